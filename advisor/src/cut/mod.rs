@@ -1,0 +1,118 @@
+//! Cuts a view's rows into fragments along the predicates of its workload.
+
+mod minterm;
+mod tree;
+
+use serde::{Deserialize, Serialize};
+
+pub use minterm::{Importance, importances};
+
+use crate::coded::{CodedColumn, CodedRows};
+use crate::fragments::{Bounds, Layout, Node, Test};
+use crate::predicate::Predicate;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Strategy {
+    /// No cuts.
+    Whole,
+    /// The non-empty minterms of the most important predicates.
+    Minterm { max_predicates: usize },
+    /// The most important cut, then again inside each half.
+    Tree,
+}
+
+impl Strategy {
+    /// The size below which [`Strategy::Tree`] stops: one more fragment would cost more than it skips.
+    pub fn smallest_fragment(view_rows: f64) -> f64 {
+        (view_rows / 16.0).clamp(64.0, 2048.0)
+    }
+}
+
+/// A predicate of the workload, and how often it is asked.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Filter {
+    pub predicate: Predicate,
+    pub frequency: f64,
+}
+
+impl Filter {
+    /// The mean of some figure over the filters, weighted by frequency.
+    pub(crate) fn mean(filters: &[Self], figure: impl Fn(&Predicate) -> f64) -> f64 {
+        let frequency: f64 = filters.iter().map(|filter| filter.frequency).sum();
+        filters.iter().map(|filter| filter.frequency * figure(&filter.predicate)).sum::<f64>()
+            / frequency.max(f64::MIN_POSITIVE)
+    }
+}
+
+#[derive(Debug)]
+pub struct Cutting {
+    pub layout: Layout,
+    /// The row numbers of the first fragment, then of the second, and so on.
+    pub order: Vec<u32>,
+}
+
+pub fn cut(data: &CodedRows, filters: &[Filter], strategy: Strategy) -> Cutting {
+    let mut order: Vec<u32> = (0..data.rows as u32).collect();
+    let mut layout = Layout::new();
+    match strategy {
+        Strategy::Whole => layout.push(fragment(data, &order)),
+        Strategy::Minterm { max_predicates } => minterm::cut(data, filters, max_predicates, &mut order, &mut layout),
+        Strategy::Tree => tree::cut(data, filters, &mut order, &mut layout),
+    }
+    Cutting { layout, order }
+}
+
+/// Divides more rows by the cuts that a view already has. Some of its fragments may get none.
+pub fn cut_like(existing: &Layout, data: &CodedRows) -> Cutting {
+    let mut order: Vec<u32> = (0..data.rows as u32).collect();
+    let mut pending = vec![&mut order[..]];
+    let divide = |node: &Node| {
+        let rows = pending.pop().unwrap_or_default();
+        let Node::Cut(test) = node else { return fragment(data, rows) };
+        let passing = if rows.is_empty() { 0 } else { partition(data, test, rows) };
+        let (front, back) = rows.split_at_mut(passing);
+        pending.extend([back, front]);
+        node.clone()
+    };
+    let layout = existing.iter().map(divide).collect();
+    Cutting { layout, order }
+}
+
+/// Moves the rows that pass to the front and counts them. Both sides keep their order, so that
+/// later passes read the columns forwards.
+fn partition(data: &CodedRows, test: &Test, rows: &mut [u32]) -> usize {
+    let column = &data.columns[test.attribute];
+    let passing = column.code_set(&test.values);
+    let (mut front, mut back) = (0, Vec::with_capacity(rows.len()));
+    for index in 0..rows.len() {
+        let row = rows[index];
+        if passing.contains(column.codes[row as usize]) {
+            rows[front] = row;
+            front += 1;
+        } else {
+            back.push(row);
+        }
+    }
+    rows[front..].copy_from_slice(&back);
+    front
+}
+
+fn fragment(data: &CodedRows, rows: &[u32]) -> Node {
+    Node::Fragment {
+        rows: (rows.len() as f64 * data.weight).round() as u64,
+        bounds: data.columns.iter().map(|column| bounds(column, rows)).collect(),
+    }
+}
+
+fn bounds(column: &CodedColumn, rows: &[u32]) -> Bounds {
+    let (mut low, mut high, mut null) = (u32::MAX, 0, false);
+    for &row in rows {
+        match column.codes[row as usize] {
+            0 => null = true,
+            code => (low, high) = (low.min(code), high.max(code)),
+        }
+    }
+    let range = column.value(high).and_then(|high| Some((column.value(low)?.clone(), high.clone())));
+    Bounds { range, null }
+}

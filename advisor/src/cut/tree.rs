@@ -1,0 +1,228 @@
+//! The default strategy: take the cut that lets the workload skip most, then again in each half.
+//!
+//! A cut's importance is the sum, over queries, of frequency × rows skipped. Tomorrow's queries
+//! have other literals, so each filter counts twice: as asked, and as a *pattern*, a filter of the
+//! same width that may fall anywhere. `year = 1993` so suggests a cut between any two years.
+
+use std::collections::BTreeMap;
+
+use super::{Filter, Strategy, fragment, partition};
+use crate::coded::{CodeSet, CodedRows};
+use crate::fragments::{Layout, Node, Test};
+use crate::values::ValueSet;
+
+/// A cut is chosen on at most this many of a node's rows, evenly spaced.
+const ROWS_JUDGED: usize = 512;
+const CUTS_PER_ATTRIBUTE: usize = 12;
+/// The most frequent filters are judged as asked. The rest count as patterns only.
+const FILTERS_AS_ASKED: usize = 256;
+/// The frequency that each distinct filter hands to its pattern. A filter seen once says little
+/// about its literals, and one seen often says much.
+const PATTERN_DISCOUNT: f64 = 0.9;
+const MAX_DEPTH: usize = 64;
+
+/// The lowest and highest code of each filtered attribute.
+type Extent = Vec<(u32, u32)>;
+
+struct Asked {
+    sets: Vec<(usize, CodeSet)>,
+    frequency: f64,
+}
+
+impl Asked {
+    fn reaches(&self, extent: &Extent) -> bool {
+        self.sets.iter().all(|(slot, set)| set.meets(extent[*slot]))
+    }
+}
+
+/// The mean form of the filters on one set of attributes.
+struct Pattern {
+    windows: Vec<Window>,
+    frequency: f64,
+}
+
+#[derive(Clone)]
+struct Window {
+    slot: usize,
+    /// Separate runs of codes, and codes in all, each as a share of the attribute's domain.
+    runs: f64,
+    width: f64,
+}
+
+impl Pattern {
+    fn chance_to_reach(&self, extent: &Extent) -> f64 {
+        let chance = |window: &Window| {
+            let (low, high) = extent[window.slot];
+            (window.runs * f64::from(high - low) + window.width).min(1.0)
+        };
+        self.windows.iter().map(chance).product()
+    }
+}
+
+struct Cutter<'a> {
+    data: &'a CodedRows,
+    /// The filtered attributes. A *slot* is an index into this list.
+    attributes: Vec<usize>,
+    patterns: Vec<Pattern>,
+    smallest: usize,
+}
+
+pub(super) fn cut(data: &CodedRows, filters: &[Filter], rows: &mut [u32], layout: &mut Layout) {
+    let mut distinct: BTreeMap<BTreeMap<usize, ValueSet>, f64> = BTreeMap::new();
+    for filter in filters.iter().filter(|filter| filter.frequency > 0.0) {
+        *distinct.entry(filter.predicate.simple_predicates()).or_default() += filter.frequency;
+    }
+    let mut attributes: Vec<usize> = distinct.keys().flat_map(BTreeMap::keys).copied().collect();
+    attributes.sort_unstable();
+    attributes.dedup();
+
+    let mut asked: Vec<Asked> = distinct
+        .iter()
+        .map(|(tests, &frequency)| {
+            let coded = |(&attribute, set): (&usize, &ValueSet)| {
+                (attributes.partition_point(|&other| other < attribute), data.columns[attribute].code_set(set))
+            };
+            Asked { sets: tests.iter().map(coded).collect(), frequency }
+        })
+        .collect();
+    let patterns = patterns(data, &attributes, &mut asked);
+    asked.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
+    asked.truncate(FILTERS_AS_ASKED);
+
+    let smallest = Strategy::smallest_fragment(data.rows as f64 * data.weight) / data.weight;
+    let cutter = Cutter { data, attributes, patterns, smallest: smallest.ceil().max(1.0) as usize };
+    cutter.divide(rows, &asked.iter().collect::<Vec<_>>(), 0, layout);
+}
+
+/// Moves part of each filter's frequency to the pattern of its attributes.
+fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [Asked]) -> Vec<Pattern> {
+    let mut by_slots: BTreeMap<Vec<usize>, Pattern> = BTreeMap::new();
+    for filter in asked {
+        let slots: Vec<usize> = filter.sets.iter().map(|(slot, _)| *slot).collect();
+        let windows = slots.iter().map(|&slot| Window { slot, runs: 0.0, width: 0.0 }).collect();
+        let pattern = by_slots.entry(slots).or_insert(Pattern { windows, frequency: 0.0 });
+        let share = PATTERN_DISCOUNT * filter.frequency.min(1.0);
+        filter.frequency -= share;
+        pattern.frequency += share;
+        for (window, (slot, set)) in pattern.windows.iter_mut().zip(&filter.sets) {
+            let domain = data.columns[attributes[*slot]].dictionary.len().max(1) as f64;
+            // A literal that matches nothing today still says that a value is looked up.
+            let (runs, width) = (set.runs.len().max(1) as f64, f64::from(set.len().max(1)));
+            let step = share / pattern.frequency;
+            window.runs += (runs / domain - window.runs) * step;
+            window.width += (width / domain - window.width) * step;
+        }
+    }
+    by_slots.into_values().collect()
+}
+
+impl Cutter<'_> {
+    fn divide(&self, rows: &mut [u32], asked: &[&Asked], depth: usize, layout: &mut Layout) {
+        if rows.len() >= 2 * self.smallest && depth < MAX_DEPTH {
+            let judged = self.judged_rows(rows);
+            let whole = extent(&judged);
+            let asked: Vec<&Asked> = asked.iter().copied().filter(|filter| filter.reaches(&whole)).collect();
+            for test in self.useful_cuts(judged, &whole, &asked, rows.len()) {
+                let passing = partition(self.data, &test, rows);
+                // The judged rows only estimate the halves.
+                if passing.min(rows.len() - passing) >= self.smallest {
+                    layout.push(Node::Cut(test));
+                    let (front, back) = rows.split_at_mut(passing);
+                    self.divide(front, &asked, depth + 1, layout);
+                    self.divide(back, &asked, depth + 1, layout);
+                    return;
+                }
+            }
+        }
+        layout.push(fragment(self.data, rows));
+    }
+
+    /// Some of the rows, each as its code in every slot.
+    fn judged_rows(&self, rows: &[u32]) -> Vec<Vec<u32>> {
+        let count = rows.len().min(ROWS_JUDGED);
+        let codes = |row: u32| self.attributes.iter().map(|&a| self.data.columns[a].codes[row as usize]).collect();
+        (0..count).map(|index| codes(rows[index * rows.len() / count])).collect()
+    }
+
+    /// The few most important cuts, best first.
+    fn useful_cuts(&self, mut judged: Vec<Vec<u32>>, whole: &Extent, asked: &[&Asked], rows: usize) -> Vec<Test> {
+        let smallest = (self.smallest * judged.len()).div_ceil(rows).max(1);
+        let uncut = self.demand(whole, asked) * judged.len() as f64;
+        let mut cuts: Vec<(f64, usize, u32)> = Vec::new();
+        for slot in (0..whole.len()).filter(|&slot| whole[slot].0 < whole[slot].1) {
+            judged.sort_unstable_by_key(|codes| codes[slot]);
+            let places = cut_places(&judged, slot, asked, smallest);
+            let (below, above) = extents_around(&judged, &places);
+            for ((&place, below), above) in places.iter().zip(&below).zip(&above) {
+                let read = self.demand(below, asked) * place as f64
+                    + self.demand(above, asked) * (judged.len() - place) as f64;
+                if read < uncut * (1.0 - 1e-6) {
+                    cuts.push((read, slot, judged[place][slot]));
+                }
+            }
+        }
+        cuts.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let as_test = |&(_, slot, code): &(f64, usize, u32)| {
+            let attribute = self.attributes[slot];
+            let first_above = self.data.columns[attribute].value(code)?.clone();
+            Some(Test { attribute, values: ValueSet::at_least(first_above) })
+        };
+        cuts.iter().take(3).filter_map(as_test).collect()
+    }
+
+    /// How often the workload would read a fragment with this extent.
+    fn demand(&self, extent: &Extent, asked: &[&Asked]) -> f64 {
+        let as_asked: f64 = asked.iter().filter(|filter| filter.reaches(extent)).map(|filter| filter.frequency).sum();
+        as_asked + self.patterns.iter().map(|pattern| pattern.frequency * pattern.chance_to_reach(extent)).sum::<f64>()
+    }
+}
+
+/// Where rows sorted on `slot` may be parted: at quantiles, and at the edges of frequent filters.
+fn cut_places(sorted: &[Vec<u32>], slot: usize, asked: &[&Asked], smallest: usize) -> Vec<usize> {
+    let quantiles = (1..CUTS_PER_ATTRIBUTE).map(|step| sorted[step * sorted.len() / CUTS_PER_ATTRIBUTE][slot]);
+    let edges = asked
+        .iter()
+        .flat_map(|filter| &filter.sets)
+        .filter(|(filtered, _)| *filtered == slot)
+        .flat_map(|(_, set)| set.runs.iter().flat_map(|&(low, high)| [low, high + 1]))
+        .take(CUTS_PER_ATTRIBUTE);
+    let mut places: Vec<usize> = quantiles
+        .flat_map(|code| [code, code + 1])
+        .chain(edges)
+        .map(|code| sorted.partition_point(|codes| codes[slot] < code))
+        .filter(|&place| place.min(sorted.len() - place) >= smallest)
+        .collect();
+    places.sort_unstable();
+    places.dedup();
+    places
+}
+
+/// For each place, the extent of the rows before it and of the rows from it on.
+fn extents_around(sorted: &[Vec<u32>], places: &[usize]) -> (Vec<Extent>, Vec<Extent>) {
+    let starts = std::iter::once(0).chain(places.iter().copied());
+    let ends = places.iter().copied().chain([sorted.len()]);
+    let pieces: Vec<Extent> = starts.zip(ends).map(|(start, end)| extent(&sorted[start..end])).collect();
+    let below = running_hulls(pieces[..places.len()].iter());
+    let mut above = running_hulls(pieces[1..].iter().rev());
+    above.reverse();
+    (below, above)
+}
+
+fn running_hulls<'a>(pieces: impl Iterator<Item = &'a Extent>) -> Vec<Extent> {
+    let mut hulls: Vec<Extent> = Vec::new();
+    for piece in pieces {
+        let before = hulls.last().unwrap_or(piece);
+        hulls.push(before.iter().zip(piece).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1))).collect());
+    }
+    hulls
+}
+
+fn extent(rows: &[Vec<u32>]) -> Extent {
+    let mut extent = vec![(u32::MAX, 0); rows.first().map_or(0, Vec::len)];
+    for codes in rows {
+        for (span, &code) in extent.iter_mut().zip(codes) {
+            *span = (span.0.min(code), span.1.max(code));
+        }
+    }
+    extent
+}

@@ -1,0 +1,196 @@
+//! How a view is divided into fragments, and which of them a predicate needs.
+//!
+//! The fragments are the leaves of a binary tree of cuts, so they are disjoint and complete by
+//! construction. A walk may keep a fragment that it could have skipped; it never skips one that
+//! could match.
+
+use serde::{Deserialize, Serialize};
+
+use crate::cut::Filter;
+use crate::predicate::Predicate;
+use crate::route::Route;
+use crate::values::{Value, ValueSet};
+
+/// A simple predicate: one attribute has one of these values.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Test {
+    pub attribute: usize,
+    pub values: ValueSet,
+}
+
+/// What some rows hold in one attribute.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Bounds {
+    /// The minimum and maximum, unless every value is NULL.
+    pub range: Option<(Value, Value)>,
+    pub null: bool,
+}
+
+impl Bounds {
+    fn meets(&self, set: &ValueSet) -> bool {
+        (self.null && set.has_null()) || self.range.as_ref().is_some_and(|(low, high)| set.meets(low, high))
+    }
+
+    fn hull(&self, other: &Self) -> Self {
+        let range = match (&self.range, &other.range) {
+            (Some(a), Some(b)) => Some(((&a.0).min(&b.0).clone(), (&a.1).max(&b.1).clone())),
+            (one, other) => one.as_ref().or(other.as_ref()).cloned(),
+        };
+        Self { range, null: self.null || other.null }
+    }
+}
+
+/// One node of a tree that is listed in pre-order.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Node {
+    /// The rows that pass the test follow, and then those for which it `IS NOT TRUE`.
+    Cut(Test),
+    Fragment {
+        rows: u64,
+        bounds: Vec<Bounds>,
+    },
+}
+
+impl Node {
+    /// The rows of a fragment.
+    pub fn rows(&self) -> Option<u64> {
+        match self {
+            Self::Fragment { rows, .. } => Some(*rows),
+            Self::Cut(_) => None,
+        }
+    }
+
+    /// This fragment with the rows of `other` too.
+    #[must_use]
+    pub fn joined_with(&self, other: &Self) -> Self {
+        match (self, other) {
+            (Self::Fragment { rows, bounds }, Self::Fragment { rows: more @ 1.., bounds: wider }) => {
+                Self::Fragment { rows: rows + more, bounds: bounds.iter().zip(wider).map(|(a, b)| a.hull(b)).collect() }
+            }
+            _ => self.clone(),
+        }
+    }
+}
+
+/// A tree in the form that is stored. Fragments are numbered from 0 in the order listed.
+pub type Layout = Vec<Node>;
+
+#[derive(Debug)]
+pub struct FragmentTree {
+    layout: Layout,
+    subtrees: Vec<Subtree>,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Subtree {
+    /// The index of the first node after this subtree.
+    end: usize,
+    first_fragment: usize,
+    /// Empty for a fragment, whose node has them.
+    bounds: Vec<Bounds>,
+    /// The cuts above that leave gaps within the bounds, such as `a <> 'x'`.
+    gaps: Vec<Test>,
+}
+
+impl FragmentTree {
+    /// `None` if the nodes do not form exactly one tree.
+    pub fn new(layout: Layout) -> Option<Self> {
+        let mut tree = Self { subtrees: vec![Subtree::default(); layout.len()], layout };
+        (tree.index(0, &mut 0, Vec::new())? == tree.layout.len()).then_some(tree)
+    }
+
+    fn index(&mut self, node: usize, fragments: &mut usize, gaps: Vec<Test>) -> Option<usize> {
+        let first_fragment = *fragments;
+        let (end, bounds) = match self.layout.get(node)? {
+            Node::Fragment { .. } => {
+                *fragments += 1;
+                (node + 1, Vec::new())
+            }
+            Node::Cut(test) => {
+                let [passing, failing] = sides(test).map(|side| {
+                    if side.values.ranges().count() > 1 { narrowed(gaps.clone(), side) } else { gaps.clone() }
+                });
+                let second = self.index(node + 1, fragments, passing)?;
+                let end = self.index(second, fragments, failing)?;
+                (end, self.bounds(node + 1).iter().zip(self.bounds(second)).map(|(a, b)| a.hull(b)).collect())
+            }
+        };
+        self.subtrees[node] = Subtree { end, first_fragment, bounds, gaps };
+        Some(end)
+    }
+
+    fn bounds(&self, node: usize) -> &[Bounds] {
+        match &self.layout[node] {
+            Node::Fragment { bounds, .. } => bounds,
+            Node::Cut(_) => &self.subtrees[node].bounds,
+        }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The rows of each fragment.
+    pub fn sizes(&self) -> impl Iterator<Item = u64> {
+        self.layout.iter().filter_map(Node::rows)
+    }
+
+    /// Each fragment's minterm: at most one test per attribute, all of which its rows pass.
+    pub fn minterms(&self) -> Vec<Vec<Test>> {
+        let (mut minterms, mut pending) = (Vec::new(), vec![Vec::new()]);
+        for node in &self.layout {
+            let path = pending.pop().unwrap_or_default();
+            match node {
+                Node::Fragment { .. } => minterms.push(path),
+                Node::Cut(test) => {
+                    pending.extend(sides(test).into_iter().rev().map(|side| narrowed(path.clone(), side)))
+                }
+            }
+        }
+        minterms
+    }
+
+    /// The fragments that can hold a row that matches.
+    pub fn route(&self, predicate: &Predicate) -> Route {
+        let (mut route, mut node) = (Route::default(), 0);
+        while let Some(subtree) = self.subtrees.get(node) {
+            if !self.may_match(node, predicate) {
+                node = subtree.end;
+                continue;
+            }
+            if let Node::Fragment { rows: rows @ 1.., .. } = self.layout[node] {
+                route.fragments.push(subtree.first_fragment);
+                route.rows += rows;
+            }
+            node += 1;
+        }
+        route
+    }
+
+    pub fn mean_rows_read(&self, filters: &[Filter]) -> f64 {
+        Filter::mean(filters, |predicate| self.route(predicate).rows as f64)
+    }
+
+    fn may_match(&self, node: usize, predicate: &Predicate) -> bool {
+        let (bounds, gaps) = (self.bounds(node), &self.subtrees[node].gaps);
+        predicate.satisfiable(&|attribute, set| {
+            bounds.get(attribute).is_none_or(|bounds| match gaps.iter().find(|gap| gap.attribute == attribute) {
+                Some(gap) => bounds.meets(&set.intersection(&gap.values)),
+                None => bounds.meets(set),
+            })
+        })
+    }
+}
+
+fn sides(test: &Test) -> [Test; 2] {
+    [test.clone(), Test { attribute: test.attribute, values: test.values.clone().complement() }]
+}
+
+fn narrowed(mut tests: Vec<Test>, by: Test) -> Vec<Test> {
+    match tests.iter_mut().find(|test| test.attribute == by.attribute) {
+        Some(test) => test.values = test.values.intersection(&by.values),
+        None => tests.push(by),
+    }
+    tests
+}

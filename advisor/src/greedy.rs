@@ -1,0 +1,202 @@
+//! Greedy view selection, after Harinarayan, Rajaraman and Ullman.
+//!
+//! Each round takes the view with the most benefit for its share of the limits. The view is
+//! fragmented at once, so later rounds compete with the rows that its queries really read.
+
+use std::collections::BTreeMap;
+
+use crate::lattice::{Cuboid, Demand, IdSet, candidates};
+
+/// A view must cut some query's cost to this share to be worth keeping up.
+const WORTHWHILE: f64 = 0.9;
+const RUNNERS_UP: usize = 3;
+
+/// What selection needs to know about views that do not exist yet.
+pub trait Estimator {
+    fn rows(&self, view: &Cuboid) -> f64;
+
+    fn bytes(&self, view: &Cuboid) -> f64;
+
+    /// What the view costs to build and keep up, in rows. It counts against its benefit.
+    fn upkeep(&self, _view: &Cuboid) -> f64 {
+        0.0
+    }
+
+    /// The view's attributes, and those that they determine.
+    fn closure(&self, view: &Cuboid) -> IdSet {
+        view.attributes.clone()
+    }
+
+    /// A quick guess at the mean rows that a demand would read from the view's fragments.
+    fn likely_rows_read(&self, view: &Cuboid, _demand: &Demand) -> f64 {
+        self.rows(view)
+    }
+
+    /// Fragments the view for these demands, and returns the mean rows that each reads.
+    fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
+        demands.iter().map(|demand| self.likely_rows_read(view, demand)).collect()
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub bytes: f64,
+    pub views: usize,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Pick {
+    pub view: Cuboid,
+    /// The cost that the workload saved by this view when it was picked.
+    pub benefit: f64,
+    pub bytes: f64,
+    pub runners_up: Vec<(Cuboid, f64)>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Selection {
+    /// In the order picked.
+    pub picks: Vec<Pick>,
+    /// For each demand, the pick that serves it best and the mean rows that it reads there.
+    pub served: Vec<Option<(usize, f64)>>,
+}
+
+struct Candidate {
+    view: Cuboid,
+    bytes: f64,
+    upkeep: f64,
+    /// The demands that it can serve, with the rows that each reads.
+    reads: Vec<(usize, f64)>,
+    fragmented: bool,
+}
+
+struct Search<'a> {
+    demands: &'a [Demand],
+    frequencies: Vec<f64>,
+    candidates: Vec<Candidate>,
+    limits: Limits,
+    /// By candidate. The number is the round.
+    picks: BTreeMap<usize, (usize, Pick)>,
+    /// For each demand, its best candidate so far and its cost there.
+    best: Vec<(Option<usize>, f64)>,
+}
+
+pub fn select(demands: &[Demand], estimator: &impl Estimator, limits: Limits) -> Selection {
+    let candidates = candidates(demands, |view| estimator.closure(view))
+        .into_iter()
+        .map(|view| {
+            let served = demands.iter().enumerate().filter(|(_, demand)| view.covers(&demand.needs));
+            let reads = served.map(|(index, demand)| (index, estimator.likely_rows_read(&view, demand))).collect();
+            Candidate { bytes: estimator.bytes(&view), upkeep: estimator.upkeep(&view), view, reads, fragmented: false }
+        })
+        .collect();
+    let mut search = Search {
+        demands,
+        frequencies: demands.iter().map(Demand::frequency).collect(),
+        candidates,
+        limits,
+        picks: BTreeMap::new(),
+        best: demands.iter().map(|demand| (None, demand.base_cost)).collect(),
+    };
+    for round in 0.. {
+        let ranked = search.ranked();
+        let Some(&(winner, benefit)) = ranked.first() else { break };
+        if search.candidates[winner].fragmented {
+            search.pick(round, winner, benefit, &ranked[1..], estimator);
+        } else {
+            // Its true size may lose to another's guess, so it enters the next round again.
+            search.fragment(winner, estimator);
+        }
+    }
+    search.finish()
+}
+
+impl Search<'_> {
+    /// The best candidates that fit, with their benefits.
+    fn ranked(&self) -> Vec<(usize, f64)> {
+        if self.picks.len() >= self.limits.views {
+            return Vec::new();
+        }
+        let free_bytes = self.limits.bytes - self.picks.values().map(|(_, pick)| pick.bytes).sum::<f64>();
+        let mut ranked: Vec<(usize, f64)> = (0..self.candidates.len())
+            .filter(|&index| self.candidates[index].bytes <= free_bytes)
+            .filter_map(|index| Some((index, self.benefit(&self.candidates[index])?)))
+            .collect();
+        // Bytes and places can both run out, so a view pays for its share of each.
+        let worth = |&(index, benefit): &(usize, f64)| {
+            benefit / (self.candidates[index].bytes / self.limits.bytes + 1.0 / self.limits.views as f64)
+        };
+        ranked.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
+        ranked.truncate(1 + RUNNERS_UP);
+        ranked
+    }
+
+    fn benefit(&self, candidate: &Candidate) -> Option<f64> {
+        let (mut benefit, mut worthwhile) = (-candidate.upkeep, false);
+        for &(demand, rows) in &candidate.reads {
+            let cost = self.best[demand].1;
+            benefit += self.frequencies[demand] * (cost - rows).max(0.0);
+            worthwhile |= rows <= cost * WORTHWHILE;
+        }
+        (worthwhile && benefit > 0.0).then_some(benefit)
+    }
+
+    fn fragment(&mut self, index: usize, estimator: &impl Estimator) {
+        let candidate = &mut self.candidates[index];
+        candidate.reads.retain(|&(demand, rows)| rows < self.best[demand].1);
+        let demands: Vec<&Demand> = candidate.reads.iter().map(|&(demand, _)| &self.demands[demand]).collect();
+        let rows_read = estimator.rows_read_once_fragmented(&candidate.view, &demands);
+        candidate.reads.iter_mut().zip(rows_read).for_each(|(read, rows)| read.1 = rows);
+        candidate.fragmented = true;
+    }
+
+    fn pick(
+        &mut self,
+        round: usize,
+        index: usize,
+        benefit: f64,
+        runners_up: &[(usize, f64)],
+        estimator: &impl Estimator,
+    ) {
+        let candidate = &self.candidates[index];
+        for &(demand, rows) in &candidate.reads {
+            if rows < self.best[demand].1 {
+                self.best[demand] = (Some(index), rows);
+            }
+        }
+        let runners_up =
+            runners_up.iter().map(|&(other, benefit)| (self.candidates[other].view.clone(), benefit)).collect();
+        let pick = Pick { view: candidate.view.clone(), benefit, bytes: candidate.bytes, runners_up };
+        self.picks.insert(index, (round, pick));
+        self.trim(estimator);
+    }
+
+    /// Narrows each pick to the demands that it still serves best, and drops one that has none.
+    fn trim(&mut self, estimator: &impl Estimator) {
+        let mut needed: BTreeMap<usize, Cuboid> = BTreeMap::new();
+        for (demand, (candidate, _)) in self.demands.iter().zip(&self.best) {
+            if let Some(candidate) = candidate {
+                needed
+                    .entry(*candidate)
+                    .and_modify(|view| *view = view.union(&demand.needs))
+                    .or_insert_with(|| demand.needs.clone());
+            }
+        }
+        self.picks.retain(|candidate, (_, pick)| {
+            let Some(view) = needed.remove(candidate) else { return false };
+            if view != pick.view {
+                pick.bytes = pick.bytes.min(estimator.bytes(&view));
+                pick.view = view;
+            }
+            true
+        });
+    }
+
+    fn finish(self) -> Selection {
+        let mut picks: Vec<(usize, (usize, Pick))> = self.picks.into_iter().collect();
+        picks.sort_by_key(|(_, (round, _))| *round);
+        let place = |candidate: usize| picks.iter().position(|(picked, _)| *picked == candidate);
+        let served = self.best.iter().map(|&(candidate, rows)| Some((place(candidate?)?, rows))).collect();
+        Selection { picks: picks.into_iter().map(|(_, (_, pick))| pick).collect(), served }
+    }
+}

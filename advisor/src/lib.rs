@@ -1,0 +1,30 @@
+//! Chooses cube views, cuts them into fragments, and routes queries to the fewest rows.
+//!
+//! The method is C. I. Ezeife's, "Optimizing Partition-Selection Scheme for Warehouse Aggregate
+//! Views", on top of Harinarayan, Rajaraman and Ullman's greedy selection. The crate does no I/O
+//! and reads no clock: it takes plain data and returns decisions.
+//!
+//! It serves the `tessera` server alone, and its items are not a supported interface.
+#![doc(hidden)]
+
+mod coded;
+mod cut;
+mod fragments;
+mod generalise;
+mod greedy;
+mod lattice;
+mod predicate;
+mod route;
+mod sample;
+mod values;
+
+pub use coded::{CodedColumn, CodedRows};
+pub use cut::{Cutting, Filter, Importance, Strategy, cut, cut_like, importances};
+pub use fragments::{Bounds, FragmentTree, Layout, Node, Test};
+pub use generalise::{unseen_demands, widen};
+pub use greedy::{Estimator, Limits, Pick, Selection, select};
+pub use lattice::{Cuboid, Demand, IdSet};
+pub use predicate::Predicate;
+pub use route::{Route, fewest_rows};
+pub use sample::{FactSample, MeasureSize, Upkeep};
+pub use values::{Range, Value, ValueSet};

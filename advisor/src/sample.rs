@@ -1,0 +1,259 @@
+//! Estimates views from a uniform sample of each fact table's joined rows.
+
+use std::cell::RefCell;
+
+use foldhash::HashMap;
+
+use crate::coded::{CodedColumn, CodedRows};
+use crate::cut::{Filter, Strategy, cut};
+use crate::fragments::FragmentTree;
+use crate::greedy::Estimator;
+use crate::lattice::{Cuboid, Demand, IdSet};
+use crate::predicate::Predicate;
+use crate::values::Value;
+
+/// What a file spends on each column, and on each column of each row group, before any value.
+const COLUMN_BYTES: f64 = 200.0;
+const CHUNK_BYTES: f64 = 120.0;
+const ROWS_PER_CHUNK: f64 = 5_000.0;
+/// Sorted, dictionary-coded and compressed keys take about this share of their plain bits.
+const KEY_COMPRESSION: f64 = 0.6;
+/// A demand's selectivity is measured on this many of its filters and this many sampled rows.
+const FILTERS_MEASURED: usize = 8;
+const ROWS_MEASURED: usize = 4_096;
+
+/// The stored size of a measure.
+#[derive(Debug, Clone, Copy)]
+pub enum MeasureSize {
+    BytesPerRow(f64),
+    /// A set of values, which grows with the fact rows in a group.
+    DistinctSet,
+}
+
+/// What any view of a fact table costs, and what a view costs on top if it has certain attributes.
+#[derive(Debug, Clone, Default)]
+pub struct Upkeep {
+    pub always: f64,
+    pub with_any_of: Vec<(IdSet, f64)>,
+}
+
+/// The groups of a sample under some attributes.
+#[derive(Clone, Copy)]
+struct Groups {
+    seen: usize,
+    estimated: f64,
+}
+
+pub struct FactSample {
+    /// Every attribute of the fact table's lattice.
+    data: CodedRows,
+    measures: Vec<MeasureSize>,
+    strategy: Strategy,
+    /// The attributes that the workload uses. Only these are added by a closure.
+    asked: IdSet,
+    upkeep: Upkeep,
+    groups: RefCell<HashMap<IdSet, Groups>>,
+    determined: RefCell<HashMap<usize, IdSet>>,
+    selectivities: RefCell<HashMap<Predicate, f64>>,
+}
+
+impl FactSample {
+    pub fn new(data: CodedRows, measures: Vec<MeasureSize>, asked: IdSet, strategy: Strategy, upkeep: Upkeep) -> Self {
+        let (groups, determined, selectivities) = Default::default();
+        Self { data, measures, strategy, asked, upkeep, groups, determined, selectivities }
+    }
+
+    /// How many values the attribute has in the sample.
+    pub fn cardinality(&self, attribute: usize) -> usize {
+        self.data.columns[attribute].dictionary.len()
+    }
+
+    /// The attribute's value in the row that lies this share of the way through the sample.
+    pub fn value_at(&self, attribute: usize, share: f64) -> Option<&Value> {
+        let column = &self.data.columns[attribute];
+        column.value(*column.codes.get((share * self.data.rows as f64) as usize)?)
+    }
+
+    fn population(&self) -> f64 {
+        self.data.rows as f64 * self.data.weight
+    }
+
+    /// The attributes that `attribute` determines in the sample, itself included. A wrong guess
+    /// makes a view larger than planned, and never changes an answer.
+    fn determined_by(&self, attribute: usize) -> IdSet {
+        let find = || {
+            let from = &self.data.columns[attribute];
+            // In a sample, a nearly unique attribute seems to determine everything.
+            if self.data.weight > 1.0 && from.dictionary.len() * 10 > self.data.rows * 9 {
+                return IdSet::from_iter([attribute]);
+            }
+            let determines = |to: &CodedColumn| {
+                let mut image = vec![None; from.domain()];
+                from.codes.iter().zip(&to.codes).all(|(&a, &b)| *image[a as usize].get_or_insert(b) == b)
+            };
+            (0..self.data.columns.len()).filter(|&other| determines(&self.data.columns[other])).collect()
+        };
+        self.determined.borrow_mut().entry(attribute).or_insert_with(find).clone()
+    }
+
+    /// The attributes without those that the others determine. They make the same groups.
+    fn keys(&self, attributes: &IdSet) -> IdSet {
+        let mut finest_first: Vec<usize> = attributes.iter().collect();
+        finest_first.sort_by_key(|&attribute| std::cmp::Reverse(self.data.columns[attribute].domain()));
+        let (mut keys, mut covered) = (IdSet::default(), IdSet::default());
+        for attribute in finest_first {
+            if !covered.contains(attribute) && self.data.rows > 0 {
+                keys.insert(attribute);
+                covered = covered.union(&self.determined_by(attribute));
+            }
+        }
+        keys
+    }
+
+    /// A hash of each row's group. Collisions among so few rows are too rare to matter.
+    fn group_hashes(&self, keys: &IdSet) -> Vec<u64> {
+        let mut hashes = vec![0u64; self.data.rows];
+        for attribute in keys.iter() {
+            for (hash, &code) in hashes.iter_mut().zip(&self.data.columns[attribute].codes) {
+                *hash = (hash.rotate_left(29) ^ u64::from(code)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+            }
+        }
+        hashes
+    }
+
+    fn groups(&self, attributes: &IdSet) -> Groups {
+        let keys = self.keys(attributes);
+        let count = || {
+            let mut sizes: HashMap<u64, u32> = HashMap::default();
+            self.group_hashes(&keys).into_iter().for_each(|hash| *sizes.entry(hash).or_default() += 1);
+            let of_size = |size: u32| sizes.values().filter(|&&rows| rows == size).count() as f64;
+            let (seen, once, twice) = (sizes.len(), of_size(1), of_size(2));
+            // Chao and Lin's estimator for sampling without replacement.
+            let unseen = if once > 0.0 && self.data.weight > 1.0 {
+                once * once / (2.0 * twice + once / (self.data.weight - 1.0))
+            } else {
+                0.0
+            };
+            Groups { seen, estimated: (seen as f64 + unseen).min(self.population()) }
+        };
+        *self.groups.borrow_mut().entry(keys.clone()).or_insert_with(count)
+    }
+
+    fn rows(&self, view: &Cuboid) -> f64 {
+        self.groups(&view.attributes).estimated
+    }
+
+    fn bytes(&self, view: &Cuboid) -> f64 {
+        let (rows, keys) = (self.rows(view), self.keys(&view.attributes));
+        let chunks = (rows / ROWS_PER_CHUNK).ceil();
+        let attribute_bytes = |attribute: usize| {
+            let values = self.data.columns[attribute].domain() as f64;
+            // A determined attribute repeats in runs, once the rows are sorted by the keys.
+            let share = if keys.contains(attribute) { KEY_COMPRESSION } else { KEY_COMPRESSION / 2.0 };
+            let dictionaries = chunks * values.min(rows / chunks.max(1.0) / 4.0) * 3.0;
+            rows * values.log2() / 8.0 * share + dictionaries.min(rows * 3.0)
+        };
+        let measure_bytes = |measure: usize| match self.measures[measure] {
+            MeasureSize::BytesPerRow(bytes) => rows * bytes,
+            MeasureSize::DistinctSet => rows * 2.0 + (self.population() * 1.5).min(rows * 2_000.0),
+        };
+        let columns = (view.attributes.len() + view.measures.len() + 1) as f64;
+        columns * (COLUMN_BYTES + chunks * CHUNK_BYTES)
+            + view.attributes.iter().map(attribute_bytes).sum::<f64>()
+            + view.measures.iter().map(measure_bytes).sum::<f64>()
+    }
+
+    fn selectivity(&self, predicate: &Predicate) -> f64 {
+        if let Some(known) = self.selectivities.borrow().get(predicate) {
+            return *known;
+        }
+        let mut rows: Vec<usize> = (0..self.data.rows).step_by(self.data.rows.div_ceil(ROWS_MEASURED).max(1)).collect();
+        let measured = rows.len().max(1);
+        for (attribute, values) in predicate.simple_predicates() {
+            let column = &self.data.columns[attribute];
+            let passing = column.code_set(&values);
+            rows.retain(|&row| passing.contains(column.codes[row]));
+        }
+        let selectivity = rows.len() as f64 / measured as f64;
+        self.selectivities.borrow_mut().insert(predicate.clone(), selectivity);
+        selectivity
+    }
+
+    fn likely_rows_read(&self, view: &Cuboid, demand: &Demand) -> f64 {
+        let rows = self.rows(view);
+        let floor = match self.strategy {
+            Strategy::Whole => return rows,
+            Strategy::Minterm { max_predicates } => rows / (max_predicates + 1) as f64,
+            Strategy::Tree => Strategy::smallest_fragment(rows) * 1.5,
+        };
+        let measured = &demand.filters[..demand.filters.len().min(FILTERS_MEASURED)];
+        Filter::mean(measured, |predicate| (rows * self.selectivity(predicate) + floor).min(rows))
+    }
+
+    fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
+        let filters: Vec<Filter> = demands.iter().flat_map(|demand| demand.filters.iter().cloned()).collect();
+        let filtered: IdSet =
+            filters.iter().flat_map(|filter| filter.predicate.simple_predicates().into_keys()).collect();
+        let in_view = |predicate: &Predicate| predicate.renumbered(&|attribute| filtered.position(attribute));
+        let filters: Vec<Filter> = filters
+            .iter()
+            .map(|filter| Filter { predicate: in_view(&filter.predicate), frequency: filter.frequency })
+            .collect();
+        let layout = cut(&self.one_row_per_group(view, &filtered), &filters, self.strategy).layout;
+        let Some(tree) = FragmentTree::new(layout) else { return vec![self.rows(view); demands.len()] };
+        // A literal that the sample lacks may well be in the view, so no query is taken as free.
+        let floor = tree.sizes().min().unwrap_or(0);
+        let read = |predicate: &Predicate| tree.route(&in_view(predicate)).rows.max(floor) as f64;
+        demands.iter().map(|demand| Filter::mean(&demand.filters, read)).collect()
+    }
+
+    fn one_row_per_group(&self, view: &Cuboid, attributes: &IdSet) -> CodedRows {
+        let mut rows: Vec<(u64, usize)> =
+            self.group_hashes(&self.keys(&view.attributes)).into_iter().zip(0..).collect();
+        rows.sort_unstable();
+        rows.dedup_by_key(|(hash, _)| *hash);
+        let pick = |attribute: usize| {
+            let column = &self.data.columns[attribute];
+            CodedColumn {
+                dictionary: column.dictionary.clone(),
+                codes: rows.iter().map(|&(_, row)| column.codes[row]).collect(),
+            }
+        };
+        let groups = self.groups(&view.attributes);
+        let weight = (groups.estimated / groups.seen.max(1) as f64).max(1.0);
+        CodedRows { columns: attributes.iter().map(pick).collect(), rows: rows.len(), weight }
+    }
+}
+
+/// One sample per fact table, in the order of [`Cuboid::fact`].
+impl Estimator for Vec<FactSample> {
+    fn rows(&self, view: &Cuboid) -> f64 {
+        self[view.fact].rows(view)
+    }
+
+    fn bytes(&self, view: &Cuboid) -> f64 {
+        self[view.fact].bytes(view)
+    }
+
+    fn upkeep(&self, view: &Cuboid) -> f64 {
+        let Upkeep { always, with_any_of } = &self[view.fact].upkeep;
+        let incurred =
+            with_any_of.iter().filter(|(attributes, _)| attributes.iter().any(|one| view.attributes.contains(one)));
+        always + incurred.map(|(_, cost)| cost).sum::<f64>()
+    }
+
+    fn closure(&self, view: &Cuboid) -> IdSet {
+        let sample = &self[view.fact];
+        let determined =
+            view.attributes.iter().fold(IdSet::default(), |all, one| all.union(&sample.determined_by(one)));
+        view.attributes.union(&determined.iter().filter(|&attribute| sample.asked.contains(attribute)).collect())
+    }
+
+    fn likely_rows_read(&self, view: &Cuboid, demand: &Demand) -> f64 {
+        self[view.fact].likely_rows_read(view, demand)
+    }
+
+    fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
+        self[view.fact].rows_read_once_fragmented(view, demands)
+    }
+}
