@@ -1,0 +1,83 @@
+//! Calls a running server.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::Args;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use ureq::http::{Method, Request, Response};
+use ureq::tls::TlsConfig;
+use ureq::{Agent, AsSendBody, Body};
+
+use crate::error::{Error, Kind, Result};
+use crate::http::error::{ErrorDetail, ErrorReply};
+
+#[derive(Args)]
+#[command(next_help_heading = "Server")]
+pub(super) struct Client {
+    /// The server's address.
+    #[arg(long, env = "TESSERA_URL", default_value = "http://127.0.0.1:7878", global = true)]
+    url: String,
+    /// The server's token, if it has one.
+    #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, global = true)]
+    token: Option<String>,
+}
+
+impl From<ErrorDetail> for Error {
+    fn from(ErrorDetail { message, hint, .. }: ErrorDetail) -> Self {
+        Self { kind: Kind::InvalidRequest, message, hint }
+    }
+}
+
+impl Client {
+    /// `path` comes after `/api/v1`. A reply that is not a success becomes an error.
+    pub fn send(
+        &self,
+        method: Method,
+        path: &str,
+        content_type: &str,
+        body: impl AsSendBody,
+    ) -> Result<Response<Body>> {
+        #[expect(
+            deprecated,
+            reason = "the other provider needs a long C build, for a client that mostly calls loopback"
+        )]
+        let tls =
+            TlsConfig::builder().unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        let config = Agent::config_builder().http_status_as_error(false).timeout_connect(Some(Duration::from_secs(10)));
+        let agent = config.tls_config(tls.build()).proxy(None).max_redirects(0).build().new_agent();
+        let scheme = if self.url.contains("://") { "" } else { "http://" };
+        let mut request =
+            Request::builder().method(method).uri(format!("{scheme}{}/api/v1{path}", self.url.trim_end_matches('/')));
+        if let Some(token) = &self.token {
+            request = request.header("authorization", format!("Bearer {token}"));
+        }
+        let unreachable = |error: &dyn std::fmt::Display| {
+            Kind::NotFound
+                .error(format!("cannot reach the server at {}: {error}", self.url))
+                .hint("Start one with `tessera serve`, or pass --url.")
+        };
+        let request = request.header("content-type", content_type).body(body).map_err(|error| unreachable(&error))?;
+        let response = agent.run(request).map_err(|error| unreachable(&error))?;
+        if response.status().is_success() {
+            return Ok(response);
+        }
+        let unexplained = Kind::Internal.error(format!("{} answered {}", self.url, response.status()));
+        Err(read::<ErrorReply>(response).map_or(unexplained, |reply| reply.error.into()))
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        read(self.send(Method::GET, path, "application/json", ())?)
+    }
+
+    pub fn send_json(&self, method: Method, path: &str, body: &impl Serialize) -> Result<Response<Body>> {
+        self.send(method, path, "application/json", serde_json::to_vec(body)?)
+    }
+}
+
+pub(super) fn read<T: DeserializeOwned>(response: Response<Body>) -> Result<T> {
+    let body = std::io::BufReader::new(response.into_body().into_reader());
+    serde_json::from_reader(body)
+        .map_err(|error| Kind::Internal.error(format!("the server's reply is not what was expected: {error}")))
+}

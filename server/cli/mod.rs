@@ -1,0 +1,101 @@
+//! The command line. `serve` and `demo` run a server, and most other commands call one.
+
+mod client;
+mod demo;
+mod display;
+mod listings;
+mod load;
+mod query;
+mod reselect;
+mod serve;
+mod shell;
+mod workload;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use bytesize::ByteSize;
+use clap::{Parser, Subcommand};
+
+use self::client::Client;
+use crate::error::Result;
+
+/// An OLAP warehouse server that tunes itself.
+#[derive(Parser)]
+#[command(name = "tessera", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server.
+    Serve(serve::Serve),
+    /// Generate a star schema, select views for its workload, show the gain, and keep serving.
+    Demo(demo::Demo),
+    /// Load files into a running server.
+    Load(load::Load),
+    /// Run SQL, or open a shell if none is given. The result goes to stdout and the route to stderr.
+    Query(query::Query),
+    /// Choose the views anew for the workload.
+    Reselect(reselect::Reselect),
+    /// List the tables.
+    Tables(Client),
+    /// List the views.
+    Views(Client),
+    /// List the jobs.
+    Jobs(Client),
+    /// List, import or export the workload.
+    Workload(workload::Workload),
+    /// Show the tuner's settings and latest decisions, pause it, or change its budget.
+    Tuning(listings::Tuning),
+    /// Copy a data folder consistently, whether or not its server is running.
+    Backup {
+        /// An empty or new folder.
+        to: PathBuf,
+        /// The data folder.
+        #[arg(long, env = "TESSERA_DATA", default_value = serve::DEFAULT_DATA, value_name = "DIR")]
+        data: PathBuf,
+    },
+    /// Write the demo's tables as Parquet, and its queries as JSON lines.
+    Generate(demo::Generate),
+}
+
+pub fn main() -> ExitCode {
+    match run(Arguments::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            display::report(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Serve(serve) => serve.run(async |_| Ok(())),
+        Command::Demo(demo) => demo.run(),
+        Command::Load(load) => load.run(),
+        Command::Query(query) => query.run(),
+        Command::Reselect(reselect) => reselect.run(),
+        Command::Tables(client) => listings::tables(&client),
+        Command::Views(client) => listings::views(&client),
+        Command::Jobs(client) => listings::jobs(&client),
+        Command::Workload(workload) => workload.run(),
+        Command::Tuning(tuning) => tuning.run(),
+        Command::Backup { to, data } => {
+            let (files, bytes) = crate::catalog::backup(&data, &to)?;
+            display::print(format!(
+                "copied the catalog and {files} files ({}) to {}",
+                display::size(bytes),
+                to.display()
+            ))
+        }
+        Command::Generate(generate) => generate.run(),
+    }
+}
+
+fn parse_size(text: &str) -> Result<u64, String> {
+    text.parse::<ByteSize>().map(|size| size.as_u64()).map_err(|_| "write a size such as 512MB or 2GB".to_owned())
+}

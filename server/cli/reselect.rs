@@ -1,0 +1,110 @@
+//! `tessera reselect`
+
+use clap::Args;
+use ureq::http::Method;
+
+use super::client::{Client, read};
+use super::display::{self, JobBar, count, size};
+use super::parse_size;
+use crate::error::{Kind, Result};
+use crate::http::admin::{JobReply, JobState, ReselectRequest, StrategyName};
+use crate::tuning::Decision;
+
+const UNSERVED_SHOWN: usize = 10;
+
+#[derive(Args)]
+pub(super) struct Reselect {
+    /// The most that views may take on disk [default: the server's].
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    budget: Option<u64>,
+    /// Change nothing, and show what would happen at this budget and at others.
+    #[arg(long)]
+    dry_run: bool,
+    #[arg(long, value_name = "N")]
+    max_views: Option<usize>,
+    /// How views are cut into fragments [default: tree].
+    #[arg(long)]
+    strategy: Option<StrategyName>,
+    /// How many predicates `minterm` cuts along [default: 8].
+    #[arg(long, value_name = "N")]
+    max_predicates: Option<usize>,
+    #[command(flatten)]
+    client: Client,
+}
+
+impl Reselect {
+    pub fn run(self) -> Result<()> {
+        let Self { budget, dry_run, max_views, strategy, max_predicates, client } = self;
+        let request = ReselectRequest {
+            budget_bytes: budget,
+            max_views,
+            strategy,
+            max_predicates,
+            dry_run: Some(dry_run),
+            wait: None,
+        };
+        let mut job: JobReply = read(client.send_json(Method::POST, "/admin/reselect", &request)?)?;
+        let bar = JobBar::new();
+        while job.state == JobState::Running {
+            bar.show(job.progress, job.stage);
+            std::thread::sleep(JobBar::POLL);
+            job = client.get(&format!("/admin/jobs/{}", job.id))?;
+        }
+        drop(bar);
+        match (job.result, job.error) {
+            (Some(result), _) => show(&serde_json::from_value(result)?),
+            (_, Some(error)) => Err(error.into()),
+            _ => Err(Kind::Cancelled.error("the job was cancelled")),
+        }
+    }
+}
+
+pub(super) fn show(decision: &Decision) -> Result<()> {
+    let change = |id: &String| match (decision.added.contains(id), decision.recut.contains(id)) {
+        (true, _) => "added",
+        (_, true) => "cut anew",
+        _ => "kept",
+    };
+    let rows = decision.views.iter().map(|view| {
+        vec![
+            view.id.clone(),
+            change(&view.id).to_owned(),
+            count(view.rows),
+            size(view.bytes),
+            display::excerpt(&view.attributes.join(", ")),
+        ]
+    });
+    if !decision.views.is_empty() {
+        display::table(&["view", "change", "rows", "size", "attributes"], rows)?;
+    }
+    if decision.dry_run {
+        let points = decision
+            .curve
+            .iter()
+            .map(|point| vec![size(point.budget_bytes), point.views.to_string(), count(point.predicted_rows as u64)]);
+        display::table(&["budget", "views", "rows per query"], points)?;
+    }
+    let unserved = decision
+        .shapes
+        .iter()
+        .filter_map(|shape| Some(vec![display::excerpt(&shape.sql), display::excerpt(shape.reason.as_ref()?)]));
+    if unserved.clone().next().is_some() {
+        display::table(&["no view serves", "because"], unserved.take(UNSERVED_SHOWN))?;
+    }
+    decision.warnings.iter().for_each(|warning| display::note(format!("warning: {warning}")));
+    display::print(summary(decision))
+}
+
+pub(super) fn summary(decision: &Decision) -> String {
+    let dropped =
+        if decision.dropped.is_empty() { String::new() } else { format!(" ({})", decision.dropped.join(", ")) };
+    format!(
+        "{}{} added, {} kept, {} dropped{dropped}; rows per query: {} before, {} after",
+        if decision.dry_run { "dry run: " } else { "" },
+        decision.added.len(),
+        decision.kept.len(),
+        decision.dropped.len(),
+        count(decision.predicted_rows_before as u64),
+        count(decision.predicted_rows_after as u64),
+    )
+}

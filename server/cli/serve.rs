@@ -1,0 +1,163 @@
+//! Starts the server, and stops it without losing anything.
+
+use std::net::ToSocketAddrs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::serve::ListenerExt;
+use clap::builder::NonEmptyStringValueParser;
+use clap::{Args, ValueEnum};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+use tracing_subscriber::EnvFilter;
+
+use super::{display, parse_size};
+use crate::error::{Kind, Result};
+use crate::http::{self, Tokens};
+use crate::warehouse::{Config, Warehouse, Workers, runtime};
+
+pub(super) const DEFAULT_DATA: &str = "./tessera-data";
+const SMALLEST_MEMORY: u64 = 32_000_000;
+/// How long requests that are under way may take after a signal to stop.
+const DRAIN: Duration = Duration::from_secs(60);
+
+#[derive(Args)]
+pub(super) struct Serve {
+    /// The folder for tables, views and the catalog.
+    #[arg(long, env = "TESSERA_DATA", default_value = DEFAULT_DATA, value_name = "DIR")]
+    data: PathBuf,
+    /// The address to listen on. Any but loopback needs a token.
+    #[arg(long, env = "TESSERA_LISTEN", default_value = "127.0.0.1:7878", value_name = "ADDR", value_parser = parse_address)]
+    listen: String,
+    /// The most that views may take on disk [default: half of the tables, and at least 64MB].
+    #[arg(long, env = "TESSERA_BUDGET", value_name = "SIZE", value_parser = parse_size)]
+    budget: Option<u64>,
+    /// The most that queries, builds and cached fragments may take [default: 60% of the machine's].
+    #[arg(long, env = "TESSERA_MEMORY", value_name = "SIZE", value_parser = parse_memory)]
+    memory: Option<u64>,
+    /// How long a statement may run.
+    #[arg(long, env = "TESSERA_QUERY_TIMEOUT", default_value = "60s", value_name = "TIME", value_parser = humantime::parse_duration)]
+    query_timeout: Duration,
+    /// A token that may do everything.
+    #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
+    token: Option<String>,
+    /// A token that may only read.
+    #[arg(long, env = "TESSERA_READ_TOKEN", hide_env_values = true, value_name = "TOKEN", value_parser = NonEmptyStringValueParser::new())]
+    read_token: Option<String>,
+    /// Whether the server selects views by itself.
+    #[arg(long, env = "TESSERA_AUTO_TUNE", default_value = "on")]
+    auto_tune: Switch,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+fn parse_address(text: &str) -> Result<String, String> {
+    let has_port = text.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
+    if has_port { Ok(text.to_owned()) } else { Err("write a host and a port, such as 127.0.0.1:7878".to_owned()) }
+}
+
+fn parse_memory(text: &str) -> Result<u64, String> {
+    Some(parse_size(text)?)
+        .filter(|bytes| *bytes >= SMALLEST_MEMORY)
+        .ok_or_else(|| "the server needs at least 32MB".to_owned())
+}
+
+/// The machine's memory, or its container's.
+fn available_memory() -> u64 {
+    const IF_UNKNOWN: u64 = 8 << 30;
+    let number_in =
+        |path: &str| std::fs::read_to_string(path).ok()?.split_whitespace().find_map(|word| word.parse::<u64>().ok());
+    let machine = number_in("/proc/meminfo").map(|kibibytes| kibibytes * 1_024);
+    machine.into_iter().chain(number_in("/sys/fs/cgroup/memory.max")).min().unwrap_or(IF_UNKNOWN)
+}
+
+impl Serve {
+    /// `prepare` runs after the data folder has opened, and before the first request.
+    pub fn run<F: Future<Output = Result<()>> + Send + 'static>(
+        self,
+        prepare: impl FnOnce(Arc<Warehouse>) -> F + Send + 'static,
+    ) -> Result<()> {
+        let filter = EnvFilter::try_from_env("TESSERA_LOG").unwrap_or_else(|_| EnvFilter::new("warn,tessera=info"));
+        let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
+        tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_ansi(is_terminal).init();
+        let (requests, compute, background) = (runtime("request")?, runtime("compute")?, runtime("background")?);
+        let workers = Workers { compute: compute.handle().clone(), background: background.handle().clone() };
+        let outcome = requests.block_on(requests.spawn(self.serve(workers, prepare)));
+        // What is still running has not been acknowledged, and leaves only files that the next start sweeps.
+        [requests, compute, background].into_iter().for_each(tokio::runtime::Runtime::shutdown_background);
+        outcome?
+    }
+
+    async fn serve<F: Future<Output = Result<()>>>(
+        self,
+        workers: Workers,
+        prepare: impl FnOnce(Arc<Warehouse>) -> F,
+    ) -> Result<()> {
+        let tokens = Tokens { write: self.token, read: self.read_token };
+        let cannot_listen = |error| Kind::Conflict.error(format!("cannot listen on {}: {error}", self.listen));
+        let addresses: Vec<_> = self.listen.to_socket_addrs().map_err(cannot_listen)?.collect();
+        if !tokens.are_set() && addresses.iter().any(|address| !address.ip().is_loopback()) {
+            let error =
+                Kind::Forbidden.error(format!("{} is not a loopback address, and no token is set", self.listen));
+            return Err(error.hint("Set --token, or listen on 127.0.0.1."));
+        }
+        let stop = stop_signal()?;
+        let config = Config {
+            data: self.data,
+            budget: self.budget,
+            memory: self.memory.unwrap_or_else(|| available_memory() / 10 * 6),
+            query_timeout: self.query_timeout,
+            auto_tune: self.auto_tune == Switch::On,
+            clock: crate::clock::system(),
+        };
+        let warehouse = Warehouse::open(config, workers).await?;
+        let listener = TcpListener::bind(&addresses[..]).await.map_err(cannot_listen)?;
+        let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
+        prepared?;
+        warehouse.start_background_work();
+        display::print(format!("listening on http://{}", listener.local_addr()?))?;
+
+        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
+        let serving = axum::serve(listener, http::router(warehouse.clone(), tokens))
+            .with_graceful_shutdown(stop.clone().cancelled_owned());
+        let drain = async {
+            stop.cancelled().await;
+            warehouse.jobs.all().iter().for_each(|job| job.cancel());
+            tokio::time::sleep(DRAIN).await;
+        };
+        tokio::select! {
+            served = serving => served?,
+            () = drain => tracing::warn!("some requests had not ended after {DRAIN:?}"),
+        }
+        warehouse.save_statistics()
+    }
+}
+
+/// Cancelled by SIGTERM or Ctrl-C. A second one ends the process at once.
+fn stop_signal() -> Result<CancellationToken> {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // With a handler, a write past the limit on file size fails instead of ending the process.
+    const SIGXFSZ: i32 = 25;
+    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
+    let stop = CancellationToken::new();
+    let stopping = stop.clone();
+    tokio::spawn(async move {
+        loop {
+            tokio::select! {
+                _ = terminate.recv() => {}
+                _ = interrupt.recv() => {}
+            }
+            if stopping.is_cancelled() {
+                std::process::exit(1);
+            }
+            stopping.cancel();
+        }
+    });
+    Ok(stop)
+}

@@ -1,0 +1,54 @@
+//! `tessera query` without SQL: a shell with history, or a script on standard input.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use liner::{BasicCompleter, Context, Prompt};
+
+use super::query::Query;
+use super::{display, listings};
+use crate::error::Result;
+use crate::sql::{ends_a_statement, split_script};
+
+const HELP: &str = "End a statement with a semicolon. \\tables, \\views and \\jobs list those; \\q or Ctrl-D quits.";
+
+pub(super) fn run(query: &Query) -> Result<()> {
+    if !io::stdin().is_terminal() {
+        return run_script(query, &io::read_to_string(io::stdin())?);
+    }
+    let (mut editor, mut commands) = (Context::new(), BasicCompleter::new(vec!["\\tables", "\\views", "\\jobs"]));
+    let history = std::env::var_os("TESSERA_HISTORY")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".tessera_history")));
+    // A history that cannot be read or written is no reason to refuse a shell.
+    let _ = history.map(|path| editor.history.set_file_name_and_load_history(path));
+    display::note(HELP);
+    let mut pending = String::new();
+    loop {
+        let prompt = Prompt::from(if pending.is_empty() { "tessera> " } else { "      -> " });
+        match editor.read_line(prompt, None, &mut commands) {
+            Ok(line) if pending.is_empty() && line.trim().is_empty() => continue,
+            Ok(line) => pending += &(line + "\n"),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => pending.clear(),
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(()),
+            Err(error) => return Err(error.into()),
+        }
+        let outcome = match pending.trim() {
+            "\\q" | "quit" | "exit" => return Ok(()),
+            "\\tables" | "\\dt" => listings::tables(&query.client),
+            "\\views" | "\\dv" => listings::views(&query.client),
+            "\\jobs" => listings::jobs(&query.client),
+            command if command.starts_with('\\') => display::print(HELP),
+            text if ends_a_statement(text) => run_script(query, text),
+            _ => continue,
+        };
+        let _ = editor.history.push(std::mem::take(&mut pending).trim().replace('\n', " ").into());
+        editor.history.commit_to_file();
+        outcome.unwrap_or_else(|error| display::report(&error));
+    }
+}
+
+/// Stops at the first statement that fails.
+fn run_script(query: &Query, script: &str) -> Result<()> {
+    split_script(script)?.iter().try_for_each(|(_, statement)| query.execute(statement))
+}

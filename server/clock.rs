@@ -1,0 +1,17 @@
+//! The time that tuning goes by. It is passed in, so that tests can move it instead of sleeping.
+
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+/// Seconds since 1970.
+pub type Clock = Arc<dyn Fn() -> f64 + Send + Sync>;
+
+pub fn system() -> Clock {
+    Arc::new(|| SystemTime::now().duration_since(UNIX_EPOCH).map_or(0.0, |since| since.as_secs_f64()))
+}
+
+pub fn iso(seconds: f64) -> String {
+    chrono::DateTime::from_timestamp_millis((seconds * 1_000.0) as i64)
+        .unwrap_or_default()
+        .to_rfc3339_opts(chrono::SecondsFormat::Millis, true)
+}

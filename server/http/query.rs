@@ -1,0 +1,177 @@
+//! Running and explaining SQL.
+
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, header};
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
+use futures::{TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::Shared;
+use super::extract::JsonBody;
+use super::tables::Column;
+use crate::error::{Kind, Result};
+use crate::output::{self, ArrowEncoder, CsvEncoder, Encoder};
+use crate::sql::Sql;
+use crate::views::Route;
+use crate::warehouse::{Access, Answer, Query};
+
+/// A JSON reply is put together in memory. CSV and Arrow are streamed, and have no limit.
+const MAX_JSON_ROWS: usize = 2_000_000;
+const MAX_JSON_BYTES: usize = 512 << 20;
+const ARROW: &str = "application/vnd.apache.arrow.stream";
+/// A streamed reply has its routes in this header, as JSON without the lists of fragments.
+pub const ROUTES_HEADER: &str = "x-tessera-routes";
+const MAX_ROUTES_IN_HEADER: usize = 8;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct QueryRequest {
+    #[schema(example = "select 1")]
+    pub sql: String,
+    /// The values of `$1`, `$2`, …
+    pub params: Option<Vec<serde_json::Value>>,
+    /// False reads the base tables, and stays out of the workload. Default: true.
+    pub use_views: Option<bool>,
+    /// Default: what the Accept header asks for, or else JSON.
+    pub format: Option<ResultFormat>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum ResultFormat {
+    Json,
+    /// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    Csv,
+    /// Every text as it is.
+    RawCsv,
+    Arrow,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct QueryReply {
+    pub columns: Vec<Column>,
+    /// Integers are numbers with all their digits. Decimals, times and non-finite floats are strings.
+    #[schema(value_type = Vec<Vec<Value>>)]
+    pub rows: Vec<Vec<Box<RawValue>>>,
+    /// One for each aggregate over stored tables.
+    pub routes: Vec<Route>,
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    pub elapsed_ms: f64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct ExplainReply {
+    routes: Vec<Route>,
+}
+
+impl QueryRequest {
+    fn into_sql(self) -> (Sql, bool) {
+        (Sql { text: self.sql, params: self.params.unwrap_or_default() }, self.use_views.unwrap_or(true))
+    }
+}
+
+fn accepted_format(headers: &HeaderMap) -> ResultFormat {
+    let accepted = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok()).unwrap_or_default();
+    let known = |range: &str| match range.split(';').next()?.trim() {
+        "application/json" => Some(ResultFormat::Json),
+        "text/csv" => Some(ResultFormat::Csv),
+        ARROW => Some(ResultFormat::Arrow),
+        _ => None,
+    };
+    accepted.split(',').find_map(known).unwrap_or(ResultFormat::Json)
+}
+
+/// Run one SQL statement.
+#[utoipa::path(post, path = "/query", tag = "queries", request_body = QueryRequest,
+    responses((status = 200, description = "The result.",
+        content((QueryReply = "application/json"), (String = "text/csv"), (String = "application/vnd.apache.arrow.stream")))))]
+pub(super) async fn query(
+    State(warehouse): Shared,
+    Extension(access): Extension<Access>,
+    headers: HeaderMap,
+    JsonBody(request): JsonBody<QueryRequest>,
+) -> Result<Response> {
+    let started = Instant::now();
+    let format = request.format.unwrap_or_else(|| accepted_format(&headers));
+    let (sql, use_views) = request.into_sql();
+    let answer = warehouse.query(Query { sql, use_views, access }).await?;
+    match format {
+        ResultFormat::Json => {
+            Ok(([(header::CONTENT_TYPE, "application/json")], as_json(answer, started).await?).into_response())
+        }
+        ResultFormat::Arrow => streamed(ArrowEncoder::new(&answer.names, &answer.schema)?, ARROW, answer),
+        csv => streamed(CsvEncoder::new(&answer.names, csv == ResultFormat::Csv), "text/csv; charset=utf-8", answer),
+    }
+}
+
+/// Writes a [`QueryReply`].
+async fn as_json(mut answer: Answer, started: Instant) -> Result<Vec<u8>> {
+    let (mut out, mut rows) = (Vec::with_capacity(4_096), 0);
+    out.extend(b"{\"columns\":");
+    serde_json::to_writer(&mut out, &Column::list(&answer.names, &answer.schema))?;
+    out.extend(b",\"rows\":[");
+    while let Some(batch) = answer.batches.try_next().await? {
+        rows += batch.num_rows();
+        if rows > MAX_JSON_ROWS || out.len() > MAX_JSON_BYTES {
+            let error = Kind::TooLarge
+                .error(format!("the result is past the limit for JSON of {MAX_JSON_ROWS} rows or 512 MiB"));
+            return Err(error.hint("Add a LIMIT, or ask for CSV or Arrow, which are streamed."));
+        }
+        output::write_rows(&batch, &mut out)?;
+    }
+    out.extend(b"],\"routes\":");
+    serde_json::to_writer(&mut out, &answer.routes)?;
+    if !answer.warnings.is_empty() {
+        out.extend(b",\"warnings\":");
+        serde_json::to_writer(&mut out, &answer.warnings)?;
+    }
+    out.extend(format!(",\"elapsed_ms\":{:.3}}}", started.elapsed().as_secs_f64() * 1e3).bytes());
+    Ok(out)
+}
+
+/// An error after the first bytes ends the connection, so a client never takes a part for the whole.
+fn streamed(encoder: impl Encoder + 'static, content_type: &'static str, answer: Answer) -> Result<Response> {
+    let routes = routes_header(answer.routes)?;
+    let chunks = stream::try_unfold(Some((answer.batches, encoder)), async |state| -> Result<_> {
+        let Some((mut batches, mut encoder)) = state else { return Ok(None) };
+        Ok(Some(match batches.try_next().await? {
+            Some(batch) => (encoder.encode(&batch)?, Some((batches, encoder))),
+            None => (encoder.finish()?, None),
+        }))
+    });
+    Ok(([(header::CONTENT_TYPE.as_str(), content_type), (ROUTES_HEADER, &routes)], Body::from_stream(chunks))
+        .into_response())
+}
+
+/// JSON in printable ASCII, since a reason can hold any text of the user's.
+fn routes_header(mut routes: Vec<Route>) -> Result<String> {
+    routes.truncate(MAX_ROUTES_IN_HEADER);
+    for route in &mut routes {
+        route.fragments.clear();
+        route.reason = route.reason.take().map(|reason| reason.chars().take(300).collect());
+    }
+    let escape = |unit: u16| {
+        u8::try_from(unit)
+            .ok()
+            .filter(|byte| *byte < 0x7f)
+            .map_or_else(|| format!("\\u{unit:04x}"), |byte| char::from(byte).to_string())
+    };
+    Ok(serde_json::to_string(&routes)?.encode_utf16().map(escape).collect())
+}
+
+/// Show where each aggregate would go, and every view that was considered. Nothing is run.
+#[utoipa::path(post, path = "/explain", tag = "queries", request_body = QueryRequest, responses((status = 200, description = "The routes.", body = ExplainReply)))]
+pub(super) async fn explain(
+    State(warehouse): Shared,
+    JsonBody(request): JsonBody<QueryRequest>,
+) -> Result<Json<ExplainReply>> {
+    let (sql, use_views) = request.into_sql();
+    Ok(Json(ExplainReply { routes: warehouse.explain(&sql, use_views).await? }))
+}

@@ -1,0 +1,183 @@
+//! Listing, loading and dropping tables.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, Uri, header};
+use datafusion::arrow::datatypes::Schema;
+use futures::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use tokio::io::AsyncWriteExt;
+use utoipa::{IntoParams, ToSchema};
+
+use super::Shared;
+use super::extract::{Name, interrupted, query_string, too_large};
+use crate::error::{Kind, Result};
+use crate::ingest::{Format, Options};
+use crate::sql::type_name;
+use crate::storage::Table;
+use crate::views::Relationship;
+use crate::warehouse::{Mode, Warehouse};
+
+const MAX_UPLOAD_BYTES: u64 = 64 << 30;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct Column {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub data_type: String,
+}
+
+impl Column {
+    pub(super) fn list<'a>(names: impl IntoIterator<Item = &'a String>, schema: &Schema) -> Vec<Self> {
+        names
+            .into_iter()
+            .zip(schema.fields())
+            .map(|(name, field)| Self { name: name.clone(), data_type: type_name(field.data_type()) })
+            .collect()
+    }
+
+    fn of(schema: &Schema) -> Vec<Self> {
+        Self::list(schema.fields().iter().map(|field| field.name()), schema)
+    }
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct TableReply {
+    pub name: String,
+    pub rows: u64,
+    /// Its stored size.
+    pub bytes: u64,
+    pub columns: Vec<Column>,
+}
+
+impl From<&Table> for TableReply {
+    fn from(table: &Table) -> Self {
+        Self { name: table.name.clone(), rows: table.rows, bytes: table.bytes(), columns: Column::of(&table.columns) }
+    }
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct TablesReply {
+    pub tables: Vec<TableReply>,
+    /// The joins that queries have made, where the key is unique.
+    pub relationships: Vec<Relationship>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct LoadReply {
+    pub table: String,
+    pub rows_added: u64,
+    pub rows_total: u64,
+    /// Each guess that you may want to check.
+    pub warnings: Vec<String>,
+    /// The table's columns after the load.
+    pub columns: Vec<Column>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Dropped {
+    pub dropped: String,
+}
+
+#[derive(Default, Serialize, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(default)]
+pub struct LoadParams {
+    #[param(inline)]
+    pub mode: Mode,
+    /// Read and check the whole file, and store nothing.
+    pub dry_run: bool,
+}
+
+/// List the tables.
+#[utoipa::path(get, path = "/tables", tag = "tables", operation_id = "list_tables", responses((status = 200, description = "The tables.", body = TablesReply)))]
+pub(super) async fn list(State(warehouse): Shared) -> Json<TablesReply> {
+    let tables = warehouse.snapshot().tables.values().map(|table| TableReply::from(&**table)).collect();
+    Json(TablesReply { tables, relationships: warehouse.relationships().await })
+}
+
+/// Describe a table.
+#[utoipa::path(get, path = "/tables/{name}", tag = "tables", operation_id = "show_table", params(("name" = String, Path)),
+    responses((status = 200, description = "The table.", body = TableReply)))]
+pub(super) async fn show(State(warehouse): Shared, Name(name): Name) -> Result<Json<TableReply>> {
+    Ok(Json(TableReply::from(&**warehouse.snapshot().table(&name)?)))
+}
+
+/// Drop a table and its views.
+#[utoipa::path(delete, path = "/tables/{name}", tag = "tables", operation_id = "drop_table", params(("name" = String, Path)),
+    responses((status = 200, description = "It is gone.", body = Dropped)))]
+pub(super) async fn remove(State(warehouse): Shared, Name(name): Name) -> Result<Json<Dropped>> {
+    warehouse.drop_tables(std::slice::from_ref(&name), true).await?;
+    Ok(Json(Dropped { dropped: name }))
+}
+
+/// Load a file: all of its rows, or none.
+///
+/// The table is created if it is absent. Under any other content type, the format is found from the bytes.
+#[utoipa::path(post, path = "/tables/{name}/rows", tag = "tables", params(("name" = String, Path), LoadParams, Options),
+    request_body(content((String = "text/csv"), (String = "application/x-ndjson"), (String = "application/vnd.apache.parquet"), (String = "application/octet-stream"))),
+    responses((status = 200, description = "The rows are stored.", body = LoadReply)))]
+pub(super) async fn load(
+    State(warehouse): Shared,
+    Name(name): Name,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<LoadReply>> {
+    let declared_bytes =
+        headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    if declared_bytes.is_some_and(|bytes| bytes > MAX_UPLOAD_BYTES) {
+        return Err(too_large(MAX_UPLOAD_BYTES));
+    }
+    let file = spool(&warehouse, body).await?;
+    refuse_unknown_options(&uri)?;
+    let (LoadParams { mode, dry_run }, mut options): (_, Options) = (query_string(&uri)?, query_string(&uri)?);
+    options.format =
+        options.format.or_else(|| Format::of_content_type(headers.get(header::CONTENT_TYPE)?.to_str().ok()?));
+    let loaded = warehouse.load(name, file, mode, options, dry_run).await?;
+    let (table, columns) = (loaded.table, Column::of(&loaded.columns));
+    Ok(Json(LoadReply {
+        table,
+        rows_added: loaded.rows_added,
+        rows_total: loaded.rows_total,
+        warnings: loaded.warnings,
+        columns,
+    }))
+}
+
+/// A mistyped `mode` or `dry_run` would otherwise append rows.
+fn refuse_unknown_options(uri: &Uri) -> Result<()> {
+    let known = [LoadParams::into_params(|| None), Options::into_params(|| None)].concat();
+    match query_string::<Vec<(String, String)>>(uri)?
+        .iter()
+        .find(|(name, _)| known.iter().all(|param| param.name != *name))
+    {
+        Some((name, _)) => Err(Kind::InvalidRequest
+            .error(format!("unknown option \"{name}\""))
+            .suggest(name, known.iter().map(|param| param.name.as_str()))),
+        None => Ok(()),
+    }
+}
+
+/// Saves the body to a file without a name, which goes away with its handle.
+async fn spool(warehouse: &Warehouse, body: Body) -> Result<std::fs::File> {
+    let mut file = tokio::io::BufWriter::with_capacity(
+        1 << 20,
+        tokio::fs::File::from_std(tempfile::tempfile_in(warehouse.scratch())?),
+    );
+    let (mut chunks, mut bytes, mut written) = (body.into_data_stream(), 0, Ok(()));
+    while let Some(chunk) = chunks.try_next().await.map_err(interrupted)? {
+        bytes += chunk.len() as u64;
+        if bytes > MAX_UPLOAD_BYTES {
+            return Err(too_large(MAX_UPLOAD_BYTES));
+        }
+        // After a failure the rest is still read, so that the client gets to hear of it.
+        if written.is_ok() {
+            written = file.write_all(&chunk).await;
+        }
+    }
+    written?;
+    file.flush().await?;
+    Ok(file.into_inner().into_std().await)
+}

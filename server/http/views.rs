@@ -1,0 +1,99 @@
+//! Describing views and their fragments.
+
+use advisor::Strategy;
+use axum::Json;
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Shared;
+use super::admin::StrategyName;
+use super::extract::Name;
+use crate::error::Result;
+use crate::views::{ImportanceRecord, View};
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct ViewReply {
+    pub id: String,
+    /// Its fact table.
+    pub table: String,
+    pub sql: String,
+    pub attributes: Vec<String>,
+    pub measures: Vec<String>,
+    pub rows: u64,
+    /// Its stored size.
+    pub bytes: u64,
+    pub hits: u64,
+    pub pinned: bool,
+    pub strategy: StrategyName,
+    /// Why it cannot serve now, or null if it can.
+    pub out_of_service: Option<String>,
+    /// Mean rows read per query: as predicted when it was cut, and as measured over all its hits.
+    pub predicted_rows: Option<f64>,
+    pub measured_rows: Option<f64>,
+    /// The workload's predicates when it was cut, the most important first.
+    pub predicates: Vec<ImportanceRecord>,
+    pub fragments: Vec<Fragment>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct Fragment {
+    pub id: usize,
+    /// SQL that is true for exactly this fragment's rows.
+    pub predicate: String,
+    pub rows: u64,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct ViewsReply {
+    pub views: Vec<ViewReply>,
+    pub bytes: u64,
+    pub budget_bytes: u64,
+}
+
+impl From<&View> for ViewReply {
+    fn from(view: &View) -> Self {
+        let (contents, (hits, rows_read)) = (view.contents.as_ref().ok(), view.usage.totals());
+        Self {
+            id: view.id.to_string(),
+            table: view.definition.tree.fact.clone(),
+            sql: view.definition.sql(),
+            attributes: view.definition.attribute_names(),
+            measures: view.definition.measure_names(),
+            rows: contents.map_or(0, |contents| contents.rows()),
+            bytes: view.bytes(),
+            hits,
+            pinned: view.pinned,
+            strategy: match view.strategy {
+                Strategy::Tree => StrategyName::Tree,
+                Strategy::Minterm { .. } => StrategyName::Minterm,
+                Strategy::Whole => StrategyName::Whole,
+            },
+            out_of_service: view.contents.as_ref().err().cloned(),
+            predicted_rows: contents.map(|contents| contents.expected_rows),
+            measured_rows: (hits > 0).then(|| rows_read as f64 / hits as f64),
+            predicates: contents.map(|contents| contents.importances.to_vec()).unwrap_or_default(),
+            fragments: view
+                .fragments()
+                .into_iter()
+                .enumerate()
+                .map(|(id, (predicate, rows))| Fragment { id, predicate, rows })
+                .collect(),
+        }
+    }
+}
+
+/// List the views.
+#[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", responses((status = 200, description = "The views.", body = ViewsReply)))]
+pub(super) async fn list(State(warehouse): Shared) -> Json<ViewsReply> {
+    let snapshot = warehouse.snapshot();
+    let views = snapshot.views.iter().map(|view| ViewReply::from(&**view)).collect();
+    Json(ViewsReply { views, bytes: snapshot.view_bytes(), budget_bytes: snapshot.budget() })
+}
+
+/// Describe a view.
+#[utoipa::path(get, path = "/views/{id}", tag = "views", operation_id = "show_view", params(("id" = String, Path)),
+    responses((status = 200, description = "The view.", body = ViewReply)))]
+pub(super) async fn show(State(warehouse): Shared, Name(id): Name) -> Result<Json<ViewReply>> {
+    Ok(Json(ViewReply::from(&**warehouse.snapshot().view(&id)?)))
+}

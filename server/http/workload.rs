@@ -1,0 +1,154 @@
+//! Reading, declaring and exporting the workload.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, Uri, header};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize, Serializer};
+use utoipa::{IntoParams, ToSchema};
+
+use super::Shared;
+use super::extract::{parse_json, query_string, read_body};
+use crate::clock;
+use crate::error::{Kind, Result};
+use crate::sql::Sql;
+use crate::warehouse::Skipped;
+use crate::workload::{Entry, formats};
+
+const MAX_WORKLOAD_BYTES: usize = 64 << 20;
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct Shape {
+    pub id: String,
+    /// Its latest query.
+    pub sql: String,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub params: Vec<serde_json::Value>,
+    /// How often it was asked, in all.
+    #[serde(serialize_with = "whole_if_possible")]
+    pub frequency: f64,
+    /// The frequency that tuning goes by. It halves every hour.
+    pub weight: f64,
+    pub attributes: Vec<String>,
+    pub measures: Vec<String>,
+    pub predicates: Vec<String>,
+    /// The times that it ran, and those on which every aggregate came from a view.
+    pub runs: u64,
+    pub hits: u64,
+    pub mean_ms: Option<f64>,
+    /// Its weight times the rows that its latest query read.
+    pub cost: f64,
+    /// Where its latest query went, and why if that was the base tables.
+    pub view: Option<String>,
+    pub reason: Option<String>,
+    pub last_seen: String,
+}
+
+fn whole_if_possible<S: Serializer>(count: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    if (count - count.round()).abs() < 1e-4 && *count >= 0.5 {
+        serializer.serialize_u64(count.round() as u64)
+    } else {
+        serializer.serialize_f64(*count)
+    }
+}
+
+impl From<(String, Entry)> for Shape {
+    fn from((id, entry): (String, Entry)) -> Self {
+        let (Sql { text, params }, weight, cost) = (entry.sql(), entry.weight(), entry.cost());
+        Self {
+            id,
+            sql: text,
+            params,
+            frequency: entry.frequency,
+            weight,
+            attributes: entry.attributes,
+            measures: entry.measures,
+            predicates: entry.predicates,
+            runs: entry.runs,
+            hits: entry.hits,
+            mean_ms: (entry.runs > 0).then(|| entry.elapsed_ms / entry.runs as f64),
+            cost,
+            view: entry.view,
+            reason: entry.reason,
+            last_seen: clock::iso(entry.last_seen),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct WorkloadReply {
+    pub queries: Vec<Shape>,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub(super) struct WorkloadRequest {
+    queries: Vec<Declared>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Declared {
+    sql: String,
+    /// Without values, `$1` stands for any literal.
+    params: Option<Vec<serde_json::Value>>,
+    /// Default: 1.
+    #[schema(minimum = 0)]
+    frequency: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct ReplacedReply {
+    pub accepted: usize,
+    pub skipped: Vec<Skipped>,
+}
+
+#[derive(Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(default)]
+pub(super) struct ListParams {
+    /// List only the shapes that no view serves now, the costliest first.
+    unserved: bool,
+}
+
+/// List the query shapes, the most frequent first.
+#[utoipa::path(get, path = "/workload", tag = "workload", operation_id = "list_workload", params(ListParams),
+    responses((status = 200, description = "The shapes.", body = WorkloadReply)))]
+pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<WorkloadReply>> {
+    let entries = if query_string::<ListParams>(&uri)?.unserved {
+        warehouse.unserved().await?
+    } else {
+        warehouse.workload.entries()
+    };
+    Ok(Json(WorkloadReply { queries: entries.into_iter().map(Shape::from).collect() }))
+}
+
+/// Replace the workload, without running its queries.
+///
+/// The body is JSON, a script of statements, or pg_stat_statements as CSV.
+#[utoipa::path(put, path = "/workload", tag = "workload", operation_id = "replace_workload",
+    request_body(content((WorkloadRequest = "application/json"), (String = "application/sql"), (String = "text/csv"))),
+    responses((status = 200, description = "What was taken.", body = ReplacedReply)))]
+pub(super) async fn replace(State(warehouse): Shared, headers: HeaderMap, body: Body) -> Result<Json<ReplacedReply>> {
+    let bytes = read_body(body, MAX_WORKLOAD_BYTES).await?;
+    let text = || std::str::from_utf8(&bytes).map_err(|_| Kind::InvalidFile.error("the file is not UTF-8"));
+    let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
+    let queries = match content_type.map(str::trim) {
+        Some("application/sql" | "text/x-sql") => formats::read_script(text()?)?,
+        Some("text/csv") => formats::read_statistics(text()?)?,
+        _ => {
+            let declared = |query: Declared| {
+                (Sql { text: query.sql, params: query.params.unwrap_or_default() }, query.frequency.unwrap_or(1.0))
+            };
+            parse_json::<WorkloadRequest>(&bytes)?.queries.into_iter().map(declared).collect()
+        }
+    };
+    let (accepted, skipped) = warehouse.replace_workload(queries).await?;
+    Ok(Json(ReplacedReply { accepted, skipped }))
+}
+
+/// The workload as a script that `PUT /workload` reads back.
+#[utoipa::path(get, path = "/workload/export", tag = "workload", operation_id = "export_workload",
+    responses((status = 200, description = "The script.", body = String, content_type = "application/sql")))]
+pub(super) async fn export(State(warehouse): Shared) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/sql")], formats::write_script(&warehouse.workload.entries()))
+}

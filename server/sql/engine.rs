@@ -1,0 +1,163 @@
+//! One DataFusion session, shared by all queries, and the steps from a bound plan to rows.
+
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::DFSchema;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryReservation};
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Volatility};
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::optimizer::{Analyzer, OptimizerContext};
+use datafusion::physical_plan::execute_stream;
+use datafusion::prelude::SessionConfig;
+use futures::TryStreamExt;
+
+use super::functions::{DoubleAverage, DoubleDivision};
+use super::guards::ExactnessGuards;
+use crate::error::Result;
+
+/// The clock, read once per query.
+#[derive(Debug, Clone, Copy)]
+pub struct Now(DateTime<Utc>);
+
+impl Now {
+    pub fn read() -> Self {
+        Self(Utc::now())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// So few rows that dividing them among cores would cost more than it saves.
+    OneCore,
+    AllCores,
+}
+
+pub struct Engine {
+    all_cores: Session,
+    one_core: Session,
+    analyzer: Analyzer,
+}
+
+struct Session {
+    state: SessionState,
+    task: Arc<TaskContext>,
+}
+
+impl Engine {
+    pub fn new(memory: usize, spill_folder: &Path) -> Result<Self> {
+        let spill =
+            DiskManagerBuilder::default().with_mode(DiskManagerMode::Directories(vec![spill_folder.to_owned()]));
+        let runtime = RuntimeEnvBuilder::new()
+            .with_memory_pool(Arc::new(GreedyMemoryPool::new(memory)))
+            .with_disk_manager_builder(spill)
+            .build_arc()?;
+        let session = |partitions: usize| {
+            let config =
+                SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
+            let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.clone());
+            let mut builder = builder.with_default_features();
+            builder.aggregate_functions().get_or_insert_default().push(Arc::new(DoubleAverage::default().into()));
+            builder.expr_planners().get_or_insert_default().push(Arc::new(DoubleDivision));
+            let state = builder.build();
+            Session { task: state.task_ctx(), state }
+        };
+        let mut analyzer = Analyzer::new();
+        analyzer.rules.push(Arc::new(ExactnessGuards));
+        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Ok(Self { all_cores: session(cores), one_core: session(1), analyzer })
+    }
+
+    pub(super) fn state(&self) -> &SessionState {
+        &self.all_cores.state
+    }
+
+    /// An empty claim on the memory limit, for work that DataFusion does not account for.
+    pub fn reservation(&self, purpose: &str) -> MemoryReservation {
+        MemoryConsumer::new(purpose).register(&self.state().runtime_env().memory_pool)
+    }
+
+    /// Makes every implicit cast explicit.
+    pub fn coerce(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+        Ok(expr.rewrite(&mut TypeCoercionRewriter::new(schema))?.data)
+    }
+
+    pub fn type_of(expr: &Expr, schema: &DFSchema) -> Result<DataType> {
+        match expr {
+            Expr::Column(_) => Ok(expr.get_type(schema)?),
+            _ => Ok(Self::coerce(expr.clone(), schema)?.get_type(schema)?),
+        }
+    }
+
+    /// Coerces, and evaluates each part that reads no column. The rest keeps its form.
+    pub fn fold(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Expr> {
+        let folded = Self::coerce(expr, schema)?.transform_down(|part| {
+            if matches!(part, Expr::Literal(..)) || !is_constant(&part) {
+                return Ok(Transformed::no(part));
+            }
+            let value = match part {
+                // Most of what is folded is a literal cast to a column's type.
+                Expr::Cast(ref cast) if let Expr::Literal(value, _) = &*cast.expr => {
+                    Expr::Literal(value.cast_to(cast.field.data_type())?, None)
+                }
+                _ => {
+                    let context = SimplifyContext::builder()
+                        .with_config_options(self.state().config_options().clone())
+                        .with_query_execution_start_time(Some(now.0));
+                    ExprSimplifier::new(context.build()).simplify(ExactnessGuards::guard(part, schema)?.data)?
+                }
+            };
+            Ok(Transformed::new(value, true, TreeNodeRecursion::Jump))
+        });
+        Ok(folded?.data)
+    }
+
+    /// Coerces the plan's types, and refuses a plan whose types do not fit.
+    pub fn analyze(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
+        Ok(self.analyzer.execute_and_check(plan, self.state().config_options(), |_, _| {})?)
+    }
+
+    pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {
+        let Session { state, task } = if effort == Effort::OneCore { &self.one_core } else { &self.all_cores };
+        let context = OptimizerContext::new_with_config_options(state.config_options().clone());
+        let context = context.with_query_execution_start_time(now.0);
+        let plan = state.optimizer().optimize(self.analyze(plan)?, &context, |_, _| {})?;
+        let physical = state.query_planner().create_physical_plan(&plan, state).await?;
+        Ok(execute_stream(physical, task.clone())?)
+    }
+
+    pub async fn collect(&self, plan: LogicalPlan, effort: Effort) -> Result<Vec<RecordBatch>> {
+        Ok(self.execute(plan, Now::read(), effort).await?.try_collect().await?)
+    }
+}
+
+/// Whether the expression has one value for the whole of a query.
+pub fn is_constant(expr: &Expr) -> bool {
+    let varies = |part: &Expr| {
+        Ok(match part {
+            Expr::ScalarFunction(call) => call.func.signature().volatility == Volatility::Volatile,
+            Expr::Column(_)
+            | Expr::OuterReferenceColumn(..)
+            | Expr::Placeholder(_)
+            | Expr::AggregateFunction(_)
+            | Expr::WindowFunction(_)
+            | Expr::ScalarSubquery(_)
+            | Expr::InSubquery(_)
+            | Expr::SetComparison(_)
+            | Expr::Exists(_)
+            | Expr::LambdaVariable(_) => true,
+            _ => false,
+        })
+    };
+    expr.exists(varies).is_ok_and(|varies| !varies)
+}

@@ -1,0 +1,151 @@
+//! Roaring bitmaps of distinct values. They merge, so `count(distinct x)` rolls up exactly.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, BinaryViewArray, Int64Array, StringViewArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, UInt64Type};
+use datafusion::common::Result;
+use datafusion::logical_expr::Expr;
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use roaring::RoaringTreemap;
+
+use super::fold::{Fold, Rows, internal};
+
+/// Numbers for the values that do not fit in 64 bits, such as text. Bitmaps that are to be merged
+/// must share one numbering.
+#[derive(Debug, Default)]
+pub struct Numbering(Mutex<HashMap<Box<str>, u64>>);
+
+impl Numbering {
+    /// Numbers each new value with the count of those before it.
+    pub fn numbers(&self, values: &StringViewArray) -> Vec<u64> {
+        let mut known = self.0.lock();
+        let number = |value: Option<&str>| {
+            let Some(value) = value else { return 0 };
+            known.get(value).copied().unwrap_or_else(|| {
+                let next = known.len() as u64;
+                known.insert(value.into(), next);
+                next
+            })
+        };
+        values.iter().map(number).collect()
+    }
+
+    /// The values from number `first` on, in order.
+    pub fn values_from(&self, first: u64) -> StringViewArray {
+        let known = self.0.lock();
+        let mut values: Vec<(u64, &str)> =
+            known.iter().filter(|(_, number)| **number >= first).map(|(value, number)| (*number, &**value)).collect();
+        values.sort_unstable();
+        StringViewArray::from_iter_values(values.into_iter().map(|(_, value)| value))
+    }
+}
+
+/// The bitmap of a column's values.
+pub fn bitmap_of(values: Expr, numbering: Arc<Numbering>) -> Expr {
+    internal("bitmap_of", DataType::BinaryView, Bitmaps(Some(numbering))).call(vec![values])
+}
+
+pub fn bitmap_union(bitmaps: Expr) -> Expr {
+    internal("bitmap_union", DataType::BinaryView, Bitmaps(None)).call(vec![bitmaps])
+}
+
+/// The size of the bitmaps' union.
+pub fn bitmap_count(bitmaps: Expr) -> Expr {
+    internal("bitmap_count", DataType::Int64, Bitmaps(None)).call(vec![bitmaps])
+}
+
+/// With a numbering, the input is values. Without one, it is bitmaps.
+#[derive(Debug, Clone)]
+struct Bitmaps(Option<Arc<Numbering>>);
+
+fn numbers(values: &ArrayRef, numbering: &Numbering) -> Result<Vec<u64>> {
+    let data_type = values.data_type();
+    Ok(if *data_type == DataType::UInt64 {
+        values.as_primitive::<UInt64Type>().values().to_vec()
+    } else if data_type.is_floating() {
+        // Adding zero makes -0.0 and 0.0 one value.
+        cast(values, &DataType::Float64)?
+            .as_primitive::<Float64Type>()
+            .values()
+            .iter()
+            .map(|x| (x + 0.0).to_bits())
+            .collect()
+    } else if data_type.is_integer() || data_type.is_temporal() || *data_type == DataType::Boolean {
+        cast(values, &DataType::Int64)?.as_primitive::<Int64Type>().values().iter().map(|&n| n as u64).collect()
+    } else {
+        numbering.numbers(cast(values, &DataType::Utf8View)?.as_string_view())
+    })
+}
+
+/// A bitmap's header would take more room than a few members, so up to this many are stored as a
+/// list: a zero byte, then each member in eight bytes. A bitmap follows a one.
+const LISTED: u64 = 3;
+
+fn encode(bitmap: &RoaringTreemap) -> Result<Vec<u8>> {
+    let mut bytes = vec![u8::from(bitmap.len() > LISTED)];
+    if bitmap.len() > LISTED {
+        bitmap.serialize_into(&mut bytes)?;
+    } else {
+        bytes.extend(bitmap.iter().flat_map(u64::to_le_bytes));
+    }
+    Ok(bytes)
+}
+
+fn add_encoded(bitmap: &mut RoaringTreemap, bytes: &[u8]) -> Result<()> {
+    match bytes {
+        [1, serialized @ ..] => *bitmap |= RoaringTreemap::deserialize_from(serialized)?,
+        [_, list @ ..] => bitmap.extend(list.as_chunks().0.iter().copied().map(u64::from_le_bytes)),
+        [] => {}
+    }
+    Ok(())
+}
+
+impl Fold for Bitmaps {
+    type State = RoaringTreemap;
+
+    fn state_types(&self) -> Vec<DataType> {
+        vec![DataType::BinaryView]
+    }
+
+    fn update(&self, bitmaps: &mut [RoaringTreemap], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+        let Some(numbering) = &self.0 else { return self.merge(bitmaps, arguments, rows) };
+        let numbers = numbers(&arguments[0], numbering)?;
+        rows.each(|row, group| {
+            bitmaps[group].insert(numbers[row]);
+        });
+        Ok(())
+    }
+
+    fn merge(&self, bitmaps: &mut [RoaringTreemap], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+        let (encoded, mut outcome) = (partial[0].as_binary_view(), Ok(()));
+        rows.each(|row, group| {
+            if let Err(error) = add_encoded(&mut bitmaps[group], encoded.value(row)) {
+                outcome = Err(error);
+            }
+        });
+        outcome
+    }
+
+    fn save(&self, bitmaps: &[RoaringTreemap]) -> Result<Vec<ArrayRef>> {
+        Ok(vec![Arc::new(bitmaps.iter().map(|bitmap| encode(bitmap).map(Some)).collect::<Result<BinaryViewArray>>()?)])
+    }
+
+    fn finish(&self, bitmaps: &[RoaringTreemap], result: &DataType) -> Result<ArrayRef> {
+        match result {
+            DataType::Int64 => {
+                Ok(Arc::new(Int64Array::from_iter_values(bitmaps.iter().map(|bitmap| bitmap.len() as i64))))
+            }
+            _ => Ok(self.save(bitmaps)?.swap_remove(0)),
+        }
+    }
+
+    fn heap_bytes(&self, bitmaps: &[RoaringTreemap]) -> usize {
+        // This is asked after every batch, so a few bitmaps stand for all.
+        const TREE_NODE_BYTES: usize = 400;
+        let step = bitmaps.len().div_ceil(32).max(1);
+        bitmaps.iter().step_by(step).map(|bitmap| TREE_NODE_BYTES + bitmap.serialized_size()).sum::<usize>() * step
+    }
+}

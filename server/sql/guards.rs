@@ -1,0 +1,100 @@
+//! Replaces the operations in which DataFusion can give a wrong answer without an error.
+//!
+//! Each replacement keeps the name and the type of what it replaces.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::config::ConfigOptions;
+use datafusion::logical_expr::expr::{InSubquery, SetComparison, SetQuantifier};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, WindowFunctionDefinition, lit};
+use datafusion::optimizer::AnalyzerRule;
+
+use super::functions;
+
+#[derive(Debug)]
+pub(super) struct ExactnessGuards;
+
+impl AnalyzerRule for ExactnessGuards {
+    fn name(&self) -> &str {
+        "exactness_guards"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
+        let guarded = plan.transform_up_with_subqueries(|node| {
+            let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+            node.map_expressions(|expr| {
+                if !expr.exists(|part| Ok(may_need_guard(part)))? {
+                    return Ok(Transformed::no(expr));
+                }
+                let name = names.save(&expr);
+                Ok(Self::guard(expr, &schema)?.update_data(|expr| name.restore(expr)))
+            })
+        });
+        Ok(guarded?.data)
+    }
+}
+
+impl ExactnessGuards {
+    /// The expression's types must be coerced.
+    pub(super) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+        expr.transform_up(
+            |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) },
+        )
+    }
+}
+
+fn may_need_guard(expr: &Expr) -> bool {
+    match expr {
+        Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Plus | Operator::Minus | Operator::Multiply),
+        Expr::AggregateFunction(_) | Expr::WindowFunction(_) | Expr::InList(_) | Expr::InSubquery(_) => true,
+        _ => false,
+    }
+}
+
+fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let type_of = |expr: &Expr| expr.get_type(schema).unwrap_or(DataType::Null);
+    let first_type = |args: &[Expr]| args.first().map_or(DataType::Null, type_of);
+    match expr {
+        // Integer arithmetic wraps around.
+        Expr::BinaryExpr(BinaryExpr { left, op, right })
+            if type_of(&left).is_integer() && type_of(&left) == type_of(&right) =>
+        {
+            return Ok(Transformed::yes(functions::checked(op).call(vec![*left, *right])));
+        }
+        Expr::AggregateFunction(ref mut call) => {
+            if let Some(exact) = functions::exact_twin(&call.func, &first_type(&call.params.args), call.params.distinct)
+            {
+                call.func = exact;
+                return Ok(Transformed::yes(expr));
+            }
+        }
+        Expr::WindowFunction(ref mut call) => {
+            if let WindowFunctionDefinition::AggregateUDF(function) = &call.fun
+                && function.name() == "sum"
+                && !call.params.distinct
+                && let Some(exact) = functions::exact_twin(function, &first_type(&call.params.args), false)
+            {
+                call.fun = WindowFunctionDefinition::AggregateUDF(exact);
+                return Ok(Transformed::yes(expr));
+            }
+        }
+        // IN compares the bits of floats, so that -0.0 is not in (0.0). Adding zero drops the sign.
+        Expr::InList(ref mut within) if type_of(&within.expr).is_floating() => {
+            let zero = lit(ScalarValue::new_zero(&type_of(&within.expr))?);
+            for operand in within.list.iter_mut().chain([&mut *within.expr]) {
+                *operand = std::mem::take(operand) + zero.clone();
+            }
+            return Ok(Transformed::yes(expr));
+        }
+        // A correlated NOT IN does not plan, and the same test written as `<> ALL` does.
+        Expr::InSubquery(InSubquery { expr, subquery, negated: true }) if !subquery.outer_ref_columns.is_empty() => {
+            let all = SetComparison::new(expr, subquery, Operator::NotEq, SetQuantifier::All);
+            return Ok(Transformed::yes(Expr::SetComparison(all)));
+        }
+        _ => {}
+    }
+    Ok(Transformed::no(expr))
+}

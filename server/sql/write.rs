@@ -1,0 +1,233 @@
+//! Reads the statements that change tables, and refuses the clauses that would be ignored.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::sql::sqlparser::ast::{
+    self, Assignment, AssignmentTarget, ColumnDef, ColumnOption, Expr, FromTable, Ident, ObjectName, ObjectType, Query,
+    SelectItem, SetExpr, Statement, TableFactor, TableObject, TableWithJoins, UnaryOperator, Value,
+};
+use itertools::Itertools;
+
+use super::bind::{Tables, unsupported_statement};
+use super::engine::Engine;
+use super::parse::{Parsed, Sql};
+use crate::error::{Kind, Result};
+use crate::storage::{ROW_NUMBER, Table};
+
+pub enum Write<'a> {
+    Create(Create<'a>),
+    Insert { table: String, columns: Vec<String>, source: &'a Query },
+    Rewrite(Rewrite<'a>),
+    Drop { tables: Vec<String>, if_exists: bool },
+}
+
+pub struct Create<'a> {
+    pub table: String,
+    pub columns: &'a [ColumnDef],
+    pub query: Option<&'a Query>,
+    pub if_not_exists: bool,
+    pub or_replace: bool,
+    pub warnings: Vec<String>,
+}
+
+/// An UPDATE, or a DELETE if it has no assignments.
+pub struct Rewrite<'a> {
+    pub table: String,
+    alias: Option<&'a Ident>,
+    assignments: Vec<(String, &'a Expr)>,
+    condition: Option<&'a Expr>,
+}
+
+fn refuse_if(present: bool, clause: &str) -> Result<()> {
+    if present { Err(Kind::InvalidSql.error(format!("{clause} is not supported"))) } else { Ok(()) }
+}
+
+/// The last part of a name, which may be qualified by `public`.
+fn plain_name(name: &ObjectName) -> Result<String> {
+    match name.0.iter().map(|part| part.as_ident().map(|part| part.value.as_str())).collect_vec()[..] {
+        [Some(table)] | [Some("public"), Some(table)] => Ok(table.to_owned()),
+        _ => Err(Kind::InvalidSql.error(format!("unknown schema in {name}"))),
+    }
+}
+
+impl<'a> Write<'a> {
+    pub fn of(parsed: &'a Parsed) -> Result<Self> {
+        let table_name = |name: &ObjectName| Ok::<_, crate::error::Error>(parsed.spelling(&plain_name(name)?));
+        match &parsed.statement {
+            Statement::CreateTable(create) if !create.external && create.location.is_none() => {
+                refuse_if(create.temporary, "a temporary table")?;
+                refuse_if(create.like.is_some() || create.clone.is_some(), "LIKE in CREATE TABLE")?;
+                refuse_if(create.columns.is_empty() && create.query.is_none(), "a table without columns")?;
+                let options =
+                    create.columns.iter().flat_map(|column| &column.options).map(|option| &option.option).collect_vec();
+                let fills_in = |option: &&ColumnOption| {
+                    matches!(
+                        option,
+                        ColumnOption::Default(_) | ColumnOption::Generated { .. } | ColumnOption::Identity(_)
+                    )
+                };
+                refuse_if(options.iter().any(fills_in), "a default or generated column")?;
+                let constrains = !create.constraints.is_empty()
+                    || options.iter().any(|option| !matches!(option, ColumnOption::Null));
+                Ok(Self::Create(Create {
+                    table: table_name(&create.name)?,
+                    columns: &create.columns,
+                    query: create.query.as_deref(),
+                    if_not_exists: create.if_not_exists,
+                    or_replace: create.or_replace,
+                    warnings: constrains
+                        .then(|| "constraints are accepted but not enforced".to_owned())
+                        .into_iter()
+                        .collect(),
+                }))
+            }
+            Statement::Insert(
+                insert @ ast::Insert { table: TableObject::TableName(name), source: Some(source), .. },
+            ) => {
+                refuse_if(
+                    insert.on.is_some() || insert.or.is_some() || insert.replace_into || insert.ignore,
+                    "handling conflicts in INSERT",
+                )?;
+                refuse_if(insert.overwrite || insert.partitioned.is_some(), "INSERT OVERWRITE or PARTITION")?;
+                refuse_if(insert.returning.is_some(), "RETURNING")?;
+                Ok(Self::Insert {
+                    table: table_name(name)?,
+                    columns: insert.columns.iter().map(plain_name).collect::<Result<_>>()?,
+                    source,
+                })
+            }
+            Statement::Update(update) => {
+                refuse_if(update.from.is_some(), "UPDATE … FROM (use a subquery)")?;
+                refuse_if(update.returning.is_some() || update.limit.is_some(), "RETURNING or LIMIT in UPDATE")?;
+                Rewrite::of(std::slice::from_ref(&update.table), &update.assignments, update.selection.as_ref())
+            }
+            Statement::Delete(delete) => {
+                refuse_if(delete.using.is_some() || !delete.tables.is_empty(), "DELETE … USING (use a subquery)")?;
+                refuse_if(delete.returning.is_some() || delete.limit.is_some(), "RETURNING or LIMIT in DELETE")?;
+                let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &delete.from;
+                Rewrite::of(from, &[], delete.selection.as_ref())
+            }
+            Statement::Truncate(truncate) if truncate.table_names.len() == 1 && truncate.partitions.is_none() => {
+                let table = table_name(&truncate.table_names[0].name)?;
+                Ok(Self::Rewrite(Rewrite { table, alias: None, assignments: Vec::new(), condition: None }))
+            }
+            Statement::Drop { object_type: ObjectType::Table, names, if_exists, .. } => {
+                Ok(Self::Drop { tables: names.iter().map(table_name).collect::<Result<_>>()?, if_exists: *if_exists })
+            }
+            _ => Err(unsupported_statement(parsed)),
+        }
+    }
+
+    /// The source of an INSERT into columns of these types, with its numbers kept exact.
+    pub fn with_exact_literals(source: &Query, types: &[&DataType]) -> Query {
+        let mut source = source.clone();
+        if let SetExpr::Values(values) = &mut *source.body {
+            for (value, data_type) in values.rows.iter_mut().flat_map(|row| row.iter_mut().zip(types)) {
+                *value = exact_literal(value, data_type);
+            }
+        }
+        source
+    }
+}
+
+/// A number with a point is a DOUBLE, which has 15 digits. For a decimal column it is cast from its text.
+fn exact_literal(value: &Expr, target: &DataType) -> Expr {
+    let (sign, unsigned) = match value {
+        Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", &**expr),
+        other => ("", other),
+    };
+    match (unsigned, target) {
+        (
+            Expr::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }),
+            DataType::Decimal128(width, scale),
+        ) if !digits.contains(['e', 'E']) => Expr::Cast {
+            kind: ast::CastKind::Cast,
+            expr: Box::new(Expr::value(Value::SingleQuotedString(format!("{sign}{digits}")))),
+            data_type: ast::DataType::Decimal(ast::ExactNumberInfo::PrecisionAndScale(
+                (*width).into(),
+                (*scale).into(),
+            )),
+            array: false,
+            format: None,
+        },
+        _ => value.clone(),
+    }
+}
+
+impl<'a> Rewrite<'a> {
+    fn of(from: &'a [TableWithJoins], assignments: &'a [Assignment], condition: Option<&'a Expr>) -> Result<Write<'a>> {
+        let [TableWithJoins { relation: TableFactor::Table { name, alias, args: None, .. }, joins }] = from else {
+            return Err(Kind::InvalidSql.error("UPDATE and DELETE take one table"));
+        };
+        refuse_if(!joins.is_empty(), "a join in UPDATE or DELETE (use a subquery)")?;
+        let assignment = |assignment: &'a Assignment| match &assignment.target {
+            AssignmentTarget::ColumnName(column) => Ok((plain_name(column)?, &assignment.value)),
+            AssignmentTarget::Tuple(_) => Err(Kind::InvalidSql.error("assign one column at a time")),
+        };
+        let assignments = assignments.iter().map(assignment).collect::<Result<_>>()?;
+        Ok(Write::Rewrite(Self {
+            table: plain_name(name)?,
+            alias: alias.as_ref().map(|alias| &alias.name),
+            assignments,
+            condition,
+        }))
+    }
+
+    pub fn assigned_columns(&self) -> Vec<String> {
+        self.assignments.iter().map(|(column, _)| column.clone()).collect()
+    }
+}
+
+impl Engine {
+    pub fn declared_columns(&self, create: &Create, parsed: &Parsed) -> Result<Vec<(String, DataType)>> {
+        if let Some(repeated) = create.columns.iter().map(|column| &column.name.value).duplicates().next() {
+            return Err(Kind::InvalidSql.error(format!("the column \"{repeated}\" is declared twice")));
+        }
+        refuse_if(create.columns.iter().any(|column| column.name.value.is_empty()), "an empty column name")?;
+        create
+            .columns
+            .iter()
+            .map(|column| Ok((parsed.spelling_of(&column.name), self.bind_type(&column.data_type)?)))
+            .collect()
+    }
+
+    /// A query for the rows that the statement hits: their new values if it is an UPDATE, and then
+    /// their numbers.
+    pub fn bind_rewrite(
+        &self,
+        rewrite: &Rewrite,
+        table: &Table,
+        parsed: &Parsed,
+        tables: &Tables,
+    ) -> Result<LogicalPlan> {
+        let quoted = |name: &str| Ident::with_quote('"', name);
+        let value = |field: &Arc<datafusion::arrow::datatypes::Field>| {
+            let assigned = rewrite.assignments.iter().find(|(column, _)| column == field.name());
+            assigned.map_or_else(
+                || Expr::Identifier(quoted(field.name())),
+                |(_, value)| exact_literal(value, field.data_type()),
+            )
+        };
+        let values = table.schema.fields().iter().filter(|_| !rewrite.assignments.is_empty()).map(value);
+        let items = values.chain([Expr::Identifier(quoted(ROW_NUMBER))]).enumerate();
+
+        let mut template = Sql::from("SELECT 1 FROM t AS t").parse()?;
+        let Statement::Query(query) = &mut template.statement else { return Err(unsupported_statement(parsed)) };
+        if let SetExpr::Select(select) = &mut *query.body
+            && let TableFactor::Table { name, alias: Some(alias), .. } = &mut select.from[0].relation
+        {
+            (*name, alias.name) =
+                (vec![quoted(ROW_NUMBER)].into(), rewrite.alias.cloned().unwrap_or_else(|| quoted(&table.key)));
+            select.projection = items
+                .map(|(index, expr)| SelectItem::ExprWithAlias { expr, alias: quoted(&index.to_string()) })
+                .collect();
+            select.selection = rewrite.condition.cloned();
+        }
+        // Subqueries find the table itself under its name. Only the outer query sees the numbered one.
+        let mut tables = tables.clone();
+        tables.insert(ROW_NUMBER.to_owned(), Arc::new(table.numbered()));
+        Ok(self.bind_query(query, parsed, &tables)?.plan)
+    }
+}

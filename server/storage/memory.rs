@@ -1,0 +1,34 @@
+//! Rows in memory as the start of a plan.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::datatypes::{Field, Schema};
+use datafusion::common::{Column, DFSchema};
+use datafusion::datasource::{MemTable, provider_as_source};
+use datafusion::logical_expr::{LogicalPlanBuilder, ident};
+
+use crate::error::Result;
+
+/// The plan's columns have the names and qualifiers of `schema`, and the types of the batches.
+pub fn in_memory(batches: &[RecordBatch], schema: &DFSchema) -> Result<LogicalPlanBuilder> {
+    // Two tables may each have a column of one name, which one batch cannot.
+    let types = batches.first().map_or_else(|| schema.inner().clone(), RecordBatch::schema);
+    let numbered = types
+        .fields()
+        .iter()
+        .enumerate()
+        .map(|(index, field)| Field::new(index.to_string(), field.data_type().clone(), true));
+    let numbered = Arc::new(Schema::new(numbered.collect::<Vec<_>>()));
+    let renumber = |batch: &RecordBatch| {
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        RecordBatch::try_new_with_options(numbered.clone(), batch.columns().to_vec(), &options)
+    };
+    let table = MemTable::try_new(numbered.clone(), vec![batches.iter().map(renumber).collect::<Result<_, _>>()?])?;
+    let named = schema
+        .columns()
+        .into_iter()
+        .enumerate()
+        .map(|(index, Column { relation, name, .. })| ident(index.to_string()).alias_qualified(relation, name));
+    Ok(LogicalPlanBuilder::scan("rows", provider_as_source(Arc::new(table)), None)?.project(named)?)
+}

@@ -1,0 +1,18 @@
+//! Immutable Parquet files, and the tables that are made of them.
+
+mod cache;
+mod files;
+mod keys;
+mod memory;
+mod rows;
+mod scan;
+mod table;
+mod writer;
+
+pub use cache::FragmentCache;
+pub use files::{DataFile, FileRecord, Store};
+pub use keys::Key;
+pub use memory::in_memory;
+pub use rows::ROW_NUMBER;
+pub use table::{Table, TableFile};
+pub use writer::{ParquetWriter, TableWriter, check_storable, storable_type};

@@ -1,0 +1,99 @@
+//! One version of a table. A change makes a new version, which shares the files that it keeps.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use super::files::DataFile;
+use super::keys::Key;
+use crate::sql::fold_case;
+
+const UNSETTLED: &str = "tessera.unsettled";
+
+#[derive(Debug)]
+pub struct Table {
+    /// As the user spelt it.
+    pub name: String,
+    /// In lower case, as SQL finds it.
+    pub key: String,
+    /// The columns as the user spelt them.
+    pub columns: SchemaRef,
+    /// The columns in lower case, as SQL and the files have them.
+    pub schema: SchemaRef,
+    pub files: Vec<TableFile>,
+    pub rows: u64,
+    /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
+    pub version: u64,
+    /// The keys that have been checked in this version, and whether each is unique.
+    pub(super) keys: Mutex<HashMap<Key, bool>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct TableFile {
+    pub data: Arc<DataFile>,
+    pub rows: u64,
+    /// By column.
+    pub null_counts: Vec<u64>,
+}
+
+impl Table {
+    pub fn new(name: &str, columns: SchemaRef, files: Vec<TableFile>) -> Self {
+        static VERSIONS: AtomicU64 = AtomicU64::new(0);
+        Self {
+            version: VERSIONS.fetch_add(1, Ordering::Relaxed),
+            name: name.to_owned(),
+            key: fold_case(name),
+            schema: Self::in_lower_case(&columns),
+            columns,
+            rows: files.iter().map(|file| file.rows).sum(),
+            files,
+            keys: Mutex::default(),
+        }
+    }
+
+    pub(super) fn in_lower_case(columns: &Schema) -> SchemaRef {
+        let field = |field: &Arc<Field>| Field::new(fold_case(field.name()), field.data_type().clone(), true);
+        Arc::new(Schema::new(columns.fields().iter().map(field).collect::<Vec<_>>()))
+    }
+
+    /// The same table with other files.
+    pub fn with_files(&self, files: Vec<TableFile>) -> Self {
+        Self::new(&self.name, self.columns.clone(), files)
+    }
+
+    /// The same rows in other files.
+    pub fn repacked(&self, files: Vec<TableFile>) -> Self {
+        Self { version: self.version, keys: Mutex::new(self.keys.lock().clone()), ..self.with_files(files) }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.files.iter().map(|file| file.data.record.bytes).sum()
+    }
+
+    pub fn spelling(&self, column: &str) -> Option<&str> {
+        let (index, _) = self.schema.fields().find(column)?;
+        Some(self.columns.field(index).name())
+    }
+
+    /// A column's type, unless it is the text that a column gets while it has no value.
+    pub fn settled_type(&self, column: &str) -> Option<&DataType> {
+        let (index, field) = self.schema.fields().find(column)?;
+        let is_blank = self.files.iter().all(|file| file.null_counts[index] == file.rows);
+        let is_a_guess =
+            is_blank && field.data_type().is_string() && self.columns.field(index).metadata().contains_key(UNSETTLED);
+        (!is_a_guess).then(|| field.data_type())
+    }
+
+    /// A column that has had no value yet. It is text until one comes.
+    pub fn unsettled_column(name: &str) -> Field {
+        Field::new(name, DataType::Utf8View, true).with_metadata([(UNSETTLED.to_owned(), String::new())].into())
+    }
+
+    pub fn has_nulls(&self, column: &str) -> bool {
+        let column = self.schema.fields().find(column);
+        column.is_none_or(|(index, _)| self.files.iter().any(|file| file.null_counts[index] > 0))
+    }
+}

@@ -1,0 +1,198 @@
+//! Writes Parquet files.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Schema, SchemaRef, TimeUnit};
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::arrow::arrow_writer::compute_leaves;
+use datafusion::parquet::basic::{Compression, ZstdLevel};
+use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
+use datafusion::parquet::schema::types::ColumnPath;
+use rayon::prelude::*;
+
+use super::files::{DataFile, NewFile, Store};
+use super::table::{Table, TableFile};
+use crate::error::{Kind, Result};
+use crate::sql::type_name;
+
+const ROW_GROUP_ROWS: usize = 131_072;
+const ROW_GROUP_BYTES: usize = 32 << 20;
+/// A delete rewrites the files that it touches, so none grows without bound.
+const FILE_ROWS: u64 = 8 * ROW_GROUP_ROWS as u64;
+
+pub struct ParquetWriter(ArrowWriter<NewFile>);
+
+impl ParquetWriter {
+    pub fn properties() -> WriterPropertiesBuilder {
+        WriterProperties::builder().set_compression(Compression::ZSTD(ZstdLevel::default()))
+    }
+
+    pub fn new(store: &Store, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
+        Ok(Self(ArrowWriter::try_new(store.create()?, schema, Some(properties.build()))?))
+    }
+
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        Ok(self.0.write(batch)?)
+    }
+
+    /// Writes a whole file with one row group per batch, encoding them on all cores.
+    pub fn write_row_groups(
+        store: &Store,
+        schema: SchemaRef,
+        properties: WriterPropertiesBuilder,
+        batches: &[RecordBatch],
+    ) -> Result<Arc<DataFile>> {
+        let (mut file, encoders) = Self::new(store, schema.clone(), properties)?.0.into_serialized_writer()?;
+        let encode = |(index, batch): (usize, &RecordBatch)| {
+            let mut columns = encoders.create_column_writers(index)?.into_iter();
+            let mut chunks = Vec::new();
+            for (field, array) in schema.fields().iter().zip(batch.columns()) {
+                for (leaf, mut column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
+                    column.write(leaf)?;
+                    chunks.push(column.close()?);
+                }
+            }
+            Ok(chunks)
+        };
+        for chunks in batches.par_iter().enumerate().map(encode).collect::<Result<Vec<_>>>()? {
+            let mut row_group = file.next_row_group()?;
+            chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut row_group))?;
+            row_group.close()?;
+        }
+        file.into_inner()?.finish()
+    }
+
+    pub fn finish(self) -> Result<Arc<DataFile>> {
+        self.0.into_inner()?.finish()
+    }
+}
+
+/// The type in which a table keeps values of this type. It holds every one of them.
+pub fn storable_type(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Null | DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+        DataType::LargeBinary | DataType::BinaryView | DataType::FixedSizeBinary(_) => DataType::Binary,
+        DataType::Float16 => DataType::Float32,
+        DataType::Date64 => DataType::Date32,
+        DataType::Time32(_) => DataType::Time64(TimeUnit::Microsecond),
+        // One unit for most timestamps spares queries the casts, some of which would round.
+        DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone) => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+        }
+        DataType::Decimal32(digits, scale)
+        | DataType::Decimal64(digits, scale)
+        | DataType::Decimal256(digits @ ..=38, scale) => DataType::Decimal128(*digits, *scale),
+        DataType::Dictionary(_, values) => storable_type(values),
+        DataType::RunEndEncoded(_, values) => storable_type(values.data_type()),
+        other => other.clone(),
+    }
+}
+
+/// Refuses the types that Parquet cannot hold as Arrow does.
+pub fn check_storable(columns: &Schema) -> Result<()> {
+    let is_unfit = |data_type: &DataType| matches!(data_type, DataType::Interval(_) | DataType::Union(..));
+    match columns.flattened_fields().into_iter().find(|field| is_unfit(field.data_type())) {
+        Some(field) => {
+            let error = Kind::InvalidRequest.error(format!(
+                "column \"{}\" is an {}, which a table cannot store",
+                field.name(),
+                type_name(field.data_type())
+            ));
+            Err(error.hint("Store it as a number or as text."))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Writes rows as files of one table.
+pub struct TableWriter<'a> {
+    store: &'a Store,
+    schema: SchemaRef,
+    open: Option<(ParquetWriter, u64, Vec<u64>)>,
+    files: Vec<TableFile>,
+}
+
+impl<'a> TableWriter<'a> {
+    pub fn new(store: &'a Store, columns: &Schema) -> Self {
+        Self { store, schema: Table::in_lower_case(columns), open: None, files: Vec::new() }
+    }
+
+    /// Takes one array per column of the table, and casts each to the column's type.
+    pub fn conformed(&self, arrays: &[ArrayRef]) -> Result<RecordBatch> {
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        let cast = arrays.iter().zip(self.schema.fields()).map(|(array, field)| {
+            cast_with_options(array, field.data_type(), &strict).map(one_zero_and_one_nan).map_err(|error| {
+                Kind::QueryFailed.error(format!(
+                    "column \"{}\" is {}: {error}",
+                    field.name(),
+                    type_name(field.data_type())
+                ))
+            })
+        });
+        Ok(RecordBatch::try_new(self.schema.clone(), cast.collect::<Result<_>>()?)?)
+    }
+
+    pub fn write(&mut self, arrays: &[ArrayRef]) -> Result<()> {
+        let batch = self.conformed(arrays)?;
+        if batch.num_rows() == 0 {
+            return Ok(());
+        }
+        let (writer, rows, null_counts) = match &mut self.open {
+            Some(open) => open,
+            closed => closed.insert((new_file(self.store, &self.schema)?, 0, vec![0; arrays.len()])),
+        };
+        writer.write(&batch)?;
+        *rows += batch.num_rows() as u64;
+        null_counts
+            .iter_mut()
+            .zip(batch.columns())
+            .for_each(|(count, array)| *count += array.logical_null_count() as u64);
+        if *rows >= FILE_ROWS {
+            self.end_file()?;
+        }
+        Ok(())
+    }
+
+    fn end_file(&mut self) -> Result<()> {
+        if let Some((writer, rows, null_counts)) = self.open.take() {
+            self.files.push(TableFile { data: writer.finish()?, rows, null_counts });
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Vec<TableFile>> {
+        self.end_file()?;
+        Ok(self.files)
+    }
+}
+
+fn new_file(store: &Store, schema: &SchemaRef) -> Result<ParquetWriter> {
+    let mut properties = ParquetWriter::properties()
+        .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
+        .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
+    // Parquet's minimum and maximum leave NaN out, so a scan that trusted them would skip its rows.
+    for field in schema.fields().iter().filter(|field| field.data_type().is_floating()) {
+        properties = properties
+            .set_column_statistics_enabled(ColumnPath::new(vec![field.name().clone()]), EnabledStatistics::None);
+    }
+    ParquetWriter::new(store, schema.clone(), properties)
+}
+
+/// SQL has one zero and one NaN. Arrow tells their bit patterns apart in some operations only.
+fn one_zero_and_one_nan(array: ArrayRef) -> ArrayRef {
+    match array.data_type() {
+        DataType::Float64 => Arc::new(
+            array
+                .as_primitive::<Float64Type>()
+                .unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }),
+        ),
+        DataType::Float32 => Arc::new(
+            array
+                .as_primitive::<Float32Type>()
+                .unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }),
+        ),
+        _ => array,
+    }
+}

@@ -1,0 +1,67 @@
+//! The workload's sampled queries, bound to the tables as they are now.
+
+use std::sync::Arc;
+
+use crate::sql::Sql;
+use crate::views::{Aggregation, Conditions, Demanded, Router, Star};
+use crate::workload::Entry;
+
+/// Beyond one per shape, about this many samples are bound in all.
+const SAMPLES_BOUND: usize = 3_000;
+
+/// One aggregate of one sampled query.
+#[derive(Clone)]
+pub struct Asked {
+    /// Its shape's place in the list of entries.
+    pub entry: usize,
+    pub weight: f64,
+    /// Where it would go now.
+    pub now: Aggregation,
+    pub demanded: Demanded,
+}
+
+impl Asked {
+    pub fn star(&self) -> Option<&Arc<Star>> {
+        self.now.star.as_ref()
+    }
+
+    /// What reading this many rows costs. On the base tables, each join is one more pass over them.
+    pub fn cost(&self, rows_on_a_view: Option<u64>) -> f64 {
+        let passes = self.star().map_or(1, |star| 1 + star.tree.joins.len());
+        rows_on_a_view.map_or(self.now.route.base_rows as f64 * passes as f64, |rows| rows as f64)
+    }
+
+    pub fn cost_now(&self) -> f64 {
+        self.cost(self.now.view.as_ref().map(|_| self.now.route.rows_scanned))
+    }
+}
+
+/// A query that no longer binds, because its table is gone or changed, is left out.
+pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Asked> {
+    let per_shape = (SAMPLES_BOUND / entries.len().max(1)).max(1);
+    let aggregations = async |sql: &Sql| {
+        let plan = router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.plan;
+        Some(router.route(&plan).await.ok()?.1)
+    };
+    let mut asked = Vec::new();
+    for (index, (_, entry)) in entries.iter().enumerate() {
+        let latest = &entry.samples[entry.samples.len().saturating_sub(per_shape)..];
+        let scale = entry.weight() / latest.iter().map(|sample| sample.weight).sum::<f64>();
+        for sample in latest {
+            for now in aggregations(&sample.sql).await.unwrap_or_default() {
+                let filters = now
+                    .star
+                    .as_deref()
+                    .map(|star| Conditions::of(star, router.engine, router.now).demanded_by(&star.filters));
+                asked.push(Asked {
+                    entry: index,
+                    weight: sample.weight * scale,
+                    demanded: filters.unwrap_or_default(),
+                    now,
+                });
+            }
+        }
+        tokio::task::yield_now().await;
+    }
+    asked
+}

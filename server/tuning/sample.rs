@@ -1,0 +1,59 @@
+//! Draws a uniform sample of a fact table's rows, joined and coded. The same rows give the same sample.
+
+use advisor::CodedRows;
+use datafusion::arrow::array::{RecordBatch, UInt32Array};
+use datafusion::arrow::compute::{concat_batches, take_record_batch};
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
+use futures::TryStreamExt;
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use super::lattice::Lattice;
+use crate::error::Result;
+use crate::sql::{Effort, Engine, Now, Tables};
+use crate::storage::in_memory;
+use crate::views::coded_column;
+
+const SAMPLE_ROWS: f64 = 131_072.0;
+
+pub(super) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) -> Result<CodedRows> {
+    let (tree, fact_rows) = (&lattice.tree, tables[&lattice.tree.fact].rows as f64);
+    if lattice.attributes.is_empty() {
+        return Ok(CodedRows { columns: Vec::new(), rows: 1, weight: fact_rows.max(1.0) });
+    }
+    let facts = if fact_rows > SAMPLE_ROWS {
+        thinned(lattice, SAMPLE_ROWS / fact_rows, tables, engine).await?
+    } else {
+        tree.scan_fact(tables)?
+    };
+    let attributes =
+        lattice.attributes.iter().enumerate().map(|(index, attribute)| attribute.clone().alias(index.to_string()));
+    let plan = tree.join_onto(facts, tables)?.project(attributes)?.build()?;
+    let stream = engine.execute(plan, Now::read(), Effort::OneCore).await?;
+    let rows = concat_batches(&stream.schema(), &stream.try_collect::<Vec<_>>().await?)?;
+    tokio::task::spawn_blocking(move || {
+        let columns = rows.columns().par_iter().map(coded_column).collect::<Result<_>>()?;
+        Ok(CodedRows { columns, rows: rows.num_rows(), weight: (fact_rows / rows.num_rows().max(1) as f64).max(1.0) })
+    })
+    .await?
+}
+
+async fn thinned(lattice: &Lattice, share: f64, tables: &Tables, engine: &Engine) -> Result<LogicalPlanBuilder> {
+    let tree = &lattice.tree;
+    let keys = tree.joins.iter().flat_map(|join| &join.keys).map(|(parent, _)| parent);
+    let read = lattice
+        .attributes
+        .iter()
+        .chain(keys)
+        .flat_map(Expr::column_refs)
+        .filter(|column| column.relation == Some(tree.fact_role()));
+    let plan = tree.scan_fact(tables)?.project(read.unique().sorted().cloned().map(Expr::Column))?.build()?;
+    let schema = plan.schema().clone();
+    let mut batches = engine.execute(plan, Now::read(), Effort::OneCore).await?;
+    let (mut random, mut kept) = (fastrand::Rng::with_seed(0), Vec::<RecordBatch>::new());
+    while let Some(batch) = batches.try_next().await? {
+        let rows = UInt32Array::from_iter_values((0..batch.num_rows() as u32).filter(|_| random.f64() < share));
+        kept.push(take_record_batch(&batch, &rows)?);
+    }
+    in_memory(&kept, &schema)
+}

@@ -1,0 +1,67 @@
+//! Rewrites a view from its own rows: to join the small pieces that changes leave, or to cut it anew.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::execution::memory_pool::MemoryReservation;
+
+use super::build::{Builder, Recipe};
+use super::definition::Definition;
+use super::maintain::Existing;
+use super::scan::PieceScan;
+use super::view::{Contents, Piece};
+use crate::error::Result;
+use crate::sql::Effort;
+
+/// Each file adds a piece to the fragments that it touches, and a query pays for each piece.
+const MOST_FILES: usize = 6;
+
+impl Contents {
+    pub fn has_many_files(&self) -> bool {
+        self.files.len().max(self.numbering.len()) > MOST_FILES
+    }
+
+    /// Whether so much has changed since it was cut that the cuts, and its first file, no longer fit.
+    pub fn is_outgrown(&self) -> bool {
+        let later: usize = self.pieces.iter().flatten().filter(|piece| piece.file > 0).map(|piece| piece.rows).sum();
+        later >= 1_024 && later as u64 * 4 > self.rows()
+    }
+}
+
+impl Builder {
+    async fn merged(
+        &self,
+        view: &Definition,
+        contents: &Arc<Contents>,
+        pieces: Vec<Piece>,
+    ) -> Result<(RecordBatch, MemoryReservation)> {
+        let rows = PieceScan::all_columns(contents, &view.schema, &self.cache, pieces).plan()?;
+        self.compute(view, view.merged(rows)?, Effort::AllCores).await
+    }
+
+    /// Joins every file but the first into one.
+    pub async fn compact(&self, view: &Arc<Definition>, contents: &Arc<Contents>) -> Result<Contents> {
+        let later = contents.pieces.iter().flatten().filter(|piece| piece.file > 0).copied().collect();
+        let (rows, _memory) = self.merged(view, contents, later).await?;
+        let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());
+        tokio::task::spawn_blocking(move || {
+            let mut compacted = builder.with_rows(&view, &contents, rows, Existing::Go(&|_, piece| piece.file > 0))?;
+            if compacted.numbering.len() > MOST_FILES {
+                compacted.numbering =
+                    builder.write_numbering(&builder.read_numbering(&contents)?.0, 0)?.into_iter().collect();
+            }
+            Ok(compacted)
+        })
+        .await?
+    }
+
+    /// Cuts the view for other filters, without reading the base tables.
+    pub async fn recut(&self, recipe: &Recipe, contents: &Arc<Contents>) -> Result<Contents> {
+        let (rows, _memory) = self.merged(&recipe.definition, contents, contents.pieces.concat()).await?;
+        let (builder, recipe, contents) = (self.clone(), recipe.clone(), contents.clone());
+        tokio::task::spawn_blocking(move || {
+            builder.cut_and_write(rows, &recipe, contents.versions.clone(), contents.numbering.clone())
+        })
+        .await?
+    }
+}

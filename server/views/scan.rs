@@ -1,0 +1,135 @@
+//! Reads the routed fragments of a view, and no others.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::project_schema;
+use datafusion::datasource::{provider_as_source, source_as_provider};
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+
+use super::view::{Contents, Piece};
+use crate::error::Result;
+use crate::storage::FragmentCache;
+
+/// Some pieces of a view.
+#[derive(Clone)]
+pub(super) struct PieceScan {
+    pub contents: Arc<Contents>,
+    pub cache: Arc<FragmentCache>,
+    pub pieces: Vec<Piece>,
+    /// The view's columns that are read, by number, and their fields.
+    pub columns: Vec<usize>,
+    pub schema: SchemaRef,
+}
+
+impl fmt::Debug for PieceScan {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{} pieces", self.pieces.len())
+    }
+}
+
+pub fn reads_fragments(scan: &TableScan) -> bool {
+    source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<PieceScan>())
+}
+
+impl Contents {
+    /// The pieces of these fragments, with neighbours in one row group joined.
+    pub(super) fn pieces_of(&self, fragments: &[usize]) -> Vec<Piece> {
+        let mut pieces: Vec<Piece> = fragments.iter().flat_map(|&fragment| &self.pieces[fragment]).copied().collect();
+        pieces.sort_unstable_by_key(|piece| (piece.file, piece.row_group, piece.offset));
+        pieces.dedup_by(|next, last| {
+            let adjoins =
+                (last.file, last.row_group, last.offset + last.rows) == (next.file, next.row_group, next.offset);
+            last.rows += if adjoins { next.rows } else { 0 };
+            adjoins
+        });
+        pieces
+    }
+
+    /// Some columns of a piece, as they are stored: text is dictionary-coded.
+    pub(super) fn read(&self, cache: &FragmentCache, piece: Piece, columns: &[usize]) -> Result<Vec<ArrayRef>> {
+        let arrays = cache.columns(&self.files[piece.file], piece.row_group, columns)?;
+        Ok(arrays.iter().map(|array| array.slice(piece.offset, piece.rows)).collect())
+    }
+}
+
+impl PieceScan {
+    pub fn all_columns(
+        contents: &Arc<Contents>,
+        schema: &SchemaRef,
+        cache: &Arc<FragmentCache>,
+        pieces: Vec<Piece>,
+    ) -> Self {
+        let columns = (0..schema.fields().len()).collect();
+        Self { contents: contents.clone(), cache: cache.clone(), pieces, columns, schema: schema.clone() }
+    }
+
+    pub fn plan(self) -> DataFusionResult<LogicalPlanBuilder> {
+        LogicalPlanBuilder::scan("fragments", provider_as_source(Arc::new(self)), None)
+    }
+
+    fn batch(&self, piece: Piece) -> Result<RecordBatch> {
+        let stored = self.contents.read(&self.cache, piece, &self.columns)?;
+        let arrays = stored.iter().zip(self.schema.fields()).map(|(array, field)| cast(array, field.data_type()));
+        let options = RecordBatchOptions::new().with_row_count(Some(piece.rows));
+        Ok(RecordBatch::try_new_with_options(self.schema.clone(), arrays.collect::<Result<_, _>>()?, &options)?)
+    }
+}
+
+#[async_trait]
+impl TableProvider for PieceScan {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Temporary
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _filters: &[Expr],
+        limit: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let schema = project_schema(&self.schema, projection)?;
+        let columns = projection.cloned().unwrap_or_else(|| self.columns.clone());
+        let count = session.config().target_partitions().min(self.pieces.len()).max(1);
+        let partition = |first: usize| -> Arc<dyn PartitionStream> {
+            let pieces = self.pieces.iter().skip(first).step_by(count).copied().collect();
+            let (contents, cache) = (self.contents.clone(), self.cache.clone());
+            Arc::new(Self { contents, cache, pieces, columns: columns.clone(), schema: schema.clone() })
+        };
+        Ok(Arc::new(StreamingTableExec::try_new(
+            schema.clone(),
+            (0..count).map(partition).collect(),
+            None,
+            [],
+            false,
+            limit,
+        )?))
+    }
+}
+
+impl PartitionStream for PieceScan {
+    fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let scan = self.clone();
+        let batches = self.pieces.clone().into_iter().map(move |piece| Ok(scan.batch(piece)?));
+        Box::pin(RecordBatchStreamAdapter::new(self.schema.clone(), futures::stream::iter(batches)))
+    }
+}

@@ -1,0 +1,228 @@
+//! A view, and the fragments that hold its rows.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use advisor::{FragmentTree, Layout, Predicate, Strategy, Test};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::conditions::Demanded;
+use super::definition::{Definition, DefinitionRecord};
+use super::values::set_sql;
+use crate::error::{Kind, Result};
+use crate::sql::{Engine, Tables};
+use crate::storage::{DataFile, FileRecord, Store};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ViewId(pub u32);
+
+impl fmt::Display for ViewId {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "v{}", self.0)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct View {
+    pub id: ViewId,
+    pub pinned: bool,
+    pub strategy: Strategy,
+    pub definition: Arc<Definition>,
+    /// Its rows, or why it is out of service.
+    pub contents: Result<Arc<Contents>, String>,
+    /// Shared by every version of the view.
+    pub usage: Arc<Usage>,
+}
+
+#[derive(Debug, Default)]
+pub struct Usage {
+    pub hits: AtomicU64,
+    pub rows_read: AtomicU64,
+}
+
+#[derive(Debug)]
+pub struct Contents {
+    /// The version of each role's table from which the rows were computed.
+    pub(super) versions: Vec<u64>,
+    pub tree: FragmentTree,
+    /// Where each fragment's rows are. A group may appear in several pieces, which queries merge.
+    pub(super) pieces: Vec<Vec<Piece>>,
+    pub(super) files: Vec<Arc<DataFile>>,
+    /// The values that bitmaps hold by number, in order.
+    pub(super) numbering: Vec<Arc<DataFile>>,
+    /// The workload's predicates when the view was cut, the most important first.
+    pub importances: Arc<[ImportanceRecord]>,
+    /// The mean rows that the workload read from it when it was cut.
+    pub expected_rows: f64,
+}
+
+/// A slice of one row group.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Piece {
+    /// An index into [`Contents::files`].
+    pub file: usize,
+    pub row_group: usize,
+    pub offset: usize,
+    pub rows: usize,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(as = Importance)]
+pub struct ImportanceRecord {
+    pub predicate: String,
+    /// The view's rows that satisfy it.
+    pub cardinality: f64,
+    pub frequency: f64,
+    pub importance: f64,
+}
+
+impl Contents {
+    pub fn rows(&self) -> u64 {
+        self.tree.sizes().sum()
+    }
+
+    pub fn fragment_count(&self) -> usize {
+        self.pieces.len()
+    }
+
+    pub fn data_files(&self) -> impl Iterator<Item = &Arc<DataFile>> {
+        self.files.iter().chain(&self.numbering)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.data_files().map(|file| file.record.bytes).sum()
+    }
+}
+
+impl Definition {
+    pub fn table_versions(&self, tables: &Tables) -> Option<Vec<u64>> {
+        self.tree.roles().map(|(_, table)| Some(tables.get(table)?.version)).collect()
+    }
+
+    /// The part of a query's predicate that is about this view's attributes, by their numbers.
+    pub fn predicate(&self, demanded: &Demanded) -> Predicate {
+        demanded.predicate.renumbered(&|subject| self.tested_attribute(&demanded.subjects[subject], &self.source))
+    }
+
+    /// How a test of each attribute starts in SQL.
+    pub(super) fn subjects(&self) -> Vec<String> {
+        let subject = |attribute| match self.brief(attribute) {
+            text if text.contains(' ') && !text.ends_with(')') && attribute.try_as_col().is_none() => {
+                format!("({text})")
+            }
+            text => text,
+        };
+        self.attributes.iter().map(subject).collect()
+    }
+
+    pub(super) fn test_sql(&self, subjects: &[String], test: &Test) -> String {
+        set_sql(&subjects[test.attribute], &test.values, self.schema.field(test.attribute).data_type())
+    }
+}
+
+impl View {
+    pub fn bytes(&self) -> u64 {
+        self.contents.as_ref().map_or(0, |contents| contents.bytes())
+    }
+
+    /// Whether its rows were computed from exactly these tables.
+    pub fn is_current(&self, tables: &Tables) -> bool {
+        self.contents
+            .as_ref()
+            .is_ok_and(|contents| self.definition.table_versions(tables).as_ref() == Some(&contents.versions))
+    }
+
+    pub fn with_contents(&self, contents: Result<Contents, String>) -> Arc<Self> {
+        Arc::new(Self { contents: contents.map(Arc::new), ..self.clone() })
+    }
+
+    /// Each fragment's predicate as SQL, with its rows.
+    pub fn fragments(&self) -> Vec<(String, u64)> {
+        let Ok(contents) = &self.contents else { return Vec::new() };
+        let subjects = self.definition.subjects();
+        let predicate = |tests: Vec<Test>| match &tests[..] {
+            [] => "TRUE".to_owned(),
+            _ => tests.iter().map(|test| self.definition.test_sql(&subjects, test)).join(" AND "),
+        };
+        contents.tree.minterms().into_iter().map(predicate).zip(contents.tree.sizes()).collect()
+    }
+
+    pub fn record(&self) -> ViewRecord {
+        let records = |files: &[Arc<DataFile>]| files.iter().map(|file| file.record.clone()).collect();
+        let contents = self.contents.as_ref().map_err(Clone::clone).map(|contents| ContentsRecord {
+            layout: contents.tree.layout().clone(),
+            pieces: contents.pieces.clone(),
+            files: records(&contents.files),
+            numbering: records(&contents.numbering),
+            importances: contents.importances.clone(),
+            expected_rows: contents.expected_rows,
+        });
+        ViewRecord {
+            id: self.id,
+            pinned: self.pinned,
+            strategy: self.strategy,
+            definition: self.definition.record(),
+            contents,
+        }
+    }
+
+    pub fn from_record(record: ViewRecord, tables: &Tables, store: &Store, engine: &Engine) -> Result<Self> {
+        let definition = Definition::from_record(&record.definition, tables, engine)?;
+        let open = |records: Vec<FileRecord>| records.into_iter().map(|record| store.published(record)).collect();
+        let contents = match record.contents {
+            Ok(stored) => Ok(Arc::new(Contents {
+                versions: definition.table_versions(tables).unwrap_or_default(),
+                tree: FragmentTree::new(stored.layout)
+                    .ok_or_else(|| Kind::Damaged.error("its fragments form no tree"))?,
+                pieces: stored.pieces,
+                files: open(stored.files),
+                numbering: open(stored.numbering),
+                importances: stored.importances,
+                expected_rows: stored.expected_rows,
+            })),
+            Err(reason) => Err(reason),
+        };
+        let ViewRecord { id, pinned, strategy, .. } = record;
+        Ok(Self { id, pinned, strategy, definition: Arc::new(definition), contents, usage: Arc::default() })
+    }
+}
+
+impl Usage {
+    pub fn count(&self, hits: u64, rows_read: u64) {
+        self.hits.fetch_add(hits, Ordering::Relaxed);
+        self.rows_read.fetch_add(rows_read, Ordering::Relaxed);
+    }
+
+    /// The hits, and the rows that they read.
+    pub fn totals(&self) -> (u64, u64) {
+        (self.hits.load(Ordering::Relaxed), self.rows_read.load(Ordering::Relaxed))
+    }
+}
+
+/// A view as the catalog keeps it.
+#[derive(Serialize, Deserialize)]
+pub struct ViewRecord {
+    id: ViewId,
+    pinned: bool,
+    strategy: Strategy,
+    definition: DefinitionRecord,
+    contents: Result<ContentsRecord, String>,
+}
+
+impl ViewRecord {
+    pub fn into_files(self) -> impl Iterator<Item = FileRecord> {
+        self.contents.into_iter().flat_map(|contents| contents.files.into_iter().chain(contents.numbering))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct ContentsRecord {
+    layout: Layout,
+    pieces: Vec<Vec<Piece>>,
+    files: Vec<FileRecord>,
+    numbering: Vec<FileRecord>,
+    importances: Arc<[ImportanceRecord]>,
+    expected_rows: f64,
+}

@@ -1,0 +1,45 @@
+//! Follows the workload with no administrator.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use advisor::Strategy;
+
+use super::{Reselection, Warehouse};
+use crate::jobs::Status;
+use crate::tuning::Triggers;
+
+const PERIOD: Duration = Duration::from_secs(2);
+
+impl Warehouse {
+    pub(super) async fn keep_tuning(self: Arc<Self>) {
+        let mut triggers = Triggers::default();
+        let mut rest = PERIOD;
+        loop {
+            tokio::time::sleep(rest).await;
+            let started = Instant::now();
+            self.tune(&mut triggers).await;
+            // Tuning takes at most half of the time, however restless the workload.
+            rest = PERIOD.max(started.elapsed());
+        }
+    }
+
+    /// Re-selects if the workload has given cause, and returns how that ended.
+    async fn tune(self: &Arc<Self>, triggers: &mut Triggers) -> Option<Status> {
+        let snapshot = self.snapshot();
+        if snapshot.settings.tuning_paused {
+            *triggers = Triggers::default();
+            return None;
+        }
+        let trigger = triggers.check(self.workload.misses(), &snapshot.views)?;
+        drop(snapshot);
+        let request = Reselection {
+            budget_bytes: None,
+            max_views: None,
+            strategy: Strategy::Tree,
+            dry_run: false,
+            trigger: Some(trigger),
+        };
+        Some(self.reselect(request).ok()?.ended().await)
+    }
+}

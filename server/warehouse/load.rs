@@ -1,0 +1,156 @@
+//! Loads a file into a table: all of its rows, or none.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::{DataType, Float64Type, SchemaRef};
+use datafusion::common::DFSchema;
+use datafusion::functions::math::expr_fn::abs;
+use datafusion::functions_aggregate::expr_fn::max;
+use datafusion::logical_expr::{Expr, cast, ident};
+use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
+use utoipa::ToSchema;
+
+use super::Warehouse;
+use super::change::RowChange;
+use crate::error::{Error, Kind, Result};
+use crate::ingest::{self, Options, Placement, Source, Upload};
+use crate::sql::{Effort, Engine, fold_case, type_name};
+use crate::storage::{Table, TableFile, TableWriter};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Append,
+    Replace,
+}
+
+pub struct Loaded {
+    pub table: String,
+    pub columns: SchemaRef,
+    pub rows_added: u64,
+    pub rows_total: u64,
+    pub warnings: Vec<String>,
+}
+
+struct Written {
+    placement: Placement,
+    files: Vec<TableFile>,
+    rows: u64,
+    warnings: Vec<String>,
+}
+
+impl Warehouse {
+    /// A dry run reads and checks the whole file, and stores nothing.
+    pub async fn load(
+        self: &Arc<Self>,
+        name: String,
+        file: File,
+        mode: Mode,
+        options: Options,
+        dry_run: bool,
+    ) -> Result<Loaded> {
+        ingest::check_name(&name)?;
+        let upload = Upload { types: self.chosen_types(&options)?, file, options };
+        let warehouse = self.clone();
+        self.workers.run(async move { warehouse.load_upload(&name, upload, mode, dry_run).await }).await
+    }
+
+    fn chosen_types(&self, options: &Options) -> Result<Vec<(String, DataType)>> {
+        let chosen = |(column, name): (&str, &str)| {
+            let is_plain = name.chars().all(|letter| letter.is_ascii_alphanumeric() || " (),".contains(letter));
+            let empty = DFSchema::empty();
+            let parsed = self.engine.parse_expr(&format!("CAST(NULL AS {name})"), &empty).ok().filter(|_| is_plain);
+            let unknown = || {
+                Kind::InvalidRequest.error(format!("the option `types` gives \"{column}\" the unknown type \"{name}\""))
+            };
+            Ok((
+                fold_case(column),
+                super::statements::declared_type(&Engine::type_of(&parsed.ok_or_else(unknown)?, &empty)?),
+            ))
+        };
+        options.named_types().map(chosen).collect()
+    }
+
+    async fn load_upload(self: &Arc<Self>, name: &str, upload: Upload, mode: Mode, dry_run: bool) -> Result<Loaded> {
+        // An append depends on the table's types, so it keeps other changes out while it reads.
+        let appends = mode == Mode::Append;
+        let early_writer = if appends && !dry_run { Some(self.catalog.writer().await) } else { None };
+        let target = self.snapshot().table(name).ok().filter(|_| appends).cloned();
+
+        let (warehouse, existing, abandoned) = (self.clone(), target.clone(), CancellationToken::new());
+        let _stop_when_dropped = abandoned.clone().drop_guard();
+        let write = move || warehouse.write_upload(upload, existing.as_deref(), dry_run, &abandoned);
+        let Written { placement, files, rows, mut warnings } = tokio::task::spawn_blocking(write).await??;
+        if let Some(target) = &target {
+            self.check_fits_in_floats(target, &placement.becoming_floats).await?;
+        }
+
+        let name = target.as_ref().map_or(name, |target| &target.name);
+        if !dry_run {
+            let writer = match early_writer {
+                Some(writer) => writer,
+                None => self.catalog.writer().await,
+            };
+            let table = Table::new(name, placement.columns.clone(), files);
+            warnings.extend(match &target {
+                Some(target) => {
+                    let change =
+                        RowChange { unchanged: target.files.clone(), added: table.files.clone(), removed: Vec::new() };
+                    self.change_rows(&writer, &table, change).await?
+                }
+                None => self.put_table(&writer, table)?,
+            });
+        }
+        let rows_total = rows + target.as_ref().map_or(0, |target| target.rows);
+        Ok(Loaded { table: name.to_owned(), columns: placement.columns, rows_added: rows, rows_total, warnings })
+    }
+
+    fn write_upload(
+        &self,
+        upload: Upload,
+        target: Option<&Table>,
+        dry_run: bool,
+        abandoned: &CancellationToken,
+    ) -> Result<Written> {
+        let Source { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
+        let placement = Placement::new(&columns, target, &mut warnings)?;
+        crate::storage::check_storable(&placement.columns)?;
+        let (mut writer, mut rows) = (TableWriter::new(&self.builder.store, &placement.columns), 0);
+        let as_file_error = |error: Error| {
+            if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidFile, ..error } } else { error }
+        };
+        for arrays in batches {
+            if abandoned.is_cancelled() {
+                return Err(Kind::Cancelled.error("the client has gone"));
+            }
+            let arrays = placement.arrange(&arrays?);
+            rows += arrays.first().map_or(0, |array| array.len() as u64);
+            if dry_run { writer.conformed(&arrays).map(drop) } else { writer.write(&arrays) }.map_err(as_file_error)?;
+        }
+        Ok(Written { files: writer.finish()?, placement, rows, warnings })
+    }
+
+    /// A DOUBLE holds 15 digits. Old values with more would change if their column became one.
+    async fn check_fits_in_floats(&self, table: &Arc<Table>, columns: &[usize]) -> Result<()> {
+        for field in columns.iter().map(|&column| table.schema.field(column)) {
+            let largest = max(abs(cast(ident(field.name()), DataType::Float64)));
+            let batches = self
+                .engine
+                .collect(table.plan(&table.key)?.aggregate(Vec::<Expr>::new(), [largest])?.build()?, Effort::AllCores)
+                .await?;
+            let scale = if let DataType::Decimal128(_, scale) = field.data_type() { *scale } else { 0 };
+            let mut largest = batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Float64Type>()).flatten();
+            if largest.any(|largest| largest >= 10f64.powi(15 - i32::from(scale))) {
+                let (name, stored) = (field.name(), type_name(field.data_type()));
+                return Err(Kind::InvalidFile
+                    .error(format!("column \"{name}\" is DOUBLE in the file, and the table's {stored} values would lose digits as DOUBLE"))
+                    .hint("Name an exact type with the option `types`."));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! What `/metrics` reports.
+
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+use super::Warehouse;
+use crate::views::Route;
+
+pub struct Metrics {
+    queries: Counter,
+    pub(super) failed_queries: Counter,
+    routes: Family<[(&'static str, &'static str); 1], Counter>,
+    rows_scanned: Counter,
+    rows_skipped: Counter,
+    query_seconds: Histogram,
+    pub(super) rows_loaded: Counter,
+    pub(super) views_built: Counter,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        Self {
+            queries: Counter::default(),
+            failed_queries: Counter::default(),
+            routes: Family::default(),
+            rows_scanned: Counter::default(),
+            rows_skipped: Counter::default(),
+            query_seconds: Histogram::new(exponential_buckets(0.000_125, 2.0, 20)),
+            rows_loaded: Counter::default(),
+            views_built: Counter::default(),
+        }
+    }
+}
+
+impl Metrics {
+    pub(super) fn count_query<'a>(&self, routes: impl Iterator<Item = &'a Route>, seconds: f64) {
+        self.queries.inc();
+        self.query_seconds.observe(seconds);
+        for route in routes {
+            self.routes.get_or_create(&[("to", if route.view.is_some() { "view" } else { "base" })]).inc();
+            self.rows_scanned.inc_by(route.rows_scanned);
+            self.rows_skipped.inc_by(route.base_rows.saturating_sub(route.rows_scanned));
+        }
+    }
+}
+
+impl Warehouse {
+    /// In the OpenMetrics text format, which Prometheus reads.
+    pub fn metrics_text(&self) -> String {
+        let (metrics, snapshot, mut registry) = (&self.metrics, self.snapshot(), Registry::with_prefix("tessera"));
+        for (name, help, counter) in [
+            ("queries", "Queries answered", &metrics.queries),
+            ("failed_queries", "Queries refused or failed", &metrics.failed_queries),
+            ("rows_scanned", "Rows that aggregates read", &metrics.rows_scanned),
+            ("rows_skipped", "Fact rows that views spared them", &metrics.rows_skipped),
+            ("rows_loaded", "Rows added to tables", &metrics.rows_loaded),
+            ("views_built", "Views built or cut anew", &metrics.views_built),
+        ] {
+            registry.register(name, help, counter.clone());
+        }
+        registry.register("routes", "Aggregates, by where they went", metrics.routes.clone());
+        registry.register("query_seconds", "Time to answer a query", metrics.query_seconds.clone());
+        for (name, help, value) in [
+            ("tables", "Tables", snapshot.tables.len() as u64),
+            ("table_bytes", "Stored size of the tables", snapshot.tables.values().map(|table| table.bytes()).sum()),
+            ("views", "Views", snapshot.views.len() as u64),
+            (
+                "views_out_of_service",
+                "Views that cannot serve",
+                snapshot.views.iter().filter(|view| view.contents.is_err()).count() as u64,
+            ),
+            ("view_bytes", "Stored size of the views", snapshot.view_bytes()),
+            ("budget_bytes", "Budget for the views", snapshot.budget()),
+            ("cache_bytes", "Fragments held in memory", self.builder.cache.bytes()),
+            (
+                "queries_running",
+                "Queries under way",
+                (super::MAX_CONCURRENT_QUERIES - self.queries.available_permits()) as u64,
+            ),
+            ("jobs_running", "Jobs under way", self.jobs.all().iter().filter(|job| job.is_running()).count() as u64),
+        ] {
+            registry.register(name, help, ConstGauge::new(i64::try_from(value).unwrap_or(i64::MAX)));
+        }
+        let mut text = String::new();
+        // Writing to a String does not fail.
+        let _ = encode(&mut text, &registry);
+        text
+    }
+}

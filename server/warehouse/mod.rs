@@ -1,0 +1,160 @@
+//! The warehouse: everything that a client can ask for, whichever door it comes through.
+
+mod auto_tune;
+mod change;
+mod load;
+mod metrics;
+mod pin;
+mod query;
+mod reselect;
+mod statements;
+mod upkeep;
+mod workers;
+mod workload;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use load::Mode;
+pub use metrics::Metrics;
+pub use query::{Access, Answer, Query};
+pub use reselect::Reselection;
+use tokio::sync::{Mutex, Notify, Semaphore};
+pub use workers::{Workers, runtime};
+pub use workload::Skipped;
+
+use crate::catalog::{Catalog, Database, Snapshot};
+use crate::clock::Clock;
+use crate::error::Result;
+use crate::jobs::Jobs;
+use crate::sql::{Engine, Now};
+use crate::storage::{FragmentCache, Store};
+use crate::tuning::Changes;
+use crate::views::{Builder, Router, ViewId};
+use crate::workload::Workload;
+
+const MAX_CONCURRENT_QUERIES: usize = 512;
+const USAGE: &str = "usage";
+
+pub struct Config {
+    pub data: PathBuf,
+    pub budget: Option<u64>,
+    pub memory: u64,
+    pub query_timeout: Duration,
+    pub auto_tune: bool,
+    pub clock: Clock,
+}
+
+pub struct Warehouse {
+    pub config: Config,
+    pub jobs: Jobs,
+    pub metrics: Metrics,
+    pub workload: Workload,
+    catalog: Catalog,
+    engine: Arc<Engine>,
+    builder: Builder,
+    workers: Workers,
+    changes: Changes,
+    queries: Arc<Semaphore>,
+    /// Held while views are chosen, built or compacted. It is taken before the catalog's writer.
+    tuning: Mutex<()>,
+    upkeep_is_due: Notify,
+}
+
+impl Warehouse {
+    /// Opens the data folder. Nothing runs by itself until [`Self::start_background_work`].
+    pub async fn open(config: Config, workers: Workers) -> Result<Arc<Self>> {
+        Database::check_format(&config.data)?;
+        let store = Arc::new(Store::open(&config.data)?);
+        let database = Database::open(store.root())?;
+        store.empty_scratch()?;
+        // DataFusion's accounts miss some of what it holds, so a fifth of the limit is left as slack.
+        let memory = usize::try_from(config.memory).unwrap_or(usize::MAX);
+        let (engine, cache) =
+            (Arc::new(Engine::new(memory / 2, &store.scratch())?), Arc::new(FragmentCache::new(memory / 10 * 3)));
+        let catalog = Catalog::open(database, &store, &engine, cache.clone())?;
+
+        let writer = catalog.writer().await;
+        let mut draft = writer.draft();
+        let usage: BTreeMap<ViewId, (u64, u64)> = catalog.database.state(USAGE)?;
+        for (view, (hits, rows)) in draft.views.iter().filter_map(|view| Some((view, *usage.get(&view.id)?))) {
+            view.usage.count(hits, rows);
+        }
+        if draft.settings.budget_flag != config.budget {
+            (draft.settings.budget_flag, draft.settings.budget_set, draft.settings.budget_selected) =
+                (config.budget, None, None);
+            draft.fit_budget();
+            writer.commit(draft)?;
+        }
+        drop(writer);
+
+        Ok(Arc::new(Self {
+            jobs: Jobs::new(workers.background.clone()),
+            metrics: Metrics::default(),
+            workload: Workload::open(&catalog.database, config.clock.clone())?,
+            builder: Builder { engine: engine.clone(), store, cache },
+            changes: Changes::new(config.clock.clone()),
+            queries: Arc::new(Semaphore::new(MAX_CONCURRENT_QUERIES)),
+            tuning: Mutex::default(),
+            upkeep_is_due: Notify::new(),
+            catalog,
+            engine,
+            workers,
+            config,
+        }))
+    }
+
+    pub fn start_background_work(self: &Arc<Self>) {
+        self.workers.background.spawn(self.clone().keep_up());
+        self.workers.background.spawn(self.clone().keep_saving());
+        if self.config.auto_tune {
+            self.workers.background.spawn(self.clone().keep_tuning());
+        }
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.catalog.snapshot()
+    }
+
+    /// A folder for uploads, on the data folder's disk.
+    pub fn scratch(&self) -> PathBuf {
+        self.builder.store.scratch()
+    }
+
+    /// Small facts that outlive a run, by name.
+    pub fn notes(&self) -> &Database {
+        &self.catalog.database
+    }
+
+    fn router<'a>(&'a self, snapshot: &'a Snapshot) -> Router<'a> {
+        Router {
+            engine: &self.engine,
+            tables: &snapshot.tables,
+            views: &snapshot.views,
+            cache: &self.builder.cache,
+            now: Now::read(),
+            explain: false,
+        }
+    }
+
+    /// Saves the workload log and the views' hits, which are not written on a query's path.
+    pub fn save_statistics(&self) -> Result<()> {
+        if self.workload.save(&self.catalog.database)? {
+            let usage: BTreeMap<ViewId, (u64, u64)> =
+                self.snapshot().views.iter().map(|view| (view.id, view.usage.totals())).collect();
+            self.catalog.database.save_state(USAGE, &usage)?;
+        }
+        Ok(())
+    }
+
+    async fn keep_saving(self: Arc<Self>) {
+        loop {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if let Err(error) = tokio::task::block_in_place(|| self.save_statistics()) {
+                tracing::warn!("the workload log was not saved: {error}");
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Views and settings that an administrator chooses.
+
+use std::sync::Arc;
+
+use advisor::Strategy;
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::Warehouse;
+use crate::error::{Kind, Result};
+use crate::jobs::Job;
+use crate::sql::{Now, Sql};
+use crate::tuning::Decision;
+use crate::views::{Conditions, Definition, Measure, Needs, Star, View, ViewId};
+
+#[derive(Serialize)]
+struct Pinned {
+    view: String,
+    rows: u64,
+    bytes: u64,
+    fragments: usize,
+}
+
+impl Warehouse {
+    /// Starts a job that builds the leanest view for the query, whatever the literals of its filters.
+    pub async fn pin(self: &Arc<Self>, sql: &Sql, strategy: Strategy) -> Result<Arc<Job>> {
+        let snapshot = self.snapshot();
+        let aggregations = self.aggregations(sql, &snapshot).await?;
+        let star = match &aggregations[..] {
+            [one] => one.star.clone().ok_or_else(|| unfit(one.route.reason.clone().unwrap_or_default()))?,
+            many => {
+                return Err(
+                    Kind::InvalidSql.error(format!("the query has {} aggregates; pin them one at a time", many.len()))
+                );
+            }
+        };
+        self.definition_for(&star, &[])?;
+        let warehouse = self.clone();
+        self.jobs.start("pin", move |job| async move { warehouse.build_pinned(&star, strategy, &job).await })
+    }
+
+    fn definition_for(&self, star: &Star, failing: &[datafusion::logical_expr::Expr]) -> Result<Arc<Definition>> {
+        let tables = &self.snapshot().tables;
+        let needs = Needs::of(star, Conditions::of(star, &self.engine, Now::read()), tables, failing).map_err(unfit)?;
+        let terms = needs.measures.iter().flat_map(Measure::terms).collect_vec();
+        let measures = needs
+            .measures
+            .into_iter()
+            .chain(terms)
+            .filter(|measure| !failing.contains(&measure.argument))
+            .unique()
+            .collect();
+        let attributes =
+            needs.attributes.into_iter().chain(star.tree.joins.iter().map(|join| join.matched())).unique().collect();
+        Ok(Arc::new(Definition::new(&star.tree, attributes, measures, tables)?))
+    }
+
+    async fn build_pinned(&self, star: &Star, strategy: Strategy, job: &Job) -> Result<Pinned> {
+        let _turn = self.tuning.lock().await;
+        job.report(0.1, "building the view");
+        let snapshot = self.snapshot();
+        let asked = self.asked(&snapshot).await;
+        let mut failing = Vec::new();
+        let (view, recipe) = loop {
+            let definition = self.definition_for(star, &failing)?;
+            let same = snapshot.views.iter().find(|view| view.definition.is_same(&definition));
+            let (id, usage) = same.map_or((ViewId(snapshot.settings.last_view + 1), Arc::default()), |view| {
+                (view.id, view.usage.clone())
+            });
+            let view = View { id, pinned: true, strategy, definition, contents: Err(String::new()), usage };
+            let recipe = self.recipe_for(&view, &asked, &snapshot);
+            match self.builder.build(&recipe, &snapshot.tables).await {
+                Err(error) if error.kind == Kind::QueryFailed && failing.is_empty() => {
+                    failing = self.builder.failing_inputs(&view.definition, &snapshot.tables).await;
+                    if failing.is_empty() {
+                        return Err(error);
+                    }
+                }
+                contents => break (view.with_contents(Ok(contents?)), recipe),
+            }
+        };
+        let writer = self.catalog.writer().await;
+        let view = self.caught_up(view, &recipe, &snapshot, &writer).await?;
+        let mut draft = writer.draft();
+        draft.settings.last_view = draft.settings.last_view.max(view.id.0);
+        draft.put_view(view.clone());
+        draft.fit_budget();
+        writer.commit(draft)?;
+        self.metrics.views_built.inc();
+        let (rows, fragments) =
+            view.contents.as_ref().map_or((0, 0), |contents| (contents.rows(), contents.fragment_count()));
+        Ok(Pinned { view: view.id.to_string(), rows, bytes: view.bytes(), fragments })
+    }
+
+    pub async fn drop_view(&self, id: &str) -> Result<()> {
+        let writer = self.catalog.writer().await;
+        let mut draft = writer.draft();
+        let id = draft.view(id)?.id;
+        draft.views.retain(|view| view.id != id);
+        writer.commit(draft)
+    }
+
+    /// Pins or releases a view that exists. It waits for a re-selection that is under way.
+    pub async fn set_pinned(&self, id: &str, pinned: bool) -> Result<Arc<View>> {
+        let _turn = self.tuning.lock().await;
+        let writer = self.catalog.writer().await;
+        let mut draft = writer.draft();
+        let view = Arc::new(View { pinned, ..View::clone(draft.view(id)?) });
+        draft.put_view(view.clone());
+        draft.fit_budget();
+        writer.commit(draft).map(|()| view)
+    }
+
+    /// A smaller budget drops views at once.
+    pub async fn set_tuning(&self, paused: Option<bool>, budget_bytes: Option<u64>) -> Result<()> {
+        let writer = self.catalog.writer().await;
+        let mut draft = writer.draft();
+        draft.settings.tuning_paused = paused.unwrap_or(draft.settings.tuning_paused);
+        if budget_bytes.is_some() {
+            (draft.settings.budget_set, draft.settings.budget_selected) = (budget_bytes, None);
+            draft.fit_budget();
+        }
+        writer.commit(draft)
+    }
+
+    /// The newest first, each with the rows that its views' queries have read since.
+    pub fn decisions(&self) -> Result<Vec<Decision>> {
+        let (snapshot, mut decisions) = (self.snapshot(), self.catalog.database.decisions::<Decision>()?);
+        for outcome in decisions.iter_mut().flat_map(|decision| &mut decision.views) {
+            let Ok((hits, rows)) = snapshot.view(&outcome.id).map(|view| view.usage.totals()) else { continue };
+            let [hits_before, rows_before] = outcome.usage_before;
+            outcome.measured_rows =
+                (hits > hits_before).then(|| rows.saturating_sub(rows_before) as f64 / (hits - hits_before) as f64);
+        }
+        Ok(decisions)
+    }
+}
+
+fn unfit(reason: String) -> crate::error::Error {
+    Kind::InvalidSql.error(format!("no view can hold this query: {reason}"))
+}

@@ -1,0 +1,195 @@
+//! CREATE TABLE, INSERT, UPDATE, DELETE and DROP TABLE.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, new_null_array};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit, UInt64Type};
+use datafusion::functions::math::expr_fn::round;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use futures::{StreamExt, TryStreamExt};
+use itertools::Itertools;
+use roaring::RoaringTreemap;
+
+use super::change::RowChange;
+use super::{Access, Answer, Warehouse};
+use crate::error::{Kind, Result};
+use crate::ingest::{check_name, clean_names};
+use crate::sql::{Effort, Now, Parsed, Rewrite, Write, fold_case};
+use crate::storage::{Table, TableFile, TableWriter, storable_type};
+
+/// SQL's TIMESTAMP is stored in microseconds, which reach far beyond the year 2262.
+pub(super) fn declared_type(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Timestamp(_, zone) => DataType::Timestamp(TimeUnit::Microsecond, zone.clone()),
+        other => storable_type(other),
+    }
+}
+
+impl Warehouse {
+    /// The answer is one row: how many rows were written or removed.
+    pub(super) async fn execute_statement(&self, parsed: Parsed, access: Access) -> Result<Answer> {
+        let write = Write::of(&parsed)?;
+        if access == Access::Read {
+            return Err(Kind::Forbidden.error("this token may only read"));
+        }
+        let (count, warnings) = match write {
+            Write::Drop { tables, if_exists } => {
+                self.drop_tables(&tables, !if_exists).await.map(|()| (0, Vec::new()))?
+            }
+            Write::Create(create) => self.create(create, &parsed).await?,
+            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed).await?,
+            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed).await?,
+        };
+        let batch =
+            RecordBatch::try_from_iter([("count", Arc::new(Int64Array::from(vec![count as i64])) as ArrayRef)])?;
+        let (names, schema) = (vec!["count".to_owned()], batch.schema());
+        Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
+    }
+
+    async fn create(&self, create: crate::sql::Create<'_>, parsed: &Parsed) -> Result<(u64, Vec<String>)> {
+        check_name(&create.table)?;
+        let writer = self.catalog.writer().await;
+        let snapshot = self.snapshot();
+        match snapshot.table(&create.table) {
+            Ok(_) if create.if_not_exists => return Ok((0, Vec::new())),
+            Ok(table) if !create.or_replace => {
+                return Err(Kind::Conflict
+                    .error(format!("the table \"{}\" already exists", table.name))
+                    .hint("Use CREATE OR REPLACE TABLE."));
+            }
+            _ => {}
+        }
+        let source = create.query.map(|query| self.engine.bind_query(query, parsed, &snapshot.tables)).transpose()?;
+        let mut warnings = create.warnings.clone();
+        let (names, types): (Vec<String>, Vec<DataType>) = match &source {
+            Some(bound) if create.columns.is_empty() => {
+                let analyzed = self.engine.analyze(bound.plan.clone())?;
+                let types = analyzed.schema().fields().iter().map(|field| storable_type(field.data_type()));
+                (clean_names(bound.names.iter().map(String::as_str), &mut warnings)?, types.collect())
+            }
+            _ => self
+                .engine
+                .declared_columns(&create, parsed)?
+                .into_iter()
+                .map(|(name, data_type)| (name, declared_type(&data_type)))
+                .unzip(),
+        };
+        let columns = Arc::new(Schema::new(
+            names.iter().zip(types).map(|(name, data_type)| Field::new(name, data_type, true)).collect_vec(),
+        ));
+        let table = Table::new(&create.table, columns, Vec::new());
+        crate::storage::check_storable(&table.columns)?;
+        let files = match source {
+            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan).await?,
+            None => Vec::new(),
+        };
+        let table = table.with_files(files);
+        let rows = table.rows;
+        warnings.extend(self.put_table(&writer, table)?);
+        Ok((rows, warnings))
+    }
+
+    async fn insert(
+        &self,
+        name: &str,
+        named: &[String],
+        source: &datafusion::sql::sqlparser::ast::Query,
+        parsed: &Parsed,
+    ) -> Result<(u64, Vec<String>)> {
+        let writer = self.catalog.writer().await;
+        let snapshot = self.snapshot();
+        let table = snapshot.table(name).map_err(as_sql_error)?;
+        let places =
+            if named.is_empty() { (0..table.schema.fields().len()).collect() } else { column_places(table, named)? };
+        let types = places.iter().map(|&place| table.schema.field(place).data_type()).collect_vec();
+        let plan = self.engine.bind_query(&Write::with_exact_literals(source, &types), parsed, &snapshot.tables)?.plan;
+        let added = self.write_rows(table, &places, plan).await?;
+        let count = added.iter().map(|file| file.rows).sum();
+        Ok((
+            count,
+            self.change_rows(&writer, table, RowChange { unchanged: table.files.clone(), added, removed: Vec::new() })
+                .await?,
+        ))
+    }
+
+    /// An UPDATE or a DELETE. Its condition is evaluated once, for the numbers of the rows that it hits.
+    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed) -> Result<(u64, Vec<String>)> {
+        let writer = self.catalog.writer().await;
+        let snapshot = self.snapshot();
+        let table = snapshot.table(&rewrite.table).map_err(as_sql_error)?;
+        column_places(table, &rewrite.assigned_columns())?;
+        let plan = self.engine.bind_rewrite(rewrite, table, parsed, &snapshot.tables)?;
+        let places = (0..plan.schema().fields().len() - 1).collect_vec();
+        let mut hit = RoaringTreemap::new();
+        let note_numbers =
+            |numbers: &ArrayRef| hit.extend(numbers.as_primitive::<UInt64Type>().values().iter().copied());
+        let added = self.write_rows_and(table, &places, plan, note_numbers).await?;
+        let (unchanged, removed) = tokio::task::block_in_place(|| table.split(&hit, &self.builder.store))?;
+        Ok((hit.len(), self.change_rows(&writer, table, RowChange { unchanged, added, removed }).await?))
+    }
+
+    async fn write_rows(&self, table: &Table, places: &[usize], plan: LogicalPlan) -> Result<Vec<TableFile>> {
+        let (given, wanted) = (plan.schema().fields().len(), places.len());
+        if given != wanted {
+            return Err(
+                Kind::InvalidSql.error(format!("{given} values are given for {wanted} columns of \"{}\"", table.name))
+            );
+        }
+        self.write_rows_and(table, places, plan, |_| {}).await
+    }
+
+    /// Writes the plan's first columns to these places in the table, and shows `last` its last column.
+    async fn write_rows_and(
+        &self,
+        table: &Table,
+        places: &[usize],
+        plan: LogicalPlan,
+        mut last: impl FnMut(&ArrayRef),
+    ) -> Result<Vec<TableFile>> {
+        let plan = self.engine.analyze(plan)?;
+        let schema = plan.schema().clone();
+        let assigned = schema.columns().into_iter().zip(schema.fields()).enumerate().map(|(index, (column, field))| {
+            let is_to_integer =
+                places.get(index).is_some_and(|&place| table.schema.field(place).data_type().is_integer());
+            // A cast would cut 2.7 down to 2.
+            let needs_rounding = is_to_integer && field.data_type().is_numeric() && !field.data_type().is_integer();
+            if needs_rounding { round(vec![Expr::Column(column)]) } else { Expr::Column(column) }
+                .alias(index.to_string())
+        });
+        let plan = LogicalPlanBuilder::from(plan).project(assigned.collect_vec())?.build()?;
+        let mut batches = self.engine.execute(plan, Now::read(), Effort::AllCores).await?;
+        let mut writer = TableWriter::new(&self.builder.store, &table.columns);
+        while let Some(batch) = batches.try_next().await? {
+            batch.columns().last().into_iter().for_each(&mut last);
+            let column = |(place, field): (usize, &Arc<Field>)| match places.iter().position(|&given| given == place) {
+                Some(index) => batch.column(index).clone(),
+                None => new_null_array(field.data_type(), batch.num_rows()),
+            };
+            if !places.is_empty() {
+                writer.write(&table.schema.fields().iter().enumerate().map(column).collect_vec())?;
+            }
+        }
+        tokio::task::block_in_place(|| writer.finish())
+    }
+}
+
+fn as_sql_error(error: crate::error::Error) -> crate::error::Error {
+    crate::error::Error { kind: Kind::InvalidSql, ..error }
+}
+
+fn column_places(table: &Table, names: &[String]) -> Result<Vec<usize>> {
+    if let Some(repeated) = names.iter().duplicates().next() {
+        return Err(Kind::InvalidSql.error(format!("the column \"{repeated}\" is named twice")));
+    }
+    let place = |name: &String| {
+        let unknown = || Kind::InvalidSql.error(format!("the table \"{}\" has no column \"{name}\"", table.name));
+        let known = table.columns.fields().iter().map(|field| field.name().as_str());
+        table
+            .schema
+            .fields()
+            .find(&fold_case(name))
+            .map(|(place, _)| place)
+            .ok_or_else(|| unknown().suggest(name, known))
+    };
+    names.iter().map(place).collect()
+}

@@ -1,0 +1,213 @@
+//! What follows a change in the background: views come back into service, and small files are joined.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::Warehouse;
+use crate::catalog::{Snapshot, Writer};
+use crate::error::{Kind, Result};
+use crate::tuning::{Asked, bind_workload};
+use crate::views::{Contents, Delta, Recipe, View, ViewId};
+
+/// How often files are checked, and a build that failed for want of disk or memory is tried again.
+const PERIOD: Duration = Duration::from_secs(30);
+/// A burst of changes gets one round of upkeep.
+const SETTLING: Duration = Duration::from_millis(20);
+
+/// The table versions on which each view's build failed, and so would again.
+type Failures = HashMap<ViewId, (Vec<u64>, Kind)>;
+
+impl Warehouse {
+    pub(super) async fn keep_up(self: Arc<Self>) {
+        let mut failures = Failures::default();
+        loop {
+            if let Err(error) = self.upkeep(&mut failures).await {
+                tracing::warn!("upkeep failed, and will be tried again: {error}");
+            }
+            if tokio::time::timeout(PERIOD, self.upkeep_is_due.notified()).await.is_err() {
+                failures.retain(|_, (_, kind)| matches!(kind, Kind::Conflict | Kind::QueryFailed | Kind::InvalidSql));
+            }
+            tokio::time::sleep(SETTLING).await;
+        }
+    }
+
+    async fn upkeep(&self, failures: &mut Failures) -> Result<()> {
+        let _turn = self.tuning.lock().await;
+        self.retire_damaged_views().await?;
+        self.rebuild_views(failures).await?;
+        self.compact_views().await?;
+        self.compact_tables().await
+    }
+
+    async fn retire_damaged_views(&self) -> Result<()> {
+        for view in &self.snapshot().views {
+            let Ok(contents) = &view.contents else { continue };
+            let Err(error) = tokio::task::block_in_place(|| contents.data_files().try_for_each(|file| file.verify()))
+            else {
+                continue;
+            };
+            tracing::warn!("{} will be rebuilt: {error}", view.id);
+            let writer = self.catalog.writer().await;
+            Self::set_contents(&writer, view.id, Err(format!("{error}; it is being rebuilt")))?;
+        }
+        Ok(())
+    }
+
+    /// Does nothing if the view has been dropped meanwhile.
+    fn set_contents(writer: &Writer, id: ViewId, contents: Result<Contents, String>) -> Result<()> {
+        let mut draft = writer.draft();
+        let Some(view) = draft.view_by_id(id).cloned() else { return Ok(()) };
+        draft.put_view(view.with_contents(contents));
+        draft.fit_budget();
+        writer.commit(draft)
+    }
+
+    /// Cuts a view for the queries that it can serve and that no other view does.
+    pub(super) fn recipe_for(&self, view: &View, asked: &[Asked], snapshot: &Snapshot) -> Recipe {
+        let router = self.router(snapshot);
+        let servable =
+            || asked.iter().filter(|query| query.star().is_some_and(|star| router.can_serve(star, &view.definition)));
+        let is_its_own =
+            |query: &&Asked| view.pinned || query.now.view.as_ref().is_none_or(|serving| serving.id == view.id);
+        let has_its_own = servable().any(|query| is_its_own(&query));
+        let filters =
+            servable().filter(|query| !has_its_own || is_its_own(query)).map(|query| (&query.demanded, query.weight));
+        Recipe::new(view.definition.clone(), view.strategy, filters)
+    }
+
+    pub(super) async fn asked(&self, snapshot: &Snapshot) -> Vec<Asked> {
+        bind_workload(&self.workload.entries(), self.router(snapshot)).await
+    }
+
+    async fn rebuild_views(&self, failures: &mut Failures) -> Result<()> {
+        let mut tried = HashSet::new();
+        loop {
+            let snapshot = self.snapshot();
+            let versions = |view: &View| view.definition.table_versions(&snapshot.tables).unwrap_or_default();
+            let is_due = |view: &&Arc<View>| {
+                view.contents.is_err() && failures.get(&view.id).is_none_or(|(failed, _)| *failed != versions(view))
+            };
+            // A view with fewer attributes goes first, and so keeps the queries that it served best.
+            let due = snapshot.views.iter().filter(is_due).filter(|view| !tried.contains(&view.id));
+            let due: Vec<&Arc<View>> =
+                itertools::Itertools::sorted_by_key(due, |view| view.definition.attributes.len()).collect();
+            if due.is_empty() {
+                return Ok(());
+            }
+            let mut asked = self.asked(&snapshot).await;
+            for view in due {
+                tried.insert(view.id);
+                let recipe = self.recipe_for(view, &asked, &snapshot);
+                let built = self.builder.build(&recipe, &snapshot.tables).await;
+                let writer = self.catalog.writer().await;
+                let contents = match built {
+                    Ok(contents) => self.caught_up(view.with_contents(Ok(contents)), &recipe, &snapshot, &writer).await,
+                    Err(error) => Err(error),
+                };
+                let mut draft = writer.draft();
+                match contents {
+                    _ if draft.view_by_id(view.id).is_none() => continue,
+                    Ok(rebuilt) => {
+                        self.metrics.views_built.inc();
+                        let router = self.router(&snapshot);
+                        let unserved = asked.iter_mut().filter(|query| query.now.view.is_none());
+                        for query in unserved
+                            .filter(|query| query.star().is_some_and(|star| router.can_serve(star, &view.definition)))
+                        {
+                            query.now.view = Some(rebuilt.clone());
+                        }
+                        draft.put_view(rebuilt);
+                        draft.fit_budget();
+                        writer.commit(draft)?;
+                    }
+                    Err(error) => {
+                        failures.insert(view.id, (versions(view), error.kind));
+                        Self::set_contents(&writer, view.id, Err(error.message))?;
+                    }
+                }
+            }
+        }
+    }
+
+    /// A view that was built from the snapshot `then`, made current. Each row that was appended
+    /// meanwhile is counted once, and after any other change the view is built again.
+    pub(super) async fn caught_up(
+        &self,
+        view: Arc<View>,
+        recipe: &Recipe,
+        then: &Snapshot,
+        writer: &Writer<'_>,
+    ) -> Result<Arc<View>> {
+        let now = writer.draft();
+        if view.is_current(&now.tables) {
+            return Ok(view);
+        }
+        let fact = &view.definition.tree.fact;
+        let (old, new) = (then.table(fact)?, now.table(fact)?);
+        let mut as_then = now.tables.clone();
+        as_then.insert(fact.clone(), old.clone());
+        let is_prefix = old.files.len() <= new.files.len()
+            && old.files.iter().zip(&new.files).all(|(a, b)| Arc::ptr_eq(&a.data, &b.data));
+        if is_prefix
+            && old.schema == new.schema
+            && view.is_current(&as_then)
+            && view.definition.reads_only_as_fact(fact)
+        {
+            let [added, removed] =
+                [new.files[old.files.len()..].to_vec(), Vec::new()].map(|files| Arc::new(new.with_files(files)));
+            let delta = Delta { added, removed, unchanged: old.clone() };
+            if let Some(contents) = self.builder.maintain(std::slice::from_ref(&view), &delta, &now.tables).await.pop()
+            {
+                return Ok(view.with_contents(Ok(contents?)));
+            }
+        }
+        let definition = Arc::new(view.definition.rebound(&now.tables)?);
+        // The filters hold values of the old types.
+        let filters = if definition.schema == view.definition.schema { recipe.filters.clone() } else { Vec::new() };
+        let contents =
+            self.builder.build(&Recipe { definition: definition.clone(), filters, ..*recipe }, &now.tables).await?;
+        Ok(Arc::new(View { definition, contents: Ok(Arc::new(contents)), ..View::clone(&view) }))
+    }
+
+    async fn compact_views(&self) -> Result<()> {
+        let needs_work = |view: &&Arc<View>| {
+            view.contents.as_ref().is_ok_and(|contents| contents.has_many_files() || contents.is_outgrown())
+        };
+        let snapshot = self.snapshot();
+        let mut asked = None;
+        for id in snapshot.views.iter().filter(needs_work).map(|view| view.id) {
+            let is_outgrown = snapshot
+                .view_by_id(id)
+                .is_some_and(|view| view.contents.as_ref().is_ok_and(|contents| contents.is_outgrown()));
+            if is_outgrown && asked.is_none() {
+                asked = Some(self.asked(&snapshot).await);
+            }
+            let writer = self.catalog.writer().await;
+            let now = self.snapshot();
+            let Some((view, Ok(contents))) = now.view_by_id(id).map(|view| (view, &view.contents)) else { continue };
+            let compacted = match asked.as_ref().filter(|_| is_outgrown) {
+                Some(asked) => self.builder.recut(&self.recipe_for(view, asked, &now), contents).await,
+                None => self.builder.compact(&view.definition, contents).await,
+            };
+            match compacted {
+                Ok(compacted) => Self::set_contents(&writer, id, Ok(compacted))?,
+                Err(error) => tracing::warn!("{id} was not compacted: {error}"),
+            }
+        }
+        Ok(())
+    }
+
+    async fn compact_tables(&self) -> Result<()> {
+        for table in self.snapshot().tables.values().filter(|table| table.has_many_small_files()) {
+            let writer = self.catalog.writer().await;
+            let mut draft = writer.draft();
+            let Some(table) = draft.tables.get_mut(&table.key) else { continue };
+            *table = Arc::new(tokio::task::block_in_place(|| table.compacted(&self.builder.store))?);
+            writer.commit(draft)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,39 @@
+//! The threads that do heavy work, apart from those that answer requests.
+//!
+//! A build or a long scan then never holds up a routed query or a health check.
+
+use std::future::Future;
+use std::io;
+
+use tokio::runtime::{Builder, Handle, Runtime};
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::error::Result;
+
+/// Parsing and planning recurse over a statement. This is address space, used only as needed, and
+/// enough for the deepest statement that fits the limit on SQL's length.
+const STACK_BYTES: usize = 256 << 20;
+
+#[derive(Clone)]
+pub struct Workers {
+    /// For queries on the base tables, and for changes.
+    pub compute: Handle,
+    /// For selecting, building and compacting views.
+    pub background: Handle,
+}
+
+pub fn runtime(name: &str) -> io::Result<Runtime> {
+    Builder::new_multi_thread()
+        .thread_name(name)
+        .thread_stack_size(STACK_BYTES)
+        .max_blocking_threads(64)
+        .enable_all()
+        .build()
+}
+
+impl Workers {
+    /// Runs `work` on the compute threads. Dropping the returned future stops it.
+    pub async fn run<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
+        AbortOnDropHandle::new(self.compute.spawn(work)).await?
+    }
+}

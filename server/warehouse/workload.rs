@@ -1,0 +1,94 @@
+//! Declaring a workload, and what has been learnt from one.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Warehouse;
+use crate::catalog::Snapshot;
+use crate::error::{Kind, Result};
+use crate::sql::Sql;
+use crate::views::{Aggregation, Relationship};
+use crate::workload::{Entry, Sighting};
+
+const MAX_FREQUENCY: f64 = 1e15;
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Skipped {
+    pub sql: String,
+    pub reason: String,
+}
+
+impl Warehouse {
+    /// Replaces the workload without running it. Returns how many queries were taken, and the rest.
+    pub async fn replace_workload(self: &Arc<Self>, queries: Vec<(Sql, f64)>) -> Result<(usize, Vec<Skipped>)> {
+        if let Some((_, frequency)) = queries.iter().find(|(_, frequency)| !(0.0..=MAX_FREQUENCY).contains(frequency)) {
+            return Err(Kind::InvalidRequest
+                .error(format!("a frequency is {frequency}; it must be from 0 to {MAX_FREQUENCY:e}")));
+        }
+        let warehouse = self.clone();
+        let work = async move {
+            let (snapshot, mut sightings, mut skipped) = (warehouse.snapshot(), Vec::new(), Vec::new());
+            for (sql, frequency) in queries {
+                match warehouse.aggregations(&sql, &snapshot).await {
+                    Ok(_) if frequency == 0.0 => {
+                        skipped.push(Skipped { sql: sql.text, reason: "its frequency is 0".to_owned() })
+                    }
+                    Ok(aggregations) => sightings.push(Sighting { sql, aggregations, frequency, elapsed_ms: None }),
+                    Err(error) => skipped.push(Skipped { sql: sql.text, reason: error.message }),
+                }
+                tokio::task::yield_now().await;
+            }
+            let accepted = sightings.len();
+            tokio::task::block_in_place(|| warehouse.workload.replace(sightings, &warehouse.catalog.database))?;
+            Ok((accepted, skipped))
+        };
+        self.workers.run(work).await
+    }
+
+    /// The aggregates of a query that is not run. It must have at least one.
+    pub(super) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<Aggregation>> {
+        let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.plan;
+        if plan.get_parameter_names()?.is_empty() {
+            self.engine.analyze(plan.clone())?;
+        }
+        let (_, aggregations) = self.router(snapshot).route(&plan).await?;
+        if aggregations.is_empty() {
+            return Err(
+                Kind::InvalidSql.error("the query has no aggregate over a stored table, so no view could help it")
+            );
+        }
+        Ok(aggregations)
+    }
+
+    /// The shapes that would run on the base tables now, each with the reason, the costliest first.
+    pub async fn unserved(self: &Arc<Self>) -> Result<Vec<(String, Entry)>> {
+        let warehouse = self.clone();
+        let work = async move {
+            let (snapshot, mut unserved) = (warehouse.snapshot(), Vec::new());
+            for (shape, mut entry) in warehouse.workload.entries() {
+                entry.went_by(&warehouse.aggregations(&entry.sql(), &snapshot).await.unwrap_or_default());
+                unserved.extend(entry.reason.is_some().then_some((shape, entry)));
+            }
+            unserved.sort_by(|(_, a), (_, b)| b.cost().total_cmp(&a.cost()));
+            Ok(unserved)
+        };
+        self.workers.run(work).await
+    }
+
+    /// The joins of the workload and of the views whose keys are unique in the tables as they are now.
+    pub async fn relationships(&self) -> Vec<Relationship> {
+        let snapshot = self.snapshot();
+        let mut learnt: BTreeSet<Relationship> = self.workload.relationships();
+        learnt.extend(snapshot.views.iter().flat_map(|view| view.definition.tree.relationships()));
+        let mut trusted = Vec::new();
+        for relationship in learnt {
+            if relationship.tree().check_keys(&snapshot.tables, &self.engine).await.is_ok() {
+                trusted.push(relationship);
+            }
+        }
+        trusted
+    }
+}
