@@ -13,6 +13,7 @@ mod jobs;
 mod output;
 mod sql;
 mod storage;
+mod system;
 mod tuning;
 mod views;
 mod warehouse;

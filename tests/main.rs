@@ -1,1 +1,12 @@
+//! Tests through the real binary. They are one crate, because each one links DataFusion again.
+#![cfg(test)]
 
+mod api;
+mod cli;
+mod differential;
+mod durability;
+mod guards;
+mod loading;
+mod scripts;
+mod support;
+mod tuning;

@@ -11,8 +11,9 @@ const CHEAP_ROWS: f64 = 250_000.0;
 const STEP: f64 = 8.0;
 /// Widening may add this share to a view's rows.
 const ROW_GROWTH: f64 = 1.1;
-/// Widening one view may take this share of the budget.
-const BUDGET_SHARE: f64 = 1.0 / 16.0;
+/// Widening may add this share to a view's bytes, or to a small view this many.
+const BYTE_GROWTH: f64 = 0.25;
+const CHEAP_BYTES: f64 = 200_000.0;
 
 /// Stand-ins for new combinations of the attributes and measures that one fact table is asked for.
 ///
@@ -66,7 +67,8 @@ pub fn widen(picks: &mut [Pick], budget: f64, neighbours: impl Fn(&Cuboid) -> Ve
     picks.sort_by(|a, b| a.bytes.total_cmp(&b.bytes));
     let count = picks.len();
     for (done, pick) in picks.into_iter().enumerate() {
-        let most_bytes = pick.bytes + (free_bytes / (count - done) as f64).min(budget * BUDGET_SHARE);
+        let most_bytes =
+            pick.bytes + (free_bytes / (count - done) as f64).min(CHEAP_BYTES.max(pick.bytes * BYTE_GROWTH));
         let most_rows = estimator.rows(&pick.view) * ROW_GROWTH;
         if most_rows > CHEAP_ROWS * ROW_GROWTH {
             continue;

@@ -61,6 +61,7 @@ pub struct Selection {
     pub served: Vec<Option<(usize, f64)>>,
 }
 
+#[derive(Clone)]
 struct Candidate {
     view: Cuboid,
     bytes: f64,
@@ -82,33 +83,46 @@ struct Search<'a> {
 }
 
 pub fn select(demands: &[Demand], estimator: &impl Estimator, limits: Limits) -> Selection {
-    let candidates = candidates(demands, |view| estimator.closure(view))
-        .into_iter()
-        .map(|view| {
+    Candidates::new(demands, estimator).select(estimator, limits)
+}
+
+/// The views worth weighing, sized once for any number of selections.
+pub struct Candidates<'a> {
+    demands: &'a [Demand],
+    sized: Vec<Candidate>,
+}
+
+impl<'a> Candidates<'a> {
+    pub fn new(demands: &'a [Demand], estimator: &impl Estimator) -> Self {
+        let size = |view: Cuboid| {
             let served = demands.iter().enumerate().filter(|(_, demand)| view.covers(&demand.needs));
             let reads = served.map(|(index, demand)| (index, estimator.likely_rows_read(&view, demand))).collect();
             Candidate { bytes: estimator.bytes(&view), upkeep: estimator.upkeep(&view), view, reads, fragmented: false }
-        })
-        .collect();
-    let mut search = Search {
-        demands,
-        frequencies: demands.iter().map(Demand::frequency).collect(),
-        candidates,
-        limits,
-        picks: BTreeMap::new(),
-        best: demands.iter().map(|demand| (None, demand.base_cost)).collect(),
-    };
-    for round in 0.. {
-        let ranked = search.ranked();
-        let Some(&(winner, benefit)) = ranked.first() else { break };
-        if search.candidates[winner].fragmented {
-            search.pick(round, winner, benefit, &ranked[1..], estimator);
-        } else {
-            // Its true size may lose to another's guess, so it enters the next round again.
-            search.fragment(winner, estimator);
-        }
+        };
+        Self { demands, sized: candidates(demands, |view| estimator.closure(view)).into_iter().map(size).collect() }
     }
-    search.finish()
+
+    pub fn select(&self, estimator: &impl Estimator, limits: Limits) -> Selection {
+        let mut search = Search {
+            demands: self.demands,
+            frequencies: self.demands.iter().map(Demand::frequency).collect(),
+            candidates: self.sized.clone(),
+            limits,
+            picks: BTreeMap::new(),
+            best: self.demands.iter().map(|demand| (None, demand.base_cost)).collect(),
+        };
+        for round in 0.. {
+            let ranked = search.ranked();
+            let Some(&(winner, benefit)) = ranked.first() else { break };
+            if search.candidates[winner].fragmented {
+                search.pick(round, winner, benefit, &ranked[1..], estimator);
+            } else {
+                // Its true size may lose to another's guess, so it enters the next round again.
+                search.fragment(winner, estimator);
+            }
+        }
+        search.finish()
+    }
 }
 
 impl Search<'_> {
@@ -126,8 +140,12 @@ impl Search<'_> {
         let worth = |&(index, benefit): &(usize, f64)| {
             benefit / (self.candidates[index].bytes / self.limits.bytes + 1.0 / self.limits.views as f64)
         };
-        ranked.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
-        ranked.truncate(1 + RUNNERS_UP);
+        let best_first = |a: &(usize, f64), b: &(usize, f64)| worth(b).total_cmp(&worth(a)).then(a.0.cmp(&b.0));
+        if ranked.len() > RUNNERS_UP {
+            ranked.select_nth_unstable_by(RUNNERS_UP, best_first);
+            ranked.truncate(1 + RUNNERS_UP);
+        }
+        ranked.sort_by(best_first);
         ranked
     }
 

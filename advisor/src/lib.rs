@@ -9,6 +9,7 @@
 
 mod coded;
 mod cut;
+mod distinct;
 mod fragments;
 mod generalise;
 mod greedy;
@@ -22,7 +23,7 @@ pub use coded::{CodedColumn, CodedRows};
 pub use cut::{Cutting, Filter, Importance, Strategy, cut, cut_like, importances};
 pub use fragments::{Bounds, FragmentTree, Layout, Node, Test};
 pub use generalise::{unseen_demands, widen};
-pub use greedy::{Estimator, Limits, Pick, Selection, select};
+pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, select};
 pub use lattice::{Cuboid, Demand, IdSet};
 pub use predicate::Predicate;
 pub use route::{Route, fewest_rows};

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use crate::coded::{CodedColumn, CodedRows};
 use crate::cut::{Filter, Strategy, cut};
+use crate::distinct::{Tally, unseen_groups};
 use crate::fragments::FragmentTree;
 use crate::greedy::Estimator;
 use crate::lattice::{Cuboid, Demand, IdSet};
@@ -52,15 +53,18 @@ pub struct FactSample {
     /// The attributes that the workload uses. Only these are added by a closure.
     asked: IdSet,
     upkeep: Upkeep,
+    tally: RefCell<Tally>,
     groups: RefCell<HashMap<IdSet, Groups>>,
     determined: RefCell<HashMap<usize, IdSet>>,
     selectivities: RefCell<HashMap<Predicate, f64>>,
+    /// By a view's attributes and the needs of the demands that it was cut for.
+    fragmented: RefCell<HashMap<Vec<IdSet>, Vec<f64>>>,
 }
 
 impl FactSample {
     pub fn new(data: CodedRows, measures: Vec<MeasureSize>, asked: IdSet, strategy: Strategy, upkeep: Upkeep) -> Self {
-        let (groups, determined, selectivities) = Default::default();
-        Self { data, measures, strategy, asked, upkeep, groups, determined, selectivities }
+        let (tally, groups, determined, selectivities, fragmented) = Default::default();
+        Self { data, measures, strategy, asked, upkeep, tally, groups, determined, selectivities, fragmented }
     }
 
     /// How many values the attribute has in the sample.
@@ -124,16 +128,9 @@ impl FactSample {
     fn groups(&self, attributes: &IdSet) -> Groups {
         let keys = self.keys(attributes);
         let count = || {
-            let mut sizes: HashMap<u64, u32> = HashMap::default();
-            self.group_hashes(&keys).into_iter().for_each(|hash| *sizes.entry(hash).or_default() += 1);
-            let of_size = |size: u32| sizes.values().filter(|&&rows| rows == size).count() as f64;
-            let (seen, once, twice) = (sizes.len(), of_size(1), of_size(2));
-            // Chao and Lin's estimator for sampling without replacement.
-            let unseen = if once > 0.0 && self.data.weight > 1.0 {
-                once * once / (2.0 * twice + once / (self.data.weight - 1.0))
-            } else {
-                0.0
-            };
+            let at_least = self.tally.borrow_mut().groups_with_at_least(&self.group_hashes(&keys));
+            let (seen, exactly) = (at_least[0], [0, 1, 2].map(|size| (at_least[size] - at_least[size + 1]) as f64));
+            let unseen = unseen_groups(exactly, self.data.weight - 1.0);
             Groups { seen, estimated: (seen as f64 + unseen).min(self.population()) }
         };
         *self.groups.borrow_mut().entry(keys.clone()).or_insert_with(count)
@@ -254,6 +251,14 @@ impl Estimator for Vec<FactSample> {
     }
 
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
-        self[view.fact].rows_read_once_fragmented(view, demands)
+        let (sample, needs) =
+            (&self[view.fact], demands.iter().flat_map(|demand| [&demand.needs.attributes, &demand.needs.measures]));
+        let key = needs.chain([&view.attributes]).cloned().collect();
+        sample
+            .fragmented
+            .borrow_mut()
+            .entry(key)
+            .or_insert_with(|| sample.rows_read_once_fragmented(view, demands))
+            .clone()
     }
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use rusqlite::{Connection, OpenFlags};
 
-use super::database::{FILE_NAME, decode, refuse_newer};
+use super::database::{FILE_NAME, PARTIAL_FILE_NAME, decode, refuse_newer};
 use super::records::TableFileRecord;
 use crate::error::{Kind, Result};
 use crate::storage::{DataFile, FileRecord};
@@ -34,7 +34,7 @@ pub fn backup(source: &Path, target: &Path) -> Result<(usize, u64)> {
     let live = Connection::open_with_flags(source.join(FILE_NAME), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
     refuse_newer(live.pragma_query_value(None, "user_version", |row| row.get(0))?)?;
     // Under another name until it is whole, so that a server refuses an interrupted backup.
-    let draft = std::path::absolute(target.join("catalog.partial"))?;
+    let draft = std::path::absolute(target.join(PARTIAL_FILE_NAME))?;
     let mut missing = String::new();
     for _ in 0..ATTEMPTS {
         live.execute("VACUUM INTO ?", [draft.to_string_lossy()])?;

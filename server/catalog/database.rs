@@ -13,6 +13,8 @@ use serde::de::DeserializeOwned;
 use crate::error::{Kind, Result};
 
 pub(super) const FILE_NAME: &str = "catalog.sqlite";
+/// The catalog of a backup that is not yet whole.
+pub(super) const PARTIAL_FILE_NAME: &str = "catalog.partial";
 /// The format version is their number. A released migration is never edited.
 const MIGRATIONS: &[M] = &[M::up(include_str!("../../migrations/001_catalog.sql"))];
 const DECISIONS_KEPT: i64 = 200;
@@ -53,7 +55,7 @@ impl Database {
         let has_data = std::fs::read_dir(folder.join(crate::storage::DataFile::FOLDER))
             .is_ok_and(|mut files| files.next().is_some());
         // A new catalog names no file, so starting one here would sweep the data away.
-        if has_data && !path.metadata().is_ok_and(|file| file.len() > 0) {
+        if (has_data || folder.join(PARTIAL_FILE_NAME).exists()) && !path.metadata().is_ok_and(|file| file.len() > 0) {
             return Err(Kind::Damaged
                 .error(format!("{} is missing, but the folder has data files", path.display()))
                 .hint("Restore it from a backup."));
@@ -96,11 +98,10 @@ impl Database {
         Ok(rows.collect::<Result<_, _>>()?)
     }
 
+    /// An entry that cannot be read is forgotten: it will be learnt again.
     pub fn workload<T: DeserializeOwned>(&self) -> Result<Vec<(String, T)>> {
-        self.records("SELECT shape, record FROM workload")?
-            .into_iter()
-            .map(|(shape, entry)| Ok((shape, entry?)))
-            .collect()
+        let entries = self.records("SELECT shape, record FROM workload")?;
+        Ok(entries.into_iter().filter_map(|(shape, entry)| Some((shape, entry.ok()?))).collect())
     }
 
     /// `None` removes a shape.

@@ -16,6 +16,7 @@ use tracing_subscriber::EnvFilter;
 use super::{display, parse_size};
 use crate::error::{Kind, Result};
 use crate::http::{self, Tokens};
+use crate::system;
 use crate::warehouse::{Config, Warehouse, Workers, runtime};
 
 pub(super) const DEFAULT_DATA: &str = "./tessera-data";
@@ -86,7 +87,11 @@ impl Serve {
         let filter = EnvFilter::try_from_env("TESSERA_LOG").unwrap_or_else(|_| EnvFilter::new("warn,tessera=info"));
         let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
         tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_ansi(is_terminal).init();
-        let (requests, compute, background) = (runtime("request")?, runtime("compute")?, runtime("background")?);
+        system::keep_freed_memory();
+        let (requests, compute) = (runtime("request", || ())?, runtime("compute", || ())?);
+        let background = runtime("background", system::lower_thread_priority)?;
+        let encoders = rayon::ThreadPoolBuilder::new().start_handler(|_| system::lower_thread_priority());
+        encoders.build_global().map_err(|error| Kind::Internal.error(error))?;
         let workers = Workers { compute: compute.handle().clone(), background: background.handle().clone() };
         let outcome = requests.block_on(requests.spawn(self.serve(workers, prepare)));
         // What is still running has not been acknowledged, and leaves only files that the next start sweeps.
@@ -143,8 +148,7 @@ impl Serve {
 fn stop_signal() -> Result<CancellationToken> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // With a handler, a write past the limit on file size fails instead of ending the process.
-    const SIGXFSZ: i32 = 25;
-    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
+    drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
     let stop = CancellationToken::new();
     let stopping = stop.clone();
     tokio::spawn(async move {

@@ -27,6 +27,14 @@ pub(super) fn open(file: File, types: &[(String, DataType)]) -> Result<Source> {
     let (stored, mut warnings) = (builder.schema().clone(), Vec::new());
     let names = clean_names(stored.fields().iter().map(|field| field.name().as_str()), &mut warnings)?;
     let chosen = chosen_types(&names, types)?;
+    let drops_fractions = |(field, chosen): &(&std::sync::Arc<Field>, &Option<DataType>)| {
+        let is_fractional = field.data_type().is_numeric() && !field.data_type().is_integer();
+        is_fractional && chosen.as_ref().is_some_and(DataType::is_integer)
+    };
+    if let Some((field, _)) = stored.fields().iter().zip(&chosen).find(drops_fractions) {
+        let error = invalid(format!("column \"{}\" would lose its fractions as an integer", field.name()));
+        return Err(error.hint("Load it as it is, and round it in SQL."));
+    }
     let field = |((name, field), chosen): ((&String, &std::sync::Arc<Field>), Option<DataType>)| match field.data_type()
     {
         DataType::Null => Field::new(name, chosen.unwrap_or(DataType::Null), true),

@@ -49,15 +49,18 @@ impl Engine {
     /// Binds a query that is part of `parsed`.
     pub fn bind_query(&self, query: &ast::Query, parsed: &Parsed, tables: &Tables) -> Result<Bound> {
         let scope = Scope { engine: self, tables, parsed: Some(parsed), used: Mutex::default() };
-        let statement = || Statement::Query(Box::new(query.clone()));
-        let plan = match SqlToRel::new(&scope).sql_statement_to_plan(statement()) {
+        let bind = |repairs: &[fn(&mut Statement)]| {
+            let mut statement = Statement::Query(Box::new(query.clone()));
+            repairs.iter().for_each(|repair| repair(&mut statement));
+            SqlToRel::new(&scope).sql_statement_to_plan(statement)
+        };
+        // Each repair changes generated names, so it is made only where the query needs it.
+        let plan = [1, 2].into_iter().fold(bind(&[]), |plan, count| match plan {
             Err(error) if repeats_a_name(&error) => {
-                let mut statement = statement();
-                repair::distinguish_names(&mut statement);
-                SqlToRel::new(&scope).sql_statement_to_plan(statement)
+                bind(&[repair::distinguish_names, repair::distinguish_casts][..count])
             }
             plan => plan,
-        };
+        });
         let plan = plan.map_err(|error| scope.explain(error))?;
         if matches!(plan, LogicalPlan::Ddl(_) | LogicalPlan::Dml(_)) {
             return Err(Kind::InvalidSql.error("a query cannot write").hint("Use CREATE TABLE … AS SELECT."));
@@ -85,6 +88,9 @@ pub(super) fn unsupported_statement(parsed: &Parsed) -> Error {
     let error = Kind::InvalidSql.error(format!("this {verb} statement is not supported here"));
     match verb.as_str() {
         "EXPLAIN" => error.hint("Send the query to POST /api/v1/explain."),
+        _ if matches!(parsed.statement, Statement::CreateView(_)) => {
+            error.hint("Pin the query with POST /api/v1/admin/views.")
+        }
         "COPY" | "CREATE" => error.hint("SQL cannot read or write files. Load one with `tessera load`."),
         _ => error,
     }

@@ -13,17 +13,21 @@ use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryReservation};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
+use datafusion::functions_aggregate::variance::var_samp_udaf;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Volatility};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::optimizer::{Analyzer, OptimizerContext};
+use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::execute_stream;
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 
-use super::functions::{DoubleAverage, DoubleDivision};
+use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
 use super::guards::ExactnessGuards;
+use super::reusable::Reusable;
 use crate::error::Result;
 
 /// The clock, read once per query.
@@ -41,6 +45,12 @@ pub enum Effort {
     /// So few rows that dividing them among cores would cost more than it saves.
     OneCore,
     AllCores,
+}
+
+impl Effort {
+    pub fn for_rows(rows: u64) -> Self {
+        if rows > 50_000 { Self::AllCores } else { Self::OneCore }
+    }
 }
 
 pub struct Engine {
@@ -67,7 +77,12 @@ impl Engine {
                 SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
             let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.clone());
             let mut builder = builder.with_default_features();
-            builder.aggregate_functions().get_or_insert_default().push(Arc::new(DoubleAverage::default().into()));
+            let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
+            builder
+                .aggregate_functions()
+                .get_or_insert_default()
+                .extend([DoubleAverage::default().into(), variance].map(Arc::new));
+            builder.scalar_functions().get_or_insert_default().push(Arc::new(NamedCast::default().into()));
             builder.expr_planners().get_or_insert_default().push(Arc::new(DoubleDivision));
             let state = builder.build();
             Session { task: state.task_ctx(), state }
@@ -127,13 +142,27 @@ impl Engine {
         Ok(self.analyzer.execute_and_check(plan, self.state().config_options(), |_, _| {})?)
     }
 
-    pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {
+    async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
         let Session { state, task } = if effort == Effort::OneCore { &self.one_core } else { &self.all_cores };
         let context = OptimizerContext::new_with_config_options(state.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
         let plan = state.optimizer().optimize(self.analyze(plan)?, &context, |_, _| {})?;
-        let physical = state.query_planner().create_physical_plan(&plan, state).await?;
-        Ok(execute_stream(physical, task.clone())?)
+        Ok(Reusable { plan: state.query_planner().create_physical_plan(&plan, state).await?, task: task.clone() })
+    }
+
+    pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {
+        let Reusable { plan, task } = self.plan(plan, now, effort).await?;
+        Ok(execute_stream(plan, task)?)
+    }
+
+    /// The plan must not read the clock.
+    pub async fn compile(&self, plan: LogicalPlan) -> Result<Reusable> {
+        self.plan(plan, Now::read(), Effort::OneCore).await
+    }
+
+    pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {
+        let guarded = ExactnessGuards::guard(self.fold(expr, schema, now)?, schema)?.data;
+        Ok(create_physical_expr(&guarded, schema, self.state().execution_props(), &PhysicalPlanningContext::default())?)
     }
 
     pub async fn collect(&self, plan: LogicalPlan, effort: Effort) -> Result<Vec<RecordBatch>> {

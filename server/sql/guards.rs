@@ -49,7 +49,11 @@ impl ExactnessGuards {
 fn may_need_guard(expr: &Expr) -> bool {
     match expr {
         Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Plus | Operator::Minus | Operator::Multiply),
-        Expr::AggregateFunction(_) | Expr::WindowFunction(_) | Expr::InList(_) | Expr::InSubquery(_) => true,
+        Expr::Negative(_)
+        | Expr::AggregateFunction(_)
+        | Expr::WindowFunction(_)
+        | Expr::InList(_)
+        | Expr::InSubquery(_) => true,
         _ => false,
     }
 }
@@ -57,12 +61,18 @@ fn may_need_guard(expr: &Expr) -> bool {
 fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let type_of = |expr: &Expr| expr.get_type(schema).unwrap_or(DataType::Null);
     let first_type = |args: &[Expr]| args.first().map_or(DataType::Null, type_of);
+    // Integers wrap around, and a decimal that has all 38 digits cannot grow to hold its result.
+    let may_overflow = matches!(expr, Expr::BinaryExpr(_) | Expr::Negative(_))
+        && match type_of(&expr) {
+            DataType::Decimal128(digits, _) => digits == 38,
+            result => result.is_integer(),
+        };
     match expr {
-        // Integer arithmetic wraps around.
-        Expr::BinaryExpr(BinaryExpr { left, op, right })
-            if type_of(&left).is_integer() && type_of(&left) == type_of(&right) =>
-        {
+        Expr::BinaryExpr(BinaryExpr { left, op, right }) if may_overflow && type_of(&left).is_numeric() => {
             return Ok(Transformed::yes(functions::checked(op).call(vec![*left, *right])));
+        }
+        Expr::Negative(operand) if may_overflow => {
+            return Ok(Transformed::yes(functions::checked(Operator::Minus).call(vec![*operand])));
         }
         Expr::AggregateFunction(ref mut call) => {
             if let Some(exact) = functions::exact_twin(&call.func, &first_type(&call.params.args), call.params.distinct)

@@ -82,25 +82,27 @@ impl Sql {
         if !self.params.is_empty() {
             return self.parse();
         }
-        let mut tokens: Vec<TokenWithSpan> = Vec::new();
-        for token in self.tokens_with_placeholders()? {
-            // PostgreSQL's statistics print `DATE '2024-01-01'` as `DATE $1`, which is not SQL.
-            let is_type = |before: &mut TokenWithSpan| {
-                matches!((&before.token, &token.token), (Token::Word(word), Token::Placeholder(_))
-                    if matches!(word.keyword, Keyword::DATE | Keyword::TIMESTAMP | Keyword::INTERVAL))
-            };
-            let type_name = tokens.pop_if(is_type);
-            tokens.push(token);
-            tokens.extend(
-                type_name.into_iter().flat_map(|name| [TokenWithSpan::new(Token::DoubleColon, name.span), name]),
-            );
-        }
-        Parsed::from_tokens(tokens)
+        Parsed::from_tokens(cast_typed_parameters(self.tokens_with_placeholders()?))
     }
 
     pub fn parse(&self) -> Result<Parsed> {
         Parsed::from_tokens(self.tokens()?)
     }
+}
+
+/// Turns `DATE $1`, which is what is left of a typed literal but is not SQL, into `$1::DATE`.
+pub(super) fn cast_typed_parameters(written: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let mut tokens: Vec<TokenWithSpan> = Vec::new();
+    for token in written {
+        let is_type = |before: &mut TokenWithSpan| {
+            matches!((&before.token, &token.token), (Token::Word(word), Token::Placeholder(_))
+                if matches!(word.keyword, Keyword::DATE | Keyword::TIMESTAMP | Keyword::INTERVAL))
+        };
+        let type_name = tokens.pop_if(is_type);
+        tokens.push(token);
+        tokens.extend(type_name.into_iter().flat_map(|name| [TokenWithSpan::new(Token::DoubleColon, name.span), name]));
+    }
+    tokens
 }
 
 pub(super) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {

@@ -4,10 +4,12 @@ use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, DateTimeField, Expr, ExtractSyntax, Function, FunctionArg, FunctionArgExpr, FunctionArguments,
-    Ident, Select, SelectItem, Statement, TableFactor, Value, VisitMut, VisitorMut,
+    BinaryOperator, DateTimeField, Expr, ExtractSyntax, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
+    FunctionArguments, Ident, Select, SelectItem, Statement, TableFactor, Value, VisitMut, VisitorMut,
+    visit_expressions_mut,
 };
 
+use super::functions::NAMED_CAST;
 use super::names::COPY_MARK;
 use crate::error::{Error, Kind, Result};
 
@@ -212,6 +214,31 @@ pub(super) fn distinguish_names(statement: &mut Statement) {
         }
     }
     let _ = statement.visit(&mut Distinguish);
+}
+
+/// Makes each cast show in the name of the expression that holds it.
+pub(super) fn distinguish_casts(statement: &mut Statement) {
+    let _ = visit_expressions_mut(statement, |expr| {
+        if let Expr::Cast { data_type, .. } = expr {
+            let label = Expr::value(Value::SingleQuotedString(data_type.to_string()));
+            let args = [take(expr), label].map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).into();
+            *expr = Expr::Function(Function {
+                name: vec![Ident::with_quote('"', NAMED_CAST)].into(),
+                args: FunctionArguments::List(FunctionArgumentList {
+                    args,
+                    duplicate_treatment: None,
+                    clauses: Vec::new(),
+                }),
+                parameters: FunctionArguments::None,
+                uses_odbc_syntax: false,
+                filter: None,
+                null_treatment: None,
+                over: None,
+                within_group: Vec::new(),
+            });
+        }
+        ControlFlow::<()>::Continue(())
+    });
 }
 
 fn column_name(expr: &Expr) -> Option<String> {

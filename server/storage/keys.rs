@@ -1,6 +1,7 @@
 //! Whether some columns are unique, which is what makes a join to them many-to-one.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use datafusion::arrow::array::Array;
 use datafusion::arrow::datatypes::DataType;
@@ -13,6 +14,8 @@ use super::table::Table;
 use crate::error::Result;
 use crate::sql::{Effort, Engine, Now};
 
+const RETRY: Duration = Duration::from_secs(600);
+
 /// Columns, each with the type in which a join compares it: '1' and '01' are one INTEGER.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Key(pub Vec<(String, DataType)>);
@@ -20,7 +23,8 @@ pub struct Key(pub Vec<(String, DataType)>);
 impl Table {
     /// `None` until [`Table::check_key`] has run on this version.
     pub fn is_unique(&self, key: &Key) -> Option<bool> {
-        self.keys.lock().get(key).copied()
+        let (unique, expiry) = *self.keys.lock().get(key)?;
+        expiry.is_none_or(|expiry| Instant::now() < expiry).then_some(unique)
     }
 
     /// Rows with a NULL in the key join nothing, so they do not count.
@@ -28,9 +32,10 @@ impl Table {
         if let Some(known) = self.is_unique(key) {
             return known;
         }
-        // A key that cannot be read or cast is not trusted. The base query reports the cause.
-        let unique = self.find_no_repeat(key, engine).await.unwrap_or(false);
-        self.keys.lock().insert(key.clone(), unique);
+        // A key that cannot be read or cast is not trusted. The cause may pass, so it is checked again later.
+        let outcome = self.find_no_repeat(key, engine).await;
+        let (expiry, unique) = (outcome.is_err().then(|| Instant::now() + RETRY), outcome.unwrap_or(false));
+        self.keys.lock().insert(key.clone(), (unique, expiry));
         unique
     }
 

@@ -27,8 +27,8 @@ pub struct Table {
     pub rows: u64,
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
-    /// The keys that have been checked in this version, and whether each is unique.
-    pub(super) keys: Mutex<HashMap<Key, bool>>,
+    /// The keys that have been checked in this version, whether each is unique, and until when that is believed.
+    pub(super) keys: Mutex<HashMap<Key, (bool, Option<std::time::Instant>)>>,
 }
 
 #[derive(Debug, Clone)]

@@ -17,6 +17,13 @@ use crate::views::{Definition, Function, Grain, JoinTree, Measure, Needs, is_ord
 const MAX_NEIGHBOURS: usize = 128;
 const MAX_NEIGHBOUR_VALUES: usize = 1_000;
 const MAX_UNASKED_SUMS: usize = 16;
+/// Each column that a view takes on makes its build read one more value per fact row. A view may
+/// spend this many on queries that nobody has asked.
+const SPECULATIVE_VALUES: u64 = 20_000_000;
+
+pub(super) fn affordable_columns(fact_rows: u64) -> usize {
+    (SPECULATIVE_VALUES / fact_rows.max(1)).clamp(2, 1_000) as usize
+}
 
 pub(super) struct Lattice {
     pub fact: usize,

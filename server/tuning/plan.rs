@@ -13,7 +13,7 @@ use itertools::Itertools;
 use super::asked::Asked;
 use super::changes::Changes;
 use super::decision::{CurvePoint, Rival, Step};
-use super::lattice::Lattice;
+use super::lattice::{Lattice, affordable_columns};
 use super::sample;
 use crate::error::{Kind, Result};
 use crate::sql::Tables;
@@ -77,6 +77,7 @@ struct Fact {
     schema: DFSchema,
     drill_downs: Vec<usize>,
     build_cost: f64,
+    affordable_columns: usize,
 }
 
 impl Planner<'_> {
@@ -107,7 +108,9 @@ impl Planner<'_> {
                 let (sizes, upkeep) = (lattice.measure_sizes(&schema), self.upkeep(&lattice, build_cost));
                 let sample =
                     FactSample::new(rows, sizes, (0..lattice.asked_attributes).collect(), self.goal.strategy, upkeep);
-                facts.push(Fact { drill_downs: lattice.drill_downs(&sample), lattice, schema, build_cost });
+                let affordable_columns = affordable_columns(self.router.tables[&lattice.tree.fact].rows);
+                let drill_downs = lattice.drill_downs(&sample).into_iter().take(affordable_columns).collect();
+                facts.push(Fact { drill_downs, lattice, schema, build_cost, affordable_columns });
                 samples.push(sample);
             }
             let chooser = Chooser {
@@ -181,13 +184,15 @@ impl Chooser {
             let rows = self.tables[&lattice.tree.fact].rows as f64;
             demands.extend(advisor::unseen_demands(lattice.fact, rows, &demands, drill_downs, &self.samples));
         }
-        let select =
-            |bytes: f64| advisor::select(&demands, &self.samples, Limits { bytes, views: self.goal.max_views });
+        let candidates = advisor::Candidates::new(&demands, &self.samples);
+        let select = |bytes: f64| candidates.select(&self.samples, Limits { bytes, views: self.goal.max_views });
         let budget = self.goal.budget_bytes as f64;
         let Selection { picks: lean, served } = select(budget);
         let mut picks = lean.clone();
-        let neighbours =
-            |view: &Cuboid| self.facts[view.fact].lattice.neighbours(view, &self.facts[view.fact].drill_downs);
+        let neighbours = |view: &Cuboid| {
+            let Fact { lattice, drill_downs, affordable_columns, .. } = &self.facts[view.fact];
+            lattice.neighbours(view, drill_downs).into_iter().take(*affordable_columns).collect()
+        };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
 
         let mut views = Vec::new();

@@ -66,9 +66,10 @@ impl Builder {
         let numbering = Arc::new(Numbering::default());
         let plan =
             definition.aggregate(definition.tree.join_onto(definition.tree.scan_fact(tables)?, tables)?, &numbering)?;
-        let (rows, memory) = self.compute(definition, plan, Effort::AllCores).await?;
+        let (rows, memory) =
+            self.compute(definition, plan, Effort::for_rows(tables[&definition.tree.fact].rows)).await?;
         let (builder, recipe, versions) =
-            (self.clone(), recipe.clone(), definition.table_versions(tables).unwrap_or_default());
+            (self.clone(), recipe.clone(), definition.tree.versions(tables).unwrap_or_default());
         tokio::task::spawn_blocking(move || {
             let numbering = builder.write_numbering(&numbering, 0)?.into_iter().collect();
             let contents = builder.cut_and_write(rows, &recipe, versions, numbering);

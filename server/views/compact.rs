@@ -35,8 +35,9 @@ impl Builder {
         contents: &Arc<Contents>,
         pieces: Vec<Piece>,
     ) -> Result<(RecordBatch, MemoryReservation)> {
+        let effort = Effort::for_rows(pieces.iter().map(|piece| piece.rows as u64).sum());
         let rows = PieceScan::all_columns(contents, &view.schema, &self.cache, pieces).plan()?;
-        self.compute(view, view.merged(rows)?, Effort::AllCores).await
+        self.compute(view, view.merged(rows)?, effort).await
     }
 
     /// Joins every file but the first into one.

@@ -54,17 +54,22 @@ impl Builder {
             let (numbering, numbered) = self.read_numbering(&contents)?;
             let definition = &view.definition;
             if let Some(removed) = removed {
-                contents =
-                    self.subtract(definition, &contents, removed, &delta.unchanged, tables, &numbering).await?.into();
+                contents = self.subtract(definition, &contents, removed, delta, tables, &numbering).await?.into();
             }
             let rows = match added {
                 Some(added) => {
-                    self.compute(definition, definition.aggregate(added, &numbering)?, effort(&delta.added)).await?.0
+                    self.compute(
+                        definition,
+                        definition.aggregate(added, &numbering)?,
+                        Effort::for_rows(delta.added.rows),
+                    )
+                    .await?
+                    .0
                 }
                 None => RecordBatch::new_empty(definition.schema.clone()),
             };
             let (builder, definition, versions) =
-                (self.clone(), definition.clone(), definition.table_versions(tables).unwrap_or_default());
+                (self.clone(), definition.clone(), definition.tree.versions(tables).unwrap_or_default());
             tokio::task::spawn_blocking(move || {
                 let mut contents = builder.with_rows(&definition, &contents, rows, Existing::Stay)?;
                 contents.numbering.extend(builder.write_numbering(&numbering, numbered)?);
@@ -95,7 +100,7 @@ impl Builder {
         let read = views.iter().flat_map(|view| view.definition.inputs()).flat_map(Expr::column_refs).unique();
         let plan = joined.project(read.cloned().map(Expr::Column).collect_vec())?.build()?;
         let schema = plan.schema().clone();
-        Ok(Some(in_memory(&self.engine.collect(plan, effort(rows)).await?, &schema)?))
+        Ok(Some(in_memory(&self.engine.collect(plan, Effort::for_rows(rows.rows)).await?, &schema)?))
     }
 
     /// The numbering behind the view's bitmaps, and how many values it has.
@@ -153,8 +158,4 @@ impl Builder {
             ..*old
         })
     }
-}
-
-fn effort(rows: &Table) -> Effort {
-    if rows.rows > SHARED_ROWS { Effort::AllCores } else { Effort::OneCore }
 }

@@ -160,7 +160,7 @@ impl<'a> Call<'a> {
             ("grouping", ..) => return Ok(Self::Grouping),
             (.., Some(function)) => Outcome::Merged(function),
             ("count", true, _) if params.args.len() == 1 => Outcome::Merged(Function::Distinct),
-            ("count" | "sum" | "avg" | "median" | "var" | "var_pop" | "bit_xor", true, _) => {
+            ("count" | "sum" | "avg" | "median" | "var" | "var_pop" | "stddev" | "stddev_pop" | "bit_xor", true, _) => {
                 return Ok(Self::OverAttributes(call));
             }
             ("array_agg" | "string_agg", true, _) if !params.order_by.is_empty() => {

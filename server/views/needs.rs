@@ -108,8 +108,8 @@ impl Collector<'_> {
         self.time_attribute(part).or_else(|| {
             let subject = self.conditions.condition(part)?.subject;
             let (column, grain) = Grain::of_attribute(&subject, self.conditions.schema)?;
-            // A bound that follows the clock starts a month only on some days.
-            let grain = if is_timeless(part) { grain } else { grain.min(Grain::Day) };
+            // A bound that follows the clock starts a month only on some days, and one in seven starts a week by chance.
+            let grain = if is_timeless(part) && grain != Grain::Week { grain } else { grain.min(Grain::Day) };
             Some(grain.attribute(column, self.conditions.schema))
         })
     }

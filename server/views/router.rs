@@ -81,9 +81,33 @@ enum Unfit<'a> {
     OutOfService(&'a str),
 }
 
-type Offer<'a> = Result<(Rollup, &'a Arc<Contents>, advisor::Route), Unfit<'a>>;
+/// How one view would serve a star query.
+#[derive(Clone)]
+pub(super) struct Choice<'a> {
+    pub view: &'a Arc<View>,
+    pub rollup: Rollup,
+    pub contents: &'a Arc<Contents>,
+    pub route: advisor::Route,
+}
 
-impl Router<'_> {
+impl Choice<'_> {
+    pub fn aggregation(&self, star: Arc<Star>, base_rows: u64) -> Aggregation {
+        let route = Route {
+            view: Some(self.view.id.to_string()),
+            fragments: self.route.fragments.clone(),
+            fragments_total: self.contents.fragment_count(),
+            rows_scanned: self.route.rows,
+            base_rows,
+            reason: None,
+            considered: None,
+        };
+        Aggregation { star: Some(star), view: Some(self.view.clone()), route }
+    }
+}
+
+type Offer<'a> = Result<Choice<'a>, Unfit<'a>>;
+
+impl<'a> Router<'a> {
     /// The plan with every aggregate that a view can serve rewritten onto it.
     pub async fn route(&self, plan: &LogicalPlan) -> Result<(LogicalPlan, Vec<Aggregation>)> {
         loop {
@@ -157,64 +181,54 @@ impl Router<'_> {
         rewritten
     }
 
-    fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (Aggregation, Option<LogicalPlan>) {
-        let fact = &self.tables[&star.tree.fact];
-        let conditions = Conditions::of(&star, self.engine, self.now);
+    fn offers(&self, star: &Star) -> Vec<(&'a Arc<View>, Offer<'a>)> {
+        let (fact, conditions) = (&self.tables[&star.tree.fact], Conditions::of(star, self.engine, self.now));
         let demanded = std::cell::LazyCell::new(|| conditions.demanded_by(&star.filters));
-        let offers: Vec<(&Arc<View>, Offer)> = (self.views.iter().filter(|view| view.definition.tree.fact == fact.key))
-            .map(|view| {
-                let offer = Rollup::derive(&star, &view.definition, fact, conditions).map_err(Unfit::Lacks).and_then(
-                    |rollup| {
-                        let contents = view.contents.as_ref().map_err(|reason| Unfit::OutOfService(reason))?;
-                        Ok((rollup, contents, contents.tree.route(&view.definition.predicate(&demanded))))
-                    },
-                );
-                (view, offer)
-            })
-            .collect();
-        let able = offers.iter().filter_map(|(view, offer)| Some((*view, offer.as_ref().ok()?))).collect_vec();
-
-        let chosen = advisor::fewest_rows(able.iter().map(|(_, offer)| &offer.2), fact.rows).map(|index| able[index]);
-        let served = chosen.ok_or_else(|| self.miss_reason(&star, conditions, &offers)).and_then(
-            |(view, (rollup, contents, route))| {
-                let scan = PieceScan::all_columns(
-                    contents,
-                    &view.definition.schema,
-                    self.cache,
-                    contents.pieces_of(&route.fragments),
-                );
-                let plan = scan.plan().and_then(|rows| rollup.plan(node, rows));
-                Ok((
-                    view,
-                    contents,
-                    route,
-                    plan.map_err(|error| format!("it could not be planned on {}: {error}", view.id))?,
-                ))
-            },
-        );
-        let considered = self.explain.then(|| self.considered(&star, &offers));
-        let (view, route, plan) = match served {
-            Ok((view, contents, route, plan)) => {
-                let route = Route {
-                    view: Some(view.id.to_string()),
-                    fragments: route.fragments.clone(),
-                    fragments_total: contents.fragment_count(),
-                    rows_scanned: route.rows,
-                    base_rows: fact.rows,
-                    reason: None,
-                    considered,
-                };
-                (Some(view.clone()), route, Some(plan))
-            }
-            Err(reason) => (None, Route { considered, ..Route::on_base(fact.rows, reason) }, None),
+        let offer = |view: &'a Arc<View>| {
+            let rollup = Rollup::derive(star, &view.definition, fact, conditions).map_err(Unfit::Lacks)?;
+            let contents = view.contents.as_ref().map_err(|reason| Unfit::OutOfService(reason))?;
+            Ok(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(&demanded)) })
         };
-        (Aggregation { star: Some(star.clone()), view, route }, plan)
+        self.views.iter().filter(|view| view.definition.tree.fact == fact.key).map(|view| (view, offer(view))).collect()
+    }
+
+    fn best<'o>(&self, star: &Star, offers: &'o [(&Arc<View>, Offer<'a>)]) -> Option<&'o Choice<'a>> {
+        let able = || offers.iter().filter_map(|(_, offer)| offer.as_ref().ok());
+        able().nth(advisor::fewest_rows(able().map(|choice| &choice.route), self.tables[&star.tree.fact].rows)?)
+    }
+
+    pub(super) fn choose(&self, star: &Star) -> Option<Choice<'a>> {
+        self.best(star, &self.offers(star)).cloned()
+    }
+
+    fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (Aggregation, Option<LogicalPlan>) {
+        let (offers, base_rows) = (self.offers(&star), self.tables[&star.tree.fact].rows);
+        let served = self.best(&star, &offers).ok_or_else(|| self.miss_reason(&star, &offers)).and_then(|choice| {
+            let Choice { view, rollup, contents, route } = choice;
+            let scan = PieceScan::all_columns(
+                contents,
+                &view.definition.schema,
+                self.cache,
+                contents.pieces_of(&route.fragments),
+            );
+            let plan = scan.plan().and_then(|rows| rollup.plan(node, rows));
+            Ok((choice, plan.map_err(|error| format!("it could not be planned on {}: {error}", view.id))?))
+        });
+        let considered = self.explain.then(|| self.considered(&star, &offers));
+        let (mut aggregation, plan) = match served {
+            Ok((choice, plan)) => (choice.aggregation(star, base_rows), Some(plan)),
+            Err(reason) => {
+                (Aggregation { star: Some(star), view: None, route: Route::on_base(base_rows, reason) }, None)
+            }
+        };
+        aggregation.route.considered = considered;
+        (aggregation, plan)
     }
 
     fn considered(&self, star: &Star, offers: &[(&Arc<View>, Offer)]) -> Vec<Considered> {
         let verdict = |view: &Arc<View>| {
             let (rows, reason) = match offers.iter().find(|(offered, _)| offered.id == view.id) {
-                Some((_, Ok((_, _, route)))) => (Some(route.rows), None),
+                Some((_, Ok(choice))) => (Some(choice.route.rows), None),
                 Some((_, Err(unfit))) => (None, Some(format!("it {}", unfit_reason(star, view, unfit)))),
                 None => {
                     (None, Some(format!("it is a view of {}, not of {}", view.definition.tree.fact, star.tree.fact)))
@@ -225,7 +239,7 @@ impl Router<'_> {
         self.views.iter().map(verdict).collect()
     }
 
-    fn miss_reason(&self, star: &Star, conditions: Conditions, offers: &[(&Arc<View>, Offer)]) -> String {
+    fn miss_reason(&self, star: &Star, offers: &[(&Arc<View>, Offer)]) -> String {
         const FIX: &str = "re-select views (`tessera reselect`) or pin this query (POST /api/v1/admin/views)";
         if let Some((view, Err(unfit))) = offers.iter().find(|(_, offer)| matches!(offer, Err(Unfit::OutOfService(_))))
         {
@@ -234,7 +248,7 @@ impl Router<'_> {
         if let Some((view, _)) = offers.iter().find(|(_, offer)| offer.is_ok()) {
             return format!("{} has fewer rows than {}, which is waiting to be compacted", star.tree.fact, view.id);
         }
-        let needs = match Needs::of(star, conditions, self.tables, &[]) {
+        let needs = match Needs::of(star, Conditions::of(star, self.engine, self.now), self.tables, &[]) {
             Ok(needs) => needs,
             Err(reason) => return reason,
         };

@@ -78,7 +78,7 @@ impl PieceScan {
         LogicalPlanBuilder::scan("fragments", provider_as_source(Arc::new(self)), None)
     }
 
-    fn batch(&self, piece: Piece) -> Result<RecordBatch> {
+    pub fn batch(&self, piece: Piece) -> Result<RecordBatch> {
         let stored = self.contents.read(&self.cache, piece, &self.columns)?;
         let arrays = stored.iter().zip(self.schema.fields()).map(|(array, field)| cast(array, field.data_type()));
         let options = RecordBatchOptions::new().with_row_count(Some(piece.rows));

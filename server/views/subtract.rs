@@ -20,14 +20,14 @@ use itertools::Itertools;
 use super::build::Builder;
 use super::definition::{Definition, attribute_column};
 use super::fragment_file::ViewRows;
-use super::maintain::Existing;
+use super::maintain::{Delta, Existing};
 use super::measure::{Function, only_where};
 use super::scan::PieceScan;
 use super::view::Contents;
 use crate::error::Result;
 use crate::sql::functions::Numbering;
 use crate::sql::{Effort, Tables};
-use crate::storage::{Table, in_memory};
+use crate::storage::in_memory;
 
 const IS_GONE: &str = "is_gone";
 
@@ -38,11 +38,12 @@ impl Builder {
         view: &Arc<Definition>,
         contents: &Arc<Contents>,
         removed: LogicalPlanBuilder,
-        unchanged: &Arc<Table>,
+        delta: &Delta,
         tables: &Tables,
         numbering: &Arc<Numbering>,
     ) -> Result<Contents> {
-        let (gone, _memory) = self.compute(view, view.aggregate(removed, numbering)?, Effort::AllCores).await?;
+        let (gone, _memory) =
+            self.compute(view, view.aggregate(removed, numbering)?, Effort::for_rows(delta.removed.rows)).await?;
         let homes =
             advisor::cut_like(contents.tree.layout(), &ViewRows::new(gone.clone(), view.attributes.len())?.attributes);
         let touched = homes.layout.iter().filter_map(Node::rows).positions(|rows| rows > 0).collect_vec();
@@ -51,8 +52,10 @@ impl Builder {
         let names = DFSchema::try_from(view.schema.clone())?;
 
         let (mut settled, mut unsettled) = (Vec::new(), Vec::new());
-        for batch in
-            self.engine.collect(differences(view, stored, in_memory(&[gone], &names)?)?, Effort::AllCores).await?
+        for batch in self
+            .engine
+            .collect(differences(view, stored, in_memory(&[gone], &names)?)?, Effort::for_rows(contents.rows()))
+            .await?
         {
             let columns =
                 batch.columns().iter().zip(view.schema.fields()).map(|(column, field)| cast(column, field.data_type()));
@@ -62,7 +65,7 @@ impl Builder {
             settled.push(filter_record_batch(&rows, &not(is_unsettled)?)?);
         }
         if unsettled.iter().any(|groups| groups.num_rows() > 0) {
-            let mut facts = view.tree.join_onto(unchanged.plan(&unchanged.key)?, tables)?;
+            let mut facts = view.tree.join_onto(delta.unchanged.plan(&view.tree.fact)?, tables)?;
             if !view.attributes.is_empty() {
                 let groups = in_memory(&unsettled, &names)?.alias("\u{1}groups")?.build()?;
                 let keys = groups.schema().columns().into_iter().map(Expr::Column);
@@ -73,7 +76,9 @@ impl Builder {
                     .map(|(own, key)| binary_expr(own.clone(), Operator::IsNotDistinctFrom, key));
                 facts = facts.join_on(groups, JoinType::LeftSemi, same.collect_vec())?;
             }
-            settled.push(self.compute(view, view.aggregate(facts, numbering)?, Effort::AllCores).await?.0);
+            settled.push(
+                self.compute(view, view.aggregate(facts, numbering)?, Effort::for_rows(delta.unchanged.rows)).await?.0,
+            );
         }
 
         let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());

@@ -97,10 +97,6 @@ impl Contents {
 }
 
 impl Definition {
-    pub fn table_versions(&self, tables: &Tables) -> Option<Vec<u64>> {
-        self.tree.roles().map(|(_, table)| Some(tables.get(table)?.version)).collect()
-    }
-
     /// The part of a query's predicate that is about this view's attributes, by their numbers.
     pub fn predicate(&self, demanded: &Demanded) -> Predicate {
         demanded.predicate.renumbered(&|subject| self.tested_attribute(&demanded.subjects[subject], &self.source))
@@ -131,7 +127,7 @@ impl View {
     pub fn is_current(&self, tables: &Tables) -> bool {
         self.contents
             .as_ref()
-            .is_ok_and(|contents| self.definition.table_versions(tables).as_ref() == Some(&contents.versions))
+            .is_ok_and(|contents| self.definition.tree.versions(tables).as_ref() == Some(&contents.versions))
     }
 
     pub fn with_contents(&self, contents: Result<Contents, String>) -> Arc<Self> {
@@ -173,7 +169,7 @@ impl View {
         let open = |records: Vec<FileRecord>| records.into_iter().map(|record| store.published(record)).collect();
         let contents = match record.contents {
             Ok(stored) => Ok(Arc::new(Contents {
-                versions: definition.table_versions(tables).unwrap_or_default(),
+                versions: definition.tree.versions(tables).unwrap_or_default(),
                 tree: FragmentTree::new(stored.layout)
                     .ok_or_else(|| Kind::Damaged.error("its fragments form no tree"))?,
                 pieces: stored.pieces,

@@ -43,3 +43,6 @@ impl Warehouse {
         Some(self.reselect(request).ok()?.ended().await)
     }
 }
+
+#[cfg(test)]
+mod tests;

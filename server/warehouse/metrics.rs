@@ -13,6 +13,7 @@ use crate::views::Route;
 pub struct Metrics {
     queries: Counter,
     pub(super) failed_queries: Counter,
+    pub(super) prepared_queries: Counter,
     routes: Family<[(&'static str, &'static str); 1], Counter>,
     rows_scanned: Counter,
     rows_skipped: Counter,
@@ -26,6 +27,7 @@ impl Default for Metrics {
         Self {
             queries: Counter::default(),
             failed_queries: Counter::default(),
+            prepared_queries: Counter::default(),
             routes: Family::default(),
             rows_scanned: Counter::default(),
             rows_skipped: Counter::default(),
@@ -55,6 +57,7 @@ impl Warehouse {
         for (name, help, counter) in [
             ("queries", "Queries answered", &metrics.queries),
             ("failed_queries", "Queries refused or failed", &metrics.failed_queries),
+            ("prepared_queries", "Queries answered by a plan kept for their shape", &metrics.prepared_queries),
             ("rows_scanned", "Rows that aggregates read", &metrics.rows_scanned),
             ("rows_skipped", "Fact rows that views spared them", &metrics.rows_skipped),
             ("rows_loaded", "Rows added to tables", &metrics.rows_loaded),

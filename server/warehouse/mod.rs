@@ -32,7 +32,7 @@ use crate::jobs::Jobs;
 use crate::sql::{Engine, Now};
 use crate::storage::{FragmentCache, Store};
 use crate::tuning::Changes;
-use crate::views::{Builder, Router, ViewId};
+use crate::views::{Builder, PreparedShapes, Router, ViewId};
 use crate::workload::Workload;
 
 const MAX_CONCURRENT_QUERIES: usize = 512;
@@ -57,6 +57,7 @@ pub struct Warehouse {
     builder: Builder,
     workers: Workers,
     changes: Changes,
+    prepared: PreparedShapes,
     queries: Arc<Semaphore>,
     /// Held while views are chosen, built or compacted. It is taken before the catalog's writer.
     tuning: Mutex<()>,
@@ -97,6 +98,7 @@ impl Warehouse {
             builder: Builder { engine: engine.clone(), store, cache },
             changes: Changes::new(config.clock.clone()),
             queries: Arc::new(Semaphore::new(MAX_CONCURRENT_QUERIES)),
+            prepared: PreparedShapes::default(),
             tuning: Mutex::default(),
             upkeep_is_due: Notify::new(),
             catalog,

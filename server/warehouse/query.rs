@@ -6,6 +6,7 @@ use std::time::Instant;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
 use futures::stream::{self, BoxStream};
@@ -16,8 +17,8 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{MAX_CONCURRENT_QUERIES, Warehouse};
 use crate::catalog::Snapshot;
 use crate::error::{Error, Kind, Result};
-use crate::sql::{Bound, Effort, Now, Sql};
-use crate::views::{Aggregation, Route, Router, reads_fragments};
+use crate::sql::{Bound, Effort, Now, Parsed, Sql, Template};
+use crate::views::{Aggregation, PreparedAnswer, Route, Router, reads_fragments};
 use crate::workload::Sighting;
 
 /// Up to this many rows of views are read on the thread that took the request.
@@ -25,6 +26,8 @@ const INLINE_ROWS: u64 = 100_000;
 /// This much of a result is computed before any of it is sent, so that most errors still get their
 /// status, and a view that fails can be replaced by the base tables.
 const PREFETCHED_BYTES: usize = 8 << 20;
+
+type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -43,14 +46,14 @@ pub struct Answer {
     pub schema: SchemaRef,
     pub routes: Vec<Route>,
     pub warnings: Vec<String>,
-    pub batches: BoxStream<'static, Result<RecordBatch>>,
+    pub batches: Batches,
 }
 
 /// The start of a result, and the rest if there is more.
 struct Rows {
     schema: SchemaRef,
     first: Vec<RecordBatch>,
-    rest: Option<BoxStream<'static, Result<RecordBatch>>>,
+    rest: Option<Batches>,
 }
 
 impl Warehouse {
@@ -79,15 +82,51 @@ impl Warehouse {
     }
 
     async fn answer(self: &Arc<Self>, query: Query, started: Instant, turn: OwnedSemaphorePermit) -> Result<Answer> {
-        let parsed = query.sql.parse()?;
-        if !matches!(parsed.statement, Statement::Query(_)) {
-            let warehouse = self.clone();
-            return self.workers.run(async move { warehouse.execute_statement(parsed, query.access).await }).await;
-        }
-        let snapshot = self.snapshot();
-        let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?;
-        let router = self.router(&snapshot);
-        let (routed, mut aggregations) = Self::route(router, &plan, query.use_views).await?;
+        let (tokens, snapshot) = (query.sql.tokens()?, self.snapshot());
+        let (router, template) = (self.router(&snapshot), query.use_views.then(|| Template::of(&tokens)).flatten());
+        let (names, aggregations, rows) = match self.start_prepared(template.as_ref(), router).await {
+            Some(started) => started,
+            None => {
+                let parsed = Parsed::from_tokens(tokens.clone())?;
+                if !matches!(parsed.statement, Statement::Query(_)) {
+                    let warehouse = self.clone();
+                    return self
+                        .workers
+                        .run(async move { warehouse.execute_statement(parsed, query.access).await })
+                        .await;
+                }
+                let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?;
+                let (aggregations, rows) = self.start_routed(plan, router, query.use_views).await?;
+                if let (Some(template), [Aggregation { view: Some(_), .. }]) = (template, &aggregations[..]) {
+                    self.prepared.note_served(template);
+                }
+                (names, aggregations, rows)
+            }
+        };
+        let routes = self.log(query, aggregations, started);
+        let rest = rows.rest.map(|rest| self.stream_rest(rest, started, (turn, snapshot)));
+        let batches = stream::iter(rows.first.into_iter().map(Ok)).chain(stream::iter(rest).flatten()).boxed();
+        Ok(Answer { names, schema: rows.schema, routes, warnings: Vec::new(), batches })
+    }
+
+    async fn start_prepared(
+        &self,
+        template: Option<&Template<'_>>,
+        router: Router<'_>,
+    ) -> Option<(Vec<String>, Vec<Aggregation>, Rows)> {
+        let PreparedAnswer { names, aggregation, rows } = self.prepared.answer(template?, router, INLINE_ROWS).await?;
+        let rows = prefetch(rows).await.ok()?;
+        self.metrics.prepared_queries.inc();
+        Some((names, vec![aggregation], rows))
+    }
+
+    async fn start_routed(
+        self: &Arc<Self>,
+        plan: LogicalPlan,
+        router: Router<'_>,
+        use_views: bool,
+    ) -> Result<(Vec<Aggregation>, Rows)> {
+        let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
         let on_views: Option<u64> =
             aggregations.iter().filter(|one| one.view.is_some()).map(|one| one.route.rows_scanned).reduce(|a, b| a + b);
         let is_small = on_views.is_some_and(|rows| rows <= INLINE_ROWS) && reads_only_fragments(&routed);
@@ -101,11 +140,7 @@ impl Warehouse {
             }
             rows => rows?,
         };
-
-        let routes = self.log(query, aggregations, started);
-        let rest = rows.rest.map(|rest| self.within_limits(rest, started, (turn, snapshot)));
-        let batches = stream::iter(rows.first.into_iter().map(Ok)).chain(stream::iter(rest).flatten()).boxed();
-        Ok(Answer { names, schema: rows.schema, routes, warnings: Vec::new(), batches })
+        Ok((aggregations, rows))
     }
 
     /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
@@ -163,39 +198,40 @@ impl Warehouse {
 
     async fn start(self: &Arc<Self>, plan: LogicalPlan, now: Now, is_small: bool) -> Result<Rows> {
         if is_small {
-            let stream = self.engine.execute(plan, now, Effort::OneCore).await?;
-            return prefetch(stream.schema(), stream.map_err(Error::from).boxed()).await;
+            return prefetch(self.engine.execute(plan, now, Effort::OneCore).await?).await;
         }
-        let (engine, compute) = (self.engine.clone(), self.workers.compute.clone());
-        let work = async move {
-            let stream = engine.execute(plan, now, Effort::AllCores).await?;
-            let rows = prefetch(stream.schema(), stream.map_err(Error::from).boxed()).await?;
-            Ok(Rows { rest: rows.rest.map(|rest| driven_by(&compute, rest)), ..rows })
-        };
-        self.workers.run(work).await
+        let engine = self.engine.clone();
+        self.workers.run(async move { prefetch(engine.execute(plan, now, Effort::AllCores).await?).await }).await
     }
 
-    /// Ends a stream at the query's timeout. `held` lives as long as the stream does.
-    fn within_limits(
-        &self,
-        rest: BoxStream<'static, Result<RecordBatch>>,
-        started: Instant,
-        held: (OwnedSemaphorePermit, Arc<Snapshot>),
-    ) -> BoxStream<'static, Result<RecordBatch>> {
-        let (timeout, late) = (self.config.query_timeout, self.timed_out());
-        let next = move |(mut rest, held): (BoxStream<'static, Result<RecordBatch>>, _)| {
-            let late = late.clone();
-            async move {
-                let left = timeout.checked_sub(started.elapsed()).ok_or_else(|| late.clone())?;
-                let batch = tokio::time::timeout(left, rest.try_next()).await.map_err(|_| late)??;
-                Ok(batch.map(|batch| (batch, (rest, held))))
-            }
+    /// Computes the rest of a result on the compute threads, a little ahead of its reader. The work
+    /// ends, and lets go of `held`, when the reader goes or at the timeout, even if the reader stalls.
+    fn stream_rest(&self, mut rest: Batches, started: Instant, held: (OwnedSemaphorePermit, Arc<Snapshot>)) -> Batches {
+        let (sender, receiver) = mpsc::channel(2);
+        let pump = async move {
+            let _held = held;
+            while let Some(batch) = rest.try_next().await?
+                && sender.send(batch).await.is_ok()
+            {}
+            Ok(())
         };
-        stream::try_unfold((rest, held), next).boxed()
+        let (left, late) = (self.config.query_timeout.saturating_sub(started.elapsed()), self.timed_out());
+        let pump =
+            self.workers.compute.spawn(async move { tokio::time::timeout(left, pump).await.unwrap_or(Err(late)) });
+        let next =
+            async |(mut receiver, pump): (mpsc::Receiver<RecordBatch>, AbortOnDropHandle<Result<()>>)| match receiver
+                .recv()
+                .await
+            {
+                Some(batch) => Ok(Some((batch, (receiver, pump)))),
+                None => pump.await?.map(|()| None),
+            };
+        stream::try_unfold((receiver, AbortOnDropHandle::new(pump)), next).boxed()
     }
 }
 
-async fn prefetch(schema: SchemaRef, mut batches: BoxStream<'static, Result<RecordBatch>>) -> Result<Rows> {
+async fn prefetch(stream: SendableRecordBatchStream) -> Result<Rows> {
+    let (schema, mut batches) = (stream.schema(), stream.map_err(Error::from).boxed());
     let (mut first, mut bytes) = (Vec::new(), 0);
     while let Some(batch) = batches.try_next().await? {
         bytes += batch.get_array_memory_size();
@@ -205,31 +241,6 @@ async fn prefetch(schema: SchemaRef, mut batches: BoxStream<'static, Result<Reco
         }
     }
     Ok(Rows { schema, first, rest: None })
-}
-
-/// Computes the stream on another runtime, a little ahead of its reader, until the reader goes.
-fn driven_by(
-    runtime: &tokio::runtime::Handle,
-    mut batches: BoxStream<'static, Result<RecordBatch>>,
-) -> BoxStream<'static, Result<RecordBatch>> {
-    let (sender, receiver) = mpsc::channel(2);
-    let driver = AbortOnDropHandle::new(runtime.spawn(async move {
-        while let Some(batch) = batches.next().await {
-            if sender.send(batch).await.is_err() {
-                break;
-            }
-        }
-    }));
-    let next =
-        async |(mut receiver, driver): (mpsc::Receiver<Result<RecordBatch>>, AbortOnDropHandle<()>)| match receiver
-            .recv()
-            .await
-        {
-            Some(batch) => Ok(Some((batch?, (receiver, driver)))),
-            // If the driver panicked, the result is not complete.
-            None => driver.await.map(|()| None).map_err(Error::from),
-        };
-    stream::try_unfold((receiver, driver), next).boxed()
 }
 
 fn reads_only_fragments(plan: &LogicalPlan) -> bool {

@@ -86,7 +86,7 @@ impl Warehouse {
         let mut tried = HashSet::new();
         loop {
             let snapshot = self.snapshot();
-            let versions = |view: &View| view.definition.table_versions(&snapshot.tables).unwrap_or_default();
+            let versions = |view: &View| view.definition.tree.versions(&snapshot.tables).unwrap_or_default();
             let is_due = |view: &&Arc<View>| {
                 view.contents.is_err() && failures.get(&view.id).is_none_or(|(failed, _)| *failed != versions(view))
             };

@@ -22,13 +22,11 @@ pub struct Workers {
     pub background: Handle,
 }
 
-pub fn runtime(name: &str) -> io::Result<Runtime> {
-    Builder::new_multi_thread()
-        .thread_name(name)
-        .thread_stack_size(STACK_BYTES)
-        .max_blocking_threads(64)
-        .enable_all()
-        .build()
+/// `prepare` runs at the start of each thread.
+pub fn runtime(name: &str, prepare: fn()) -> io::Result<Runtime> {
+    let mut builder = Builder::new_multi_thread();
+    builder.thread_name(name).thread_stack_size(STACK_BYTES).max_blocking_threads(64).on_thread_start(prepare);
+    builder.enable_all().build()
 }
 
 impl Workers {

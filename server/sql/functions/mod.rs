@@ -5,6 +5,7 @@ mod checked;
 mod decimals;
 mod extreme;
 mod fold;
+mod named_cast;
 mod sum;
 mod variance;
 
@@ -15,6 +16,7 @@ pub(super) use checked::checked;
 use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
 use datafusion::logical_expr::AggregateUDF;
 pub(super) use decimals::{DoubleAverage, DoubleDivision};
+pub use named_cast::{NAMED_CAST, NamedCast};
 pub use variance::{Spread, merged_spread};
 
 use self::extreme::Extreme;

@@ -55,6 +55,11 @@ impl Rollup {
         Ok(Self { filter: conjunction(filters), groups, merges: deriver.merges, results })
     }
 
+    /// Whether both do the same to the rows that pass their filters.
+    pub fn aggregates_as(&self, other: &Self) -> bool {
+        (&self.groups, &self.merges, &self.results) == (&other.groups, &other.merges, &other.results)
+    }
+
     /// A plan over the view's rows whose output has the names of the node that it replaces.
     pub fn plan(&self, node: &AggregateNode, mut rows: LogicalPlanBuilder) -> Result<LogicalPlan> {
         if let Some(filter) = &self.filter {

@@ -11,6 +11,7 @@ use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, Operator, Volatility, when};
 
 use super::{Refusal, is_timeless, refuse};
+use crate::sql::functions::NAMED_CAST;
 use crate::storage::Table;
 
 /// Inlining can double an expression at each derived table.
@@ -89,12 +90,8 @@ impl Flat {
             JoinType::Inner => None,
             JoinType::Left => Some(1),
             JoinType::Right => Some(0),
-            other => {
-                return refuse(format!(
-                    "a {} JOIN is not served; use an inner or a left join",
-                    other.to_string().to_uppercase()
-                ));
-            }
+            JoinType::Full => return refuse("a FULL JOIN is not served; use an inner or a left join"),
+            _ => return refuse("a SEMI or ANTI JOIN is not served; use IN with a subquery"),
         };
         if join.null_equality != NullEquality::NullEqualsNothing {
             return refuse("a join that matches NULL keys is not served; join with =");
@@ -174,6 +171,9 @@ pub(super) fn inline(expr: &Expr, schema: &DFSchema, outputs: &[Expr]) -> Result
         let is_correlated = match &part {
             Expr::Column(column) => return Ok(Transformed::yes(outputs[schema.index_of_column(column)?].clone())),
             Expr::Alias(alias) => return Ok(Transformed::yes((*alias.expr).clone())),
+            Expr::ScalarFunction(call) if call.name() == NAMED_CAST => {
+                return Ok(Transformed::yes(call.args[0].clone()));
+            }
             Expr::ScalarFunction(call) if call.func.signature().volatility == Volatility::Volatile => {
                 obstacle = Some(format!(
                     "{}() gives a new value for every row, so no view can hold it; remove it",

@@ -14,7 +14,7 @@ use foldhash::HashSet;
 use itertools::Itertools;
 
 use crate::error::{Kind, Result};
-use crate::sql::{Engine, Tables, quote};
+use crate::sql::{Engine, Plain, Tables, quote};
 use crate::storage::{Key, Table};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -165,6 +165,11 @@ impl JoinTree {
         })
     }
 
+    /// The version of each role's table.
+    pub fn versions(&self, tables: &Tables) -> Option<Vec<u64>> {
+        self.roles().map(|(_, table)| Some(tables.get(table)?.version)).collect()
+    }
+
     pub fn is_matched_flag(&self, expr: &Expr) -> bool {
         let Expr::IsNotNull(tested) = expr else { return false };
         let Some(Column { relation: Some(role), name, .. }) = tested.try_as_col() else { return false };
@@ -261,8 +266,8 @@ impl JoinTree {
             other => Ok(Transformed::no(other)),
         });
         let renamed = renamed.map_or_else(|_| expr.clone(), |renamed| renamed.data);
-        Unparser::default()
-            .with_pretty(pretty)
+        // What is stored quotes every keyword, so that it reads the same whichever become reserved.
+        if pretty { Unparser::new(&Plain).with_pretty(true) } else { Unparser::default() }
             .expr_to_sql(&renamed)
             .map_or_else(|_| renamed.to_string(), |sql| sql.to_string())
     }

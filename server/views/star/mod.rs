@@ -81,7 +81,7 @@ impl Star {
             exprs.iter().map(|expr| flatten::inline(expr, node.input.schema(), &outputs)).collect()
         };
         let (groups, aggregates) = (inline(&node.groups)?, inline(node.aggregates)?);
-        let oriented = orient::orient(&flat)?;
+        let oriented = orient::orient(&flat, &aggregates)?;
         let schema = oriented.tree.schema(tables)?;
         let finish = |exprs: Vec<Expr>| -> Result<Vec<Expr>, Refusal> {
             exprs.into_iter().map(|expr| Ok(canonical(oriented.by_role(expr)?, &schema)?)).collect()

@@ -27,10 +27,14 @@ pub(super) struct Oriented {
     same_as: HashMap<Column, Expr>,
 }
 
-pub(super) fn orient(flat: &Flat) -> Result<Oriented, Refusal> {
+/// Where two tables join one to one, either could be the fact table. The one that is measured is.
+pub(super) fn orient(flat: &Flat, aggregates: &[Expr]) -> Result<Oriented, Refusal> {
     let mut facts: Vec<usize> =
         (0..flat.tables.len()).filter(|&source| flat.tables[source].outer_keys.is_none()).collect();
-    facts.sort_by_key(|&source| (Reverse(flat.tables[source].table.rows), &flat.tables[source].table.key));
+    let measured = aggregates.iter().flat_map(Expr::column_refs).map(source_of).collect_vec();
+    facts.sort_by_key(|&source| {
+        (!measured.contains(&source), Reverse(flat.tables[source].table.rows), &flat.tables[source].table.key)
+    });
     let mut first_reason = None;
     for fact in facts {
         match Oriented::from_fact(flat, fact) {

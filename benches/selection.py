@@ -1,0 +1,66 @@
+"""How well view sizes are estimated, and how long choosing takes among thousands of shapes."""
+
+import random
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import duckdb
+
+from harness import Server, print_table, serve, timed
+from star_schema import StarSchema
+
+ATTRIBUTES, SHAPES = 50, 5_000
+
+# Cubed and higher powers of a uniform number give long tails. A city fixes its region, and mostly its channel.
+SKEWED = """
+    SELECT city, city // 50 AS region, (city + (random() < 0.1)::INT) % 7 AS channel, product, product // 40 AS brand,
+           (random() ^ 2 * 365)::INT AS day, (random() ^ 4 * 100000)::INT AS customer, 1 AS amount
+    FROM (SELECT (random() ^ 3 * 1000)::INT AS city, (random() ^ 5 * 4000)::INT AS product FROM range(2000000))
+"""
+SKEWED_GROUPS = [
+    "city", "region, channel", "city, channel", "brand, region", "product", "region, day", "brand, day", "customer",
+    "city, day", "product, region", "city, brand", "city, product", "product, day", "customer, channel",
+]  # fmt: skip
+
+
+def load_query(server: Server, table: str, sql: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        file, connection = Path(scratch) / f"{table}.parquet", duckdb.connect(config={"threads": 1})
+        connection.execute(f"SELECT setseed(0.5); COPY ({sql}) TO '{file}'")
+        server.load(file)
+
+
+def estimate_errors(server: Server) -> list[str]:
+    views = server.reselect()["views"]
+    errors = [abs(view["estimated_rows"] / view["rows"] - 1) for view in views]
+    return [str(len(errors)), f"{median(errors):.1%}", f"{max(errors):.1%}"]
+
+
+def main() -> None:
+    rows, dice = [], random.Random(0)
+    with serve() as server:
+        schema = StarSchema(1)
+        schema.load(server)
+        schema.teach(server)
+        rows.append(["Star Schema Benchmark, scale 1", *estimate_errors(server)])
+    with serve() as server:
+        load_query(server, "skewed", SKEWED)
+        server.teach(f"select {groups}, sum(amount) from skewed group by {groups}" for groups in SKEWED_GROUPS)
+        rows.append(["skewed and correlated, 2,000,000 rows", *estimate_errors(server)])
+    print_table(["data", "views", "median error in rows", "largest"], rows)
+
+    with serve() as server:
+        columns = ", ".join(f"(random() * {2 + number * 2})::INT AS a{number}" for number in range(ATTRIBUTES))
+        load_query(server, "wide", f"SELECT {columns}, 1 AS amount FROM range(500000)")
+        shapes: set[tuple[int, ...]] = set()
+        while len(shapes) < SHAPES:
+            shapes.add(tuple(sorted(dice.sample(range(ATTRIBUTES), dice.randint(2, 4)))))
+        lists = [(first, ", ".join(f"a{number}" for number in rest)) for first, *rest in sorted(shapes)]
+        server.teach(f"select {by}, sum(amount) from wide where a{first} = 1 group by {by}" for first, by in lists)
+        decision, seconds = timed(server.reselect, dry_run=True)
+        print(f"A dry run chose {len(decision['added'])} views for {SHAPES:,} shapes in {seconds:.1f} s.")
+
+
+if __name__ == "__main__":
+    main()

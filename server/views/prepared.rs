@@ -1,0 +1,212 @@
+//! Answers a query whose shape has been served before, without parsing, binding or planning it.
+//!
+//! The shape is bound once, with parameters in place of the literals of its WHERE. Each query puts
+//! its literals into that star, and is routed afresh. Only the filter is compiled anew: the rest of
+//! the plan is kept for each view. No result is kept, and any doubt or error goes the ordinary way.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, plan_err};
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::physical_plan::filter::batch_filter;
+use itertools::Itertools;
+use parking_lot::Mutex;
+use quick_cache::sync::Cache;
+
+use super::definition::Definition;
+use super::rewrite::Rollup;
+use super::router::{Aggregation, Choice, Router};
+use super::scan::PieceScan;
+use super::star::{AggregateNode, Star, canonical, is_timeless};
+use crate::error::Result;
+use crate::sql::{Bound, Reusable, Template};
+
+const SHAPES_KEPT: usize = 2_048;
+const PLANS_PER_SHAPE: usize = 8;
+
+pub struct PreparedShapes(Cache<String, State>);
+
+#[derive(Clone)]
+enum State {
+    /// A view has served it. It is prepared if it comes again.
+    Served,
+    Prepared(Arc<Shape>),
+    Unsuitable,
+}
+
+struct Shape {
+    /// Its filters hold parameters.
+    star: Star,
+    names: Vec<String>,
+    /// The table versions for which its keys are known to be unique.
+    versions: Vec<u64>,
+    plans: Mutex<Vec<Arc<Compiled>>>,
+}
+
+/// Everything after the filter, for one view.
+struct Compiled {
+    view: Arc<Definition>,
+    rollup: Rollup,
+    /// The view's columns that the plan takes, and their fields.
+    columns: Vec<usize>,
+    schema: SchemaRef,
+    plan: Reusable,
+}
+
+pub struct PreparedAnswer {
+    pub names: Vec<String>,
+    pub aggregation: Aggregation,
+    pub rows: SendableRecordBatchStream,
+}
+
+impl Default for PreparedShapes {
+    fn default() -> Self {
+        Self(Cache::new(SHAPES_KEPT))
+    }
+}
+
+impl PreparedShapes {
+    pub fn note_served(&self, template: Template) {
+        if !self.0.contains_key(&template.key) {
+            self.0.insert(template.key, State::Served);
+        }
+    }
+
+    /// `None` sends the query the ordinary way. So does a route of more than `most_rows`.
+    pub async fn answer(&self, template: &Template<'_>, router: Router<'_>, most_rows: u64) -> Option<PreparedAnswer> {
+        let shape = match self.0.get(&template.key)? {
+            State::Unsuitable => return None,
+            State::Prepared(shape) if shape.star.tree.versions(router.tables).as_ref() == Some(&shape.versions) => {
+                shape
+            }
+            State::Prepared(_) | State::Served => {
+                // With its keys checked, a shape that cannot be prepared never can.
+                let shape = Shape::bind(template, router).await.map(Arc::new);
+                self.0.insert(template.key.clone(), shape.clone().map_or(State::Unsuitable, State::Prepared));
+                shape?
+            }
+        };
+        let star = Arc::new(shape.with_literals(&template.literals).ok()?);
+        let choice = router.choose(&star).filter(|choice| choice.route.rows <= most_rows)?;
+        let Ok(compiled) = shape.compiled(template, &choice, router).await else {
+            self.0.insert(template.key.clone(), State::Unsuitable);
+            return None;
+        };
+        let rows = compiled.plan.run(compiled.filtered_rows(&choice, router).ok()?).ok()?;
+        let base_rows = router.tables[&star.tree.fact].rows;
+        Some(PreparedAnswer { names: shape.names.clone(), aggregation: choice.aggregation(star, base_rows), rows })
+    }
+}
+
+impl Shape {
+    async fn bind(template: &Template<'_>, router: Router<'_>) -> Option<Self> {
+        let Bound { plan, names } = router.engine.bind(&template.parse().ok()?, router.tables).ok()?;
+        let (_, aggregations) = Router { views: &[], ..router }.route(&plan).await.ok()?;
+        let star = Arc::unwrap_or_clone(aggregations.into_iter().exactly_one().ok()?.star?);
+        Some(Self { versions: star.tree.versions(router.tables)?, star, names, plans: Mutex::default() })
+    }
+
+    fn with_literals(&self, literals: &[Expr]) -> Result<Star> {
+        let literal = |id: &str| literals.get(id.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)?);
+        let mut star = self.star.clone();
+        for filter in &mut star.filters {
+            let filled = std::mem::take(filter).transform_up(|part| match &part {
+                Expr::Placeholder(parameter) => match literal(&parameter.id) {
+                    Some(value) => Ok(Transformed::yes(value.clone())),
+                    None => plan_err!("{} has no value", parameter.id),
+                },
+                _ => Ok(Transformed::no(part)),
+            });
+            *filter = canonical(filled?.data, &star.schema)?;
+        }
+        Ok(star)
+    }
+
+    async fn compiled(
+        &self,
+        template: &Template<'_>,
+        choice: &Choice<'_>,
+        router: Router<'_>,
+    ) -> Result<Arc<Compiled>> {
+        let (view, wanted) = (&choice.view.definition, &choice.rollup);
+        let fits = |known: &&Arc<Compiled>| Arc::ptr_eq(&known.view, view) && known.rollup.aggregates_as(wanted);
+        if let Some(known) = self.plans.lock().iter().find(fits) {
+            return Ok(known.clone());
+        }
+        let rollup = Rollup { filter: None, ..wanted.clone() };
+        let columns = column_numbers(rollup.groups.iter().chain(&rollup.merges), view)?;
+        let schema = Arc::new(view.schema.project(&columns)?);
+        // The bound plan is not kept, because it would keep its tables' files alive.
+        let bound = router.engine.bind(&template.parse()?, router.tables)?.plan;
+        let plan = bound.transform_up(|plan| {
+            let reads_a_table =
+                plan.exists(|node| Ok(matches!(node, LogicalPlan::TableScan(scan) if !Reusable::is_input(scan))))?;
+            match AggregateNode::of(&plan).filter(|_| reads_a_table) {
+                Some(node) => Ok(Transformed::yes(rollup.plan(&node, Reusable::input(schema.clone())?)?)),
+                None => Ok(Transformed::no(plan)),
+            }
+        })?;
+        plan.data.apply(|node| {
+            node.apply_expressions(|expr| {
+                if is_timeless(expr) {
+                    Ok(TreeNodeRecursion::Continue)
+                } else {
+                    plan_err!("it varies from query to query")
+                }
+            })
+        })?;
+
+        let compiled = Arc::new(Compiled {
+            plan: router.engine.compile(plan.data).await?,
+            view: view.clone(),
+            rollup,
+            columns,
+            schema,
+        });
+        let mut plans = self.plans.lock();
+        plans.truncate(PLANS_PER_SHAPE - 1);
+        plans.insert(0, compiled.clone());
+        Ok(compiled)
+    }
+}
+
+/// The view's columns that these expressions read, ascending.
+fn column_numbers<'a>(exprs: impl Iterator<Item = &'a Expr>, view: &Definition) -> Result<Vec<usize>> {
+    let numbers: Vec<usize> =
+        exprs.flat_map(Expr::column_refs).map(|column| view.schema.index_of(&column.name)).try_collect()?;
+    Ok(numbers.into_iter().sorted_unstable().dedup().collect())
+}
+
+impl Compiled {
+    fn filtered_rows(&self, choice: &Choice, router: Router) -> Result<Vec<RecordBatch>> {
+        let filter = choice.rollup.filter.as_ref();
+        let columns =
+            self.columns.iter().copied().merge(column_numbers(filter.into_iter(), &self.view)?).dedup().collect_vec();
+        let kept = self.columns.iter().map(|column| columns.partition_point(|read| read < column)).collect_vec();
+        let schema = Arc::new(self.view.schema.project(&columns)?);
+        let compile = |filter: &Expr| {
+            router.engine.compile_expr(filter.clone(), &DFSchema::try_from(schema.clone())?, router.now)
+        };
+        let filter = filter.map(compile).transpose()?;
+        let scan = PieceScan {
+            contents: choice.contents.clone(),
+            cache: router.cache.clone(),
+            pieces: Vec::new(),
+            columns,
+            schema,
+        };
+        let rows = |piece| {
+            let batch = scan.batch(piece)?;
+            let batch = match &filter {
+                Some(filter) => batch_filter(&batch, filter)?,
+                None => batch,
+            };
+            Ok(batch.project(&kept)?.with_schema(self.schema.clone())?)
+        };
+        choice.contents.pieces_of(&choice.route.fragments).into_iter().map(rows).collect()
+    }
+}
