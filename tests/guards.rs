@@ -54,7 +54,15 @@ fn oversized_requests_are_refused_and_the_server_lives() {
     server.sql(&format!("select 1{}", " union select 1".repeat(50_000))).refused(413, &["set operations"]);
     server.send("POST", "query", vec![b' '; 17 << 20]).refused(413, &["body"]);
     server.sql("select * from range(2100000)").refused(413, &["rows"]);
-    server.sql("select length(repeat('x', 2000000000 * id)) from sales").refused(400, &[]);
+    for huge in [
+        "repeat('x', 2000000000 * id)",
+        "lpad('x', 15000000 + id)",
+        "range(1, 99999999999)",
+        "array_repeat(id, 99999999999)",
+    ] {
+        server.sql(&format!("select {huge} from sales")).refused(413, &["limit"]);
+    }
+    assert_eq!(server.rows("select repeat('ab', 2), range(3)"), json!([["abab", [0, 1, 2]]]));
     let bomb = zstd::encode_all(std::io::Read::take(std::io::repeat(b'a'), 300 << 20), 1).unwrap();
     server.load("bomb", bomb).refused(413, &["unpacks"]);
     assert_eq!(server.rows("select count(*) from sales"), json!([[100]]));

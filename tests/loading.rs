@@ -113,6 +113,7 @@ fn values_keep_what_they_say() {
         repeated[0].as_array().unwrap().iter().map(|column| &column["name"]).collect::<Vec<_>>(),
         ["a", "A_2", "column3", "b"]
     );
+    assert!(server.load("report", "a,b\nx,1\nTotal,1\n").ok()["warnings"][0].as_str().unwrap().contains("total"));
     server.load("late", format!("n\n{}0.25\n", "1\n".repeat(300_000))).ok();
     assert_eq!(server.rows("select sum(n) from late"), json!([["300000.25"]]));
 }
@@ -144,6 +145,7 @@ fn a_broken_file_names_its_line_and_changes_nothing() {
     server.load("t", "a,bb\n1,2\n").refused(400, &["bb"]);
     server.load("t", b"PAR1\x15 cut short").refused(400, &["Parquet"]);
     server.load("t", "").refused(400, &["empty"]);
+    server.load("t?mode=replace", b"a\n\xff\n\xc3\xa9\n").refused(400, &["line 2", "UTF-8"]);
     assert_eq!(server.rows("select * from t"), json!([[1, 2]]));
     assert_eq!(server.data_files().len(), 1);
 }

@@ -27,7 +27,7 @@ const NOTE: &str = "demo";
 #[derive(Args)]
 pub(super) struct Demo {
     /// Scale 1 is 6,000,000 fact rows.
-    #[arg(long, default_value_t = 0.2, value_name = "N", value_parser = parse_scale)]
+    #[arg(long, default_value_t = 0.1, value_name = "N", value_parser = parse_scale)]
     scale: f64,
     #[command(flatten)]
     serve: Serve,

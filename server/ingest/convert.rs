@@ -66,7 +66,7 @@ pub(super) fn open(
         (None, Some(_)) => Markers::Usual,
     };
     let mut batches = Batches { records, buffer: Vec::new() };
-    let profiles = profile(&mut batches, &markers)?;
+    let profiles = profile(&mut batches, &markers, &mut warnings)?;
 
     // A separator at the end of every line makes a column with neither a name nor a value.
     let spelt = batches.records.names();
@@ -100,16 +100,24 @@ pub(super) fn open(
     Ok(Source { columns: Schema::new(fields), warnings, batches: Box::new(std::iter::from_fn(next)) })
 }
 
-fn profile(batches: &mut Batches, markers: &Markers) -> Result<Vec<Profile>> {
+fn profile(batches: &mut Batches, markers: &Markers, warnings: &mut Vec<String>) -> Result<Vec<Profile>> {
     let (mut profiles, is_json) = (Vec::new(), batches.records.delimiter().is_none());
+    let mut total_line = None;
     batches.records.restart()?;
     loop {
-        let count = batches.next()?.len();
+        batches.next()?;
         profiles.resize_with(batches.records.names().len(), Profile::default);
-        if count == 0 {
-            return Ok(profiles);
-        }
         let records = &batches.buffer;
+        let Some(last) = records.last() else {
+            warnings.extend(
+                total_line
+                    .map(|line| format!("the last row, at line {line}, looks like a total and was loaded as data")),
+            );
+            return Ok(profiles);
+        };
+        let is_total =
+            |label: &str| ["total", "totals", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word));
+        total_line = last.filled().next().is_some_and(is_total).then_some(last.line);
         profiles.par_iter_mut().enumerate().for_each(|(cell, profile)| {
             records.iter().for_each(|record| profile.observe(record.cell(cell), record.line, markers, is_json));
         });

@@ -24,19 +24,12 @@ pub(super) fn as_utf8(mut file: File, named: Option<&str>, scratch: &Path, warni
     let encoding =
         match Encoding::for_bom(&start).map(|(marked, _)| marked).or(named).or_else(|| unmarked_utf16(&start)) {
             Some(encoding) => encoding,
-            None => {
-                let mut has_utf8_letters = false;
-                let note_letters = |text: &str| {
-                    has_utf8_letters |= !text.is_ascii();
-                    Ok(())
-                };
-                match decode(&mut file, UTF_8, note_letters) {
-                    Ok(()) => return Ok(file),
-                    // A file that is partly UTF-8 is damaged, and a code page would garble the rest.
-                    Err(error) if has_utf8_letters && is_mostly_utf8(&mut file)? => return Err(error),
-                    Err(_) => guess_code_page(&mut file, warnings)?,
-                }
-            }
+            None => match decode(&mut file, UTF_8, |_| Ok(())) {
+                Ok(()) => return Ok(file),
+                // A file that is partly UTF-8 is damaged, and a code page would garble the rest.
+                Err(error) if is_mostly_utf8(&mut file)? => return Err(error),
+                Err(_) => guess_code_page(&mut file, warnings)?,
+            },
         };
     let mut utf8 = BufWriter::new(tempfile::tempfile_in(scratch)?);
     decode(&mut file, encoding, |text| Ok(utf8.write_all(text.as_bytes())?))?;

@@ -118,7 +118,7 @@ impl Conventions {
             (Expected::Like(known) | Expected::Exactly(known), _) => known.clone(),
             (Expected::Anything, Some(found)) => found,
             (Expected::Anything, None) => {
-                if let Some(((line, value), fitted)) = profile.misfit.as_ref().filter(|(_, fitted)| *fitted >= 20) {
+                if let Some(((line, value), fitted)) = profile.misfit.as_ref().filter(|(_, fitted)| *fitted >= 3) {
                     warn(format!(
                         "it is text because of {} on line {line}, after {fitted} values of one type",
                         shown(value)

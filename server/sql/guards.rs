@@ -1,4 +1,4 @@
-//! Replaces the operations in which DataFusion can give a wrong answer without an error.
+//! Replaces the operations in which DataFusion can give a wrong answer without an error, or end the process.
 //!
 //! Each replacement keeps the name and the type of what it replaces.
 
@@ -9,7 +9,9 @@ use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::expr::{InSubquery, SetComparison, SetQuantifier};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, WindowFunctionDefinition, lit};
+use datafusion::logical_expr::{
+    BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, WindowFunctionDefinition, lit, when,
+};
 use datafusion::optimizer::AnalyzerRule;
 
 use super::functions;
@@ -50,6 +52,7 @@ fn may_need_guard(expr: &Expr) -> bool {
     match expr {
         Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Plus | Operator::Minus | Operator::Multiply),
         Expr::Negative(_)
+        | Expr::ScalarFunction(_)
         | Expr::AggregateFunction(_)
         | Expr::WindowFunction(_)
         | Expr::InList(_)
@@ -74,12 +77,25 @@ fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         Expr::Negative(operand) if may_overflow => {
             return Ok(Transformed::yes(functions::checked(Operator::Minus).call(vec![*operand])));
         }
-        Expr::AggregateFunction(ref mut call) => {
-            if let Some(exact) = functions::exact_twin(&call.func, &first_type(&call.params.args), call.params.distinct)
-            {
-                call.func = exact;
+        Expr::ScalarFunction(ref mut call) => {
+            let has_integers = first_type(&call.args).is_integer();
+            if functions::bound_size(call.func.name(), &mut call.args, has_integers) {
                 return Ok(Transformed::yes(expr));
             }
+        }
+        Expr::AggregateFunction(ref mut call) => {
+            let params = &mut call.params;
+            if let Some(exact) = functions::exact_twin(&call.func, &first_type(&params.args), params.distinct) {
+                call.func = exact;
+            }
+            // The argument is computed even for rows that FILTER rejects, where it may raise an error.
+            if let (Some(filter), Some(argument)) = (&params.filter, params.args.first_mut())
+                && !matches!(argument, Expr::Column(_) | Expr::Literal(..))
+                && !matches!(argument, Expr::Case(case) if case.when_then_expr[0].0 == *filter)
+            {
+                *argument = when((**filter).clone(), std::mem::take(argument)).end()?;
+            }
+            return Ok(Transformed::yes(expr));
         }
         Expr::WindowFunction(ref mut call) => {
             if let WindowFunctionDefinition::AggregateUDF(function) = &call.fun

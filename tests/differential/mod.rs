@@ -20,6 +20,7 @@ use crate::support::{Server, is_routed};
 const SHAPES_PER_ROUND: u64 = 10;
 /// Each shape is asked this often with new literals, and the tables change in between.
 const PASSES: u64 = 4;
+const DIFFERENCES_SHOWN: usize = 200;
 
 #[derive(Debug, Default)]
 struct Tally {
@@ -39,10 +40,10 @@ fn views_never_change_an_answer() {
     let wanted = setting("DIFFERENTIAL_QUERIES").unwrap_or(240);
     let (server, mut duckdb, mut tally) = (Server::start(), DuckDb::if_asked_for(), Tally::default());
     // A long run spends its time on queries, not on building views.
-    let repeats = (wanted / 5_000).clamp(2, 10);
+    let repeats = (wanted / 1_000).clamp(2, 50);
     for seed in setting("DIFFERENTIAL_SEED").unwrap_or(0).. {
         round(seed, repeats, &server, &mut duckdb, &mut tally);
-        if tally.queries >= wanted || tally.differences.len() >= 10 {
+        if tally.queries >= wanted || tally.differences.len() >= DIFFERENCES_SHOWN {
             break;
         }
     }
@@ -83,7 +84,7 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
             crate::support::eventually("the views are back", || server.views().iter().all(is_back));
         }
         for &taught in shapes.iter().cycle().take((SHAPES_PER_ROUND * repeats) as usize) {
-            let shape = if random.u8(..5) == 0 { random.u64(..) } else { taught };
+            let shape = if random.u8(..4) == 0 { random.u64(..) } else { taught };
             let sql = Generator::query(shape, random.u64(..));
             if let Err(difference) = check(&sql, server, duckdb, tally) {
                 tally.differences.push(format!("seed {seed}, pass {pass}: {sql}\n{difference:.1500}"));

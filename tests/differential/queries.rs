@@ -128,7 +128,10 @@ impl Generator {
                 "with totals as ({plain}) select count(*), count(m0), (select count(*) {}) from totals",
                 from(self, 1)
             ),
-            (9, _) => plain.replacen("from f", "from (select * from f where qty <> 7) as f", 1),
+            (9, _) => format!(
+                "select {items} from (select * from f where qty <> 7) as {}{grouping}",
+                &source["from ".len()..]
+            ),
             (10, _) => format!("select {} {source}{grouping}", groups.iter().chain(&measures).join(", ")),
             _ => plain,
         }

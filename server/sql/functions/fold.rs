@@ -8,10 +8,12 @@ use datafusion::arrow::array::{Array, ArrayRef, BooleanArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::{Result, ScalarValue, not_impl_err};
+use datafusion::logical_expr::expr::{AggregateFunctionParams, WindowFunctionParams};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, GroupsAccumulator, ReversedUDAF, Signature, Volatility,
+    udaf_default_schema_name, udaf_default_window_function_schema_name,
 };
 
 pub(super) trait Fold: Debug + Clone + Send + Sync + 'static {
@@ -67,9 +69,10 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// An aggregate that stands in for `original`.
+/// An aggregate that stands in for `original`. Its results have the original's names, and it has a
+/// name of its own, because an optimizer rule that splits each `sum` in two changes a decimal's type.
 pub(super) fn twin(original: &AggregateUDF, fold: impl Fold) -> Arc<AggregateUDF> {
-    let (name, signature) = (original.name().to_owned(), original.signature().clone());
+    let (name, signature) = (format!("exact_{}", original.name()), original.signature().clone());
     Arc::new(Function { name, signature, returns: Returns::Like(original.clone()), fold }.into())
 }
 
@@ -117,6 +120,20 @@ impl<F: Fold> Function<F> {
 impl<F: Fold> AggregateUDFImpl for Function<F> {
     fn name(&self) -> &str {
         &self.name
+    }
+
+    fn schema_name(&self, params: &AggregateFunctionParams) -> Result<String> {
+        match &self.returns {
+            Returns::Fixed(_) => udaf_default_schema_name(self, params),
+            Returns::Like(original) => original.schema_name(params),
+        }
+    }
+
+    fn window_function_schema_name(&self, params: &WindowFunctionParams) -> Result<String> {
+        match &self.returns {
+            Returns::Fixed(_) => udaf_default_window_function_schema_name(self, params),
+            Returns::Like(original) => original.window_function_schema_name(params),
+        }
     }
 
     fn signature(&self) -> &Signature {

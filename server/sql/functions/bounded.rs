@@ -1,0 +1,80 @@
+//! Bounds the functions that make a large value out of a number, such as `repeat`.
+//!
+//! DataFusion does not count what they allocate, and an allocation that fails ends the process.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::{DataType, FieldRef, Float64Type};
+use datafusion::common::Result;
+use datafusion::functions::string::expr_fn::octet_length;
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
+    lit,
+};
+
+use crate::error::Kind;
+
+const MAX_VALUE_BYTES: f64 = (16 << 20) as f64;
+const MAX_BATCH_BYTES: f64 = (512 << 20) as f64;
+const ITEM_BYTES: f64 = 8.0;
+
+/// Wraps the argument that sets the size of the call's result, if it has one. Returns whether it did.
+pub fn bound_size(function: &str, args: &mut [Expr], has_integers: bool) -> bool {
+    let number = |expr: &Expr| cast(expr.clone(), DataType::Float64);
+    let (place, bytes) = match (function, &*args) {
+        ("repeat", [text, times]) => (1, number(&octet_length(text.clone())) * number(times)),
+        ("lpad" | "rpad", [_, length, ..]) => (1, number(length)),
+        ("array_repeat" | "array_resize", [_, length, ..]) => (1, number(length) * lit(ITEM_BYTES)),
+        ("range" | "generate_series", [stop]) if has_integers => (0, number(stop) * lit(ITEM_BYTES)),
+        ("range" | "generate_series", [start, stop, step @ ..]) if has_integers => {
+            (1, (number(stop) - number(start)) / step.first().map_or(lit(1.0), number) * lit(ITEM_BYTES))
+        }
+        _ => return false,
+    };
+    let is_bounded = matches!(&args[place], Expr::ScalarFunction(call) if call.name() == NAME);
+    if !is_bounded {
+        let bounded = Arc::new(ScalarUDF::from(Bounded(Signature::any(2, Volatility::Immutable))));
+        args[place] = bounded.call(vec![args[place].clone(), bytes]);
+    }
+    !is_bounded
+}
+
+const NAME: &str = "\u{1}bounded";
+
+/// Returns its first argument, unless its second is too many bytes.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Bounded(Signature);
+
+impl ScalarUDFImpl for Bounded {
+    fn name(&self) -> &str {
+        NAME
+    }
+
+    fn schema_name(&self, args: &[Expr]) -> Result<String> {
+        Ok(args[0].schema_name().to_string())
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.0
+    }
+
+    fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
+        Ok(arguments[0].clone())
+    }
+
+    fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
+        Ok(args.arg_fields[0].clone())
+    }
+
+    fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let sizes = args.args[1].to_array(args.number_rows)?;
+        let sizes =
+            || sizes.as_primitive::<Float64Type>().iter().flatten().filter(|bytes| bytes.is_finite() && *bytes > 0.0);
+        if sizes().any(|bytes| bytes > MAX_VALUE_BYTES) || sizes().sum::<f64>() > MAX_BATCH_BYTES {
+            let message = "a function would make values past the limit of 16 MiB each, or 512 MiB for 8,192 rows";
+            return Err(Kind::TooLarge.error(message).into());
+        }
+        Ok(args.args.swap_remove(0))
+    }
+}
