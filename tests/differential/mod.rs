@@ -15,7 +15,7 @@ use serde_json::json;
 use self::compare::same_rows;
 use self::duckdb::DuckDb;
 use self::queries::Generator;
-use crate::support::{Server, is_routed};
+use crate::support::{Reply, Server, is_routed};
 
 const SHAPES_PER_ROUND: u64 = 10;
 /// Each shape is asked this often with new literals, and the tables change in between.
@@ -28,7 +28,7 @@ struct Tally {
     routed: u64,
     skipping: u64,
     non_empty: u64,
-    differences: Vec<String>,
+    differences: usize,
 }
 
 fn setting(name: &str) -> Option<u64> {
@@ -43,16 +43,13 @@ fn views_never_change_an_answer() {
     let repeats = (wanted / 1_000).clamp(2, 50);
     for seed in setting("DIFFERENTIAL_SEED").unwrap_or(0).. {
         round(seed, repeats, &server, &mut duckdb, &mut tally);
-        if tally.queries >= wanted || tally.differences.len() >= DIFFERENCES_SHOWN {
+        println!("after seed {seed}: {tally:?}");
+        if tally.queries >= wanted || tally.differences >= DIFFERENCES_SHOWN {
             break;
         }
     }
     let Tally { queries, routed, skipping, non_empty, differences } = tally;
-    println!(
-        "{queries} queries: {routed} from views, {skipping} skipped fragments, {non_empty} had rows, {} differed",
-        differences.len()
-    );
-    assert!(differences.is_empty(), "{}", differences.join("\n\n"));
+    assert_eq!(differences, 0);
     assert!(routed * 10 >= queries * 6, "only {routed} of {queries} queries were routed");
     assert!(skipping * 10 >= queries, "only {skipping} of {queries} queries skipped a fragment");
     assert!(non_empty * 10 >= queries * 6, "only {non_empty} of {queries} queries had rows");
@@ -87,7 +84,8 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
             let shape = if random.u8(..4) == 0 { random.u64(..) } else { taught };
             let sql = Generator::query(shape, random.u64(..));
             if let Err(difference) = check(&sql, server, duckdb, tally) {
-                tally.differences.push(format!("seed {seed}, pass {pass}: {sql}\n{difference:.1500}"));
+                println!("seed {seed}, pass {pass}: {sql}\n{difference:.1500}\n");
+                tally.differences += 1;
             }
         }
     }
@@ -95,9 +93,11 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
 
 fn check(sql: &str, server: &Server, duckdb: &mut Option<DuckDb>, tally: &mut Tally) -> Result<(), String> {
     tally.queries += 1;
-    let [views, base] = [server.sql(sql), server.on_base(sql)]
-        .map(|reply| if reply.status == 200 { Ok(reply.json()) } else { Err(reply.text()) });
-    let (views, base) = (views?, base?);
+    let answer = |reply: Reply| if reply.status == 200 { Ok(reply.json()) } else { Err(reply.text()) };
+    let views = answer(server.sql(sql))?;
+    // Where DuckDB judges every answer, the base tables are asked too for one query in four.
+    let asks_base = duckdb.is_none() || tally.queries.is_multiple_of(4);
+    let base = if asks_base { answer(server.on_base(sql))? } else { views.clone() };
     let routes = views["routes"].as_array().unwrap();
     // Falling back to the base tables would hide a fault in the rewrite.
     if let Some(fault) = routes

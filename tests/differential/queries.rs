@@ -72,7 +72,7 @@ const MEASURES: [&str; 34] = [
     "count(distinct f.price)",
     "count(distinct f.x)",
     "sum(distinct f.n)",
-    "sum(f.amount / f.n) filter (where f.n > 0)",
+    "sum(case when f.n > 0 then f.amount / f.n end)",
 ];
 
 pub struct Generator {
