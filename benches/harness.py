@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
+from statistics import median
 from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -123,6 +124,11 @@ def same_rows(ours: Rows, theirs: Rows) -> bool:
 
     pairs = zip(in_order(ours), in_order(theirs), strict=False)
     return len(ours) == len(theirs) and all(len(a) == len(b) and all(map(same_cell, a, b)) for a, b in pairs)
+
+
+def estimate_errors(decision: Any) -> str:
+    errors = [abs(view["estimated_rows"] / view["rows"] - 1) for view in decision["views"]]
+    return f"median {median(errors):.1%}, largest {max(errors):.1%}, over {len(errors)} views"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -3,12 +3,10 @@
 import random
 import tempfile
 from pathlib import Path
-from statistics import median
 
 import duckdb
 
-from harness import Server, print_table, serve, timed
-from star_schema import StarSchema
+from harness import Server, estimate_errors, serve, timed
 
 ATTRIBUTES, SHAPES = 50, 5_000
 
@@ -31,24 +29,12 @@ def load_query(server: Server, table: str, sql: str) -> None:
         server.load(file)
 
 
-def estimate_errors(server: Server) -> list[str]:
-    views = server.reselect()["views"]
-    errors = [abs(view["estimated_rows"] / view["rows"] - 1) for view in views]
-    return [str(len(errors)), f"{median(errors):.1%}", f"{max(errors):.1%}"]
-
-
 def main() -> None:
-    rows, dice = [], random.Random(0)
-    with serve() as server:
-        schema = StarSchema(1)
-        schema.load(server)
-        schema.teach(server)
-        rows.append(["Star Schema Benchmark, scale 1", *estimate_errors(server)])
+    dice = random.Random(0)
     with serve() as server:
         load_query(server, "skewed", SKEWED)
         server.teach(f"select {groups}, sum(amount) from skewed group by {groups}" for groups in SKEWED_GROUPS)
-        rows.append(["skewed and correlated, 2,000,000 rows", *estimate_errors(server)])
-    print_table(["data", "views", "median error in rows", "largest"], rows)
+        print(f"Error in estimated rows on skewed, correlated data: {estimate_errors(server.reselect())}.")
 
     with serve() as server:
         columns = ", ".join(f"(random() * {2 + number * 2})::INT AS a{number}" for number in range(ATTRIBUTES))

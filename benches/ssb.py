@@ -2,12 +2,13 @@
 
 import argparse
 import tempfile
+import time
 from collections import defaultdict
 from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 import peers
-from harness import ROOT, Server, is_on_views, megabytes, print_table, same_rows, serve, timed
+from harness import ROOT, Server, estimate_errors, is_on_views, megabytes, print_table, same_rows, serve, timed
 from star_schema import Query, StarSchema
 
 TESSERA, BASE, DUCKDB, SUMMARIES = "Tessera", "Tessera, no views", "DuckDB", "DuckDB, summaries"
@@ -18,6 +19,9 @@ OTHER_STRATEGIES: dict[str, dict[str, object]] = {
     "whole": {"strategy": "whole"},
 }
 
+# Between turns, so that no engine is timed while the last one hands back its memory.
+SETTLING_SECONDS = 0.5
+
 Medians = dict[str, dict[str, float]]
 
 
@@ -27,8 +31,9 @@ def measure(engines: dict[str, peers.Engine], queries: list[Query], warm_up: lis
     for start in range(0, len(queries), len(warm_up)):
         turn, answers = queries[start : start + len(warm_up)], {}
         for name, engine in engines.items():
-            # A turn starts with queries that are not timed, so that it is not the last engine's caches that are.
-            for query in warm_up if start == 0 else warm_up[:1]:
+            time.sleep(SETTLING_SECONDS)
+            # A turn starts with taught queries that are not timed, because the last engine has emptied the caches.
+            for query in warm_up if start == 0 or name in (TESSERA, DUCKDB, SUMMARIES) else warm_up[:1]:
                 engine(query)
             for query in turn:
                 answers[name, query], elapsed = timed(engine, query)
@@ -86,7 +91,7 @@ def main() -> None:
     with serve(*flags) as server, tempfile.TemporaryDirectory() as scratch:
         _, load_seconds = timed(schema.load, server)
         schema.teach(server)
-        _, build_seconds = timed(server.reselect)
+        decision, build_seconds = timed(server.reselect)
         views, connection = server.send("GET", "views"), peers.duckdb_with(schema)
         on_summaries, summary_seconds = timed(peers.build_summaries, connection, schema)
         engines: dict[str, peers.Engine] = {
@@ -108,6 +113,7 @@ def main() -> None:
             ["selecting and building views", f"{build_seconds:.1f} s"],
             ["DuckDB creating its summaries", f"{summary_seconds:.1f} s"],
             [f"{len(views['views'])} views", f"{megabytes(views['bytes'])} of {megabytes(views['budget_bytes'])}"],
+            ["error in their estimated rows", estimate_errors(decision)],
             ["peak memory", megabytes(server.peak_memory())],
             ["mean rows read, tree", f"{rows_read(server, queries):,.0f}"],
         ]

@@ -126,6 +126,7 @@ fn needs_regrouping(expr: &mut Expr) -> bool {
     depth > 2 * LONG_CHAIN
 }
 
+#[expect(clippy::large_enum_variant, reason = "half of the pieces are terms, so a box would save little")]
 enum Piece {
     Term(Expr),
     Connective(BinaryOperator),

@@ -77,7 +77,7 @@ impl Builder {
             })
             .await?
         };
-        let work = views.iter().cloned().map(|view| maintain_one(view)).collect_vec();
+        let work = views.iter().cloned().map(&maintain_one).collect_vec();
         futures::stream::iter(work).buffered(VIEWS_AT_ONCE).collect().await
     }
 

@@ -30,7 +30,9 @@ pub enum Function {
     Distinct,
 }
 
-const SELF_MERGING: [(Function, &str, fn(Expr) -> Expr); 6] = [
+type Aggregate = fn(Expr) -> Expr;
+
+const SELF_MERGING: [(Function, &str, Aggregate); 6] = [
     (Function::Min, "min", min),
     (Function::Max, "max", max),
     (Function::BoolAnd, "bool_and", bool_and),

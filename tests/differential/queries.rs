@@ -18,7 +18,9 @@ enum Type {
 
 use Type::*;
 
-const FACT_ATTRIBUTES: [(&str, Type); 9] = [
+type Attribute = (&'static str, Type);
+
+const FACT_ATTRIBUTES: [Attribute; 9] = [
     ("f.n", Integer),
     ("f.src", Integer),
     ("f.s", Text),
@@ -31,7 +33,7 @@ const FACT_ATTRIBUTES: [(&str, Type); 9] = [
 ];
 
 /// A table, its join condition, and its attributes. The second needs the first.
-const JOINS: [(&str, &str, &[(&str, Type)]); 4] = [
+const JOINS: [(&str, &str, &[Attribute]); 4] = [
     ("place o", "f.src = o.id", &[("o.name", Text), ("o.size", Integer), ("o.id", Integer)]),
     ("zone z", "z.zone_id = o.zone_id", &[("z.label", Text)]),
     ("place t", "t.id = f.dst", &[("t.name", Text), ("t.zone_id", Integer)]),
@@ -78,7 +80,7 @@ const MEASURES: [&str; 34] = [
 pub struct Generator {
     shape: Rng,
     literals: Rng,
-    attributes: Vec<(&'static str, Type)>,
+    attributes: Vec<Attribute>,
 }
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {

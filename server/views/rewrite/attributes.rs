@@ -35,7 +35,7 @@ impl Deriver<'_> {
     /// A join's flag follows from its key, and a column follows from nothing.
     fn leaf(&self, part: &Expr) -> Result<Expr, Missing> {
         let key = if let Expr::IsNotNull(key) = part { self.view.attribute(key) } else { None };
-        key.map(|index| attribute_column(index).is_not_null()).ok_or_else(|| Missing::Attribute(part.clone()))
+        key.map(|index| attribute_column(index).is_not_null()).ok_or_else(|| Missing::Attribute(part.clone().into()))
     }
 
     /// `None` unless `part` is about a time column that the view keeps only at a coarser grain.
@@ -64,7 +64,7 @@ impl Deriver<'_> {
         let Some(index) = self.view.time_attribute(&column, grain) else {
             // A part of it may still be an attribute, such as the hour inside `hour(ts) + 1`.
             let bare = part.exists(|inner| Ok(self.view.attribute(inner).is_some())).is_ok_and(|found| !found);
-            return bare.then(|| Err(Missing::Attribute(grain.attribute(&column, schema))));
+            return bare.then(|| Err(Missing::Attribute(grain.attribute(&column, schema).into())));
         };
         let replaced = part.clone().transform_up(|inner| match inner {
             Expr::Column(_) => Ok(Transformed::yes(attribute_column(index))),

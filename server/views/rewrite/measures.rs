@@ -62,7 +62,7 @@ impl Deriver<'_> {
     fn part(&self, function: Function, argument: &Expr, filter: Option<&Expr>) -> Result<Expr, Missing> {
         let measured = only_where(filter, argument.clone());
         let found = self.find_part(function, &measured);
-        found.ok_or(Missing::Measure(Measure { function, argument: measured }))
+        found.ok_or_else(|| Missing::Measure(Measure { function, argument: measured }.into()))
     }
 
     fn find_part(&self, function: Function, argument: &Expr) -> Option<Expr> {

@@ -17,8 +17,8 @@ use crate::storage::Table;
 /// What a view lacks.
 #[derive(Debug, Clone)]
 pub enum Missing {
-    Attribute(Expr),
-    Measure(Measure),
+    Attribute(Box<Expr>),
+    Measure(Box<Measure>),
     /// No view could have it.
     Impossible(String),
 }
