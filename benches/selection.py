@@ -2,6 +2,7 @@
 
 import random
 import tempfile
+import time
 from pathlib import Path
 
 import duckdb
@@ -29,6 +30,15 @@ def load_query(server: Server, table: str, sql: str) -> None:
         server.load(file)
 
 
+def choose_without_building(server: Server) -> None:
+    job = server.call("POST", "admin/reselect")
+    while not job["stage"].startswith("building"):
+        if job["state"] != "running":
+            raise SystemExit(f"the job ended before it built a view: {job}")
+        time.sleep(0.02)
+        job = server.send("GET", f"admin/jobs/{job['id']}")
+
+
 def main() -> None:
     dice = random.Random(0)
     with serve() as server:
@@ -44,8 +54,8 @@ def main() -> None:
             shapes.add(tuple(sorted(dice.sample(range(ATTRIBUTES), dice.randint(2, 4)))))
         lists = [(first, ", ".join(f"a{number}" for number in rest)) for first, *rest in sorted(shapes)]
         server.teach(f"select {by}, sum(amount) from wide where a{first} = 1 group by {by}" for first, by in lists)
-        decision, seconds = timed(server.reselect, dry_run=True)
-        print(f"A dry run chose {len(decision['added'])} views for {SHAPES:,} shapes in {seconds:.1f} s.")
+        _, seconds = timed(choose_without_building, server)
+        print(f"Choosing views for {SHAPES:,} shapes over {ATTRIBUTES} attributes took {seconds:.1f} s.")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::functions;
+use super::{functions, in_lists};
 
 #[derive(Debug)]
 pub(super) struct ExactnessGuards;
@@ -27,12 +27,16 @@ impl AnalyzerRule for ExactnessGuards {
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
         let guarded = plan.transform_up_with_subqueries(|node| {
             let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+            let is_filter = matches!(node, LogicalPlan::Filter(_));
             node.map_expressions(|expr| {
-                if !expr.exists(|part| Ok(may_need_guard(part)))? {
+                let is_or = |part: &Expr| matches!(part, Expr::BinaryExpr(BinaryExpr { op: Operator::Or, .. }));
+                if !expr.exists(|part| Ok(may_need_guard(part) || is_or(part)))? {
                     return Ok(Transformed::no(expr));
                 }
                 let name = names.save(&expr);
-                Ok(Self::guard(expr, &schema)?.update_data(|expr| name.restore(expr)))
+                let guarded =
+                    Self::guard(expr, &schema)?.transform_data(|expr| in_lists::keep_apart(expr, is_filter))?;
+                Ok(guarded.update_data(|expr| name.restore(expr)))
             })
         });
         Ok(guarded?.data)

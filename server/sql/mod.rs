@@ -4,6 +4,7 @@ mod bind;
 mod engine;
 pub mod functions;
 mod guards;
+mod in_lists;
 mod names;
 mod parse;
 mod repair;

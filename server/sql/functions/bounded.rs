@@ -32,12 +32,22 @@ pub fn bound_size(function: &str, args: &mut [Expr], has_integers: bool) -> bool
         }
         _ => return false,
     };
-    let is_bounded = matches!(&args[place], Expr::ScalarFunction(call) if call.name() == NAME);
-    if !is_bounded {
+    wrap(&mut args[place], bytes)
+}
+
+/// Hides an expression from the optimizer, behind a bound that always holds. Wrappers with
+/// different labels are different expressions. Returns whether it was not yet wrapped.
+pub fn make_opaque(expr: &mut Expr, label: u32) -> bool {
+    wrap(expr, lit(-f64::from(label)))
+}
+
+fn wrap(expr: &mut Expr, bytes: Expr) -> bool {
+    let is_wrapped = matches!(expr, Expr::ScalarFunction(call) if call.name() == NAME);
+    if !is_wrapped {
         let bounded = Arc::new(ScalarUDF::from(Bounded(Signature::any(2, Volatility::Immutable))));
-        args[place] = bounded.call(vec![args[place].clone(), bytes]);
+        *expr = bounded.call(vec![std::mem::take(expr), bytes]);
     }
-    !is_bounded
+    !is_wrapped
 }
 
 const NAME: &str = "\u{1}bounded";

@@ -13,7 +13,7 @@ mod variance;
 use std::sync::Arc;
 
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
-pub(super) use bounded::bound_size;
+pub(super) use bounded::{bound_size, make_opaque};
 pub(super) use checked::checked;
 use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
 use datafusion::logical_expr::AggregateUDF;
