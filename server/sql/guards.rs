@@ -28,7 +28,7 @@ impl AnalyzerRule for ExactnessGuards {
         let guarded = plan.transform_up_with_subqueries(|node| {
             let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
             let is_filter = matches!(node, LogicalPlan::Filter(_));
-            node.map_expressions(|expr| {
+            let under_its_name = |expr: Expr| {
                 let is_or = |part: &Expr| matches!(part, Expr::BinaryExpr(BinaryExpr { op: Operator::Or, .. }));
                 if !expr.exists(|part| Ok(may_need_guard(part) || is_or(part)))? {
                     return Ok(Transformed::no(expr));
@@ -37,6 +37,11 @@ impl AnalyzerRule for ExactnessGuards {
                 let guarded =
                     Self::guard(expr, &schema)?.transform_data(|expr| in_lists::keep_apart(expr, is_filter))?;
                 Ok(guarded.update_data(|expr| name.restore(expr)))
+            };
+            // A grouping set has no name of its own: each of its members is a column.
+            node.map_expressions(|expr| match expr {
+                Expr::GroupingSet(_) => expr.map_children(under_its_name),
+                _ => under_its_name(expr),
             })
         });
         Ok(guarded?.data)
