@@ -22,6 +22,9 @@ pub struct Tokens {
     pub read: Option<String>,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct TokenRequired(pub bool);
+
 impl Tokens {
     pub fn are_set(&self) -> bool {
         self.write.is_some() || self.read.is_some()
@@ -59,6 +62,7 @@ pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Reques
         return Err(Kind::Forbidden.error("this token may only read"));
     }
     request.extensions_mut().insert(access);
+    request.extensions_mut().insert(TokenRequired(tokens.are_set()));
     Ok(next.run(request).await)
 }
 

@@ -53,7 +53,9 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
         .routes(routes!(admin::jobs))
         .routes(routes!(admin::job, admin::cancel))
         .routes(routes!(admin::tuning, admin::change_tuning))
-        .routes(routes!(admin::decisions));
+        .routes(routes!(admin::decisions))
+        .routes(routes!(service::activity))
+        .routes(routes!(service::access));
     let (router, mut document) = OpenApiRouter::with_openapi(Document::openapi())
         .nest("/api/v1", api)
         .routes(routes!(service::health))

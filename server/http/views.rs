@@ -3,14 +3,15 @@
 use advisor::Strategy;
 use axum::Json;
 use axum::extract::State;
+use axum::http::Uri;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::Shared;
 use super::admin::StrategyName;
-use super::extract::Name;
+use super::extract::{Name, query_string};
 use crate::error::Result;
-use crate::views::{ImportanceRecord, View};
+use crate::views::{FragmentSummary, ImportanceRecord, View};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct ViewReply {
@@ -33,6 +34,9 @@ pub struct ViewReply {
     pub measured_rows: Option<f64>,
     /// The workload's predicates when it was cut, the most important first.
     pub predicates: Vec<ImportanceRecord>,
+    #[serde(default)]
+    #[schema(required)]
+    pub fragments_total: usize,
     pub fragments: Vec<Fragment>,
 }
 
@@ -42,6 +46,10 @@ pub struct Fragment {
     /// SQL that is true for exactly this fragment's rows.
     pub predicate: String,
     pub rows: u64,
+    /// The queries that have read it since the server started or the view was cut.
+    #[serde(default)]
+    #[schema(required)]
+    pub hits: u64,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -51,8 +59,30 @@ pub struct ViewsReply {
     pub budget_bytes: u64,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct ListParams {
+    /// False leaves each view's list of fragments empty. Default: true.
+    fragments: Option<bool>,
+}
+
 impl From<&View> for ViewReply {
     fn from(view: &View) -> Self {
+        let fragment = |(fragment, id): (FragmentSummary, usize)| Fragment {
+            id,
+            predicate: fragment.predicate,
+            rows: fragment.rows,
+            hits: fragment.hits,
+        };
+        Self {
+            fragments: view.fragments().into_iter().zip(0..).map(fragment).collect(),
+            ..Self::without_fragments(view)
+        }
+    }
+}
+
+impl ViewReply {
+    fn without_fragments(view: &View) -> Self {
         let (contents, (hits, rows_read)) = (view.contents.as_ref().ok(), view.usage.totals());
         Self {
             id: view.id.to_string(),
@@ -73,22 +103,19 @@ impl From<&View> for ViewReply {
             predicted_rows: contents.map(|contents| contents.expected_rows),
             measured_rows: (hits > 0).then(|| rows_read as f64 / hits as f64),
             predicates: contents.map(|contents| contents.importances.to_vec()).unwrap_or_default(),
-            fragments: view
-                .fragments()
-                .into_iter()
-                .enumerate()
-                .map(|(id, (predicate, rows))| Fragment { id, predicate, rows })
-                .collect(),
+            fragments_total: contents.map_or(0, |contents| contents.fragment_count()),
+            fragments: Vec::new(),
         }
     }
 }
 
 /// List the views.
-#[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", responses((status = 200, description = "The views.", body = ViewsReply)))]
-pub(super) async fn list(State(warehouse): Shared) -> Json<ViewsReply> {
-    let snapshot = warehouse.snapshot();
-    let views = snapshot.views.iter().map(|view| ViewReply::from(&**view)).collect();
-    Json(ViewsReply { views, bytes: snapshot.view_bytes(), budget_bytes: snapshot.budget() })
+#[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", params(ListParams), responses((status = 200, description = "The views.", body = ViewsReply)))]
+pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<ViewsReply>> {
+    let (snapshot, is_brief) = (warehouse.snapshot(), query_string::<ListParams>(&uri)?.fragments == Some(false));
+    let describe = |view: &View| if is_brief { ViewReply::without_fragments(view) } else { view.into() };
+    let views = snapshot.views.iter().map(|view| describe(view)).collect();
+    Ok(Json(ViewsReply { views, bytes: snapshot.view_bytes(), budget_bytes: snapshot.budget() }))
 }
 
 /// Describe a view.

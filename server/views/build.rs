@@ -14,7 +14,7 @@ use super::conditions::Demanded;
 use super::definition::Definition;
 use super::fragment_file::ViewRows;
 use super::measure::{Function, Measure};
-use super::view::{Contents, ImportanceRecord};
+use super::view::{Contents, ImportanceRecord, no_hits};
 use crate::error::{Kind, Result};
 use crate::sql::functions::Numbering;
 use crate::sql::{Effort, Engine, Now, Tables};
@@ -154,6 +154,7 @@ impl Builder {
         Ok(Contents {
             versions,
             tree,
+            fragment_hits: no_hits(sizes.len()),
             pieces: written.pieces,
             files: vec![written.file],
             numbering,

@@ -155,6 +155,7 @@ impl Builder {
             versions: old.versions.clone(),
             numbering: old.numbering.clone(),
             importances: old.importances.clone(),
+            fragment_hits: old.fragment_hits.clone(),
             ..*old
         })
     }

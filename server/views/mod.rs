@@ -30,4 +30,4 @@ pub use router::{Aggregation, Route, Router};
 pub use scan::reads_fragments;
 pub use star::{Join, JoinTree, Relationship, Star};
 pub use values::{coded_column, is_ordered};
-pub use view::{Contents, ImportanceRecord, View, ViewId, ViewRecord};
+pub use view::{Contents, FragmentSummary, ImportanceRecord, View, ViewId, ViewRecord};

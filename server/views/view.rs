@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use advisor::{FragmentTree, Layout, Predicate, Strategy, Test};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
 
 use super::conditions::Demanded;
@@ -56,6 +56,18 @@ pub struct Contents {
     pub importances: Arc<[ImportanceRecord]>,
     /// The mean rows that the workload read from it when it was cut.
     pub expected_rows: f64,
+    /// The reads of each fragment since it was cut or opened. Changes keep the fragments, and so share these.
+    pub(super) fragment_hits: Arc<[AtomicU64]>,
+}
+
+pub(super) fn no_hits(fragments: usize) -> Arc<[AtomicU64]> {
+    (0..fragments).map(|_| AtomicU64::new(0)).collect()
+}
+
+pub struct FragmentSummary {
+    pub predicate: String,
+    pub rows: u64,
+    pub hits: u64,
 }
 
 /// A slice of one row group.
@@ -134,15 +146,28 @@ impl View {
         Arc::new(Self { contents: contents.map(Arc::new), ..self.clone() })
     }
 
-    /// Each fragment's predicate as SQL, with its rows.
-    pub fn fragments(&self) -> Vec<(String, u64)> {
+    pub fn count_read(&self, fragments: &[usize], rows: u64) {
+        self.usage.count(1, rows);
+        let Ok(contents) = &self.contents else { return };
+        for &fragment in fragments {
+            contents.fragment_hits[fragment].fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    pub fn fragments(&self) -> Vec<FragmentSummary> {
         let Ok(contents) = &self.contents else { return Vec::new() };
         let subjects = self.definition.subjects();
         let predicate = |tests: Vec<Test>| match &tests[..] {
             [] => "TRUE".to_owned(),
             _ => tests.iter().map(|test| self.definition.test_sql(&subjects, test)).join(" AND "),
         };
-        contents.tree.minterms().into_iter().map(predicate).zip(contents.tree.sizes()).collect()
+        izip!(contents.tree.minterms(), contents.tree.sizes(), contents.fragment_hits.iter())
+            .map(|(tests, rows, hits)| FragmentSummary {
+                predicate: predicate(tests),
+                rows,
+                hits: hits.load(Ordering::Relaxed),
+            })
+            .collect()
     }
 
     pub fn record(&self) -> ViewRecord {
@@ -172,6 +197,7 @@ impl View {
                 versions: definition.tree.versions(tables).unwrap_or_default(),
                 tree: FragmentTree::new(stored.layout)
                     .ok_or_else(|| Kind::Damaged.error("its fragments form no tree"))?,
+                fragment_hits: no_hits(stored.pieces.len()),
                 pieces: stored.pieces,
                 files: open(stored.files),
                 numbering: open(stored.numbering),

@@ -1,16 +1,41 @@
-//! What `/metrics` reports.
+//! What `/metrics` and `/activity` report.
 
+use parking_lot::Mutex;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::Warehouse;
+use super::activity::{INTERVAL_SECONDS, Interval, RecentQueries};
+use crate::clock::{self, Clock};
 use crate::views::Route;
 
+/// The totals are since the server started.
+#[derive(Serialize, ToSchema)]
+pub struct Activity {
+    /// In ISO 8601.
+    since: String,
+    queries: u64,
+    failed_queries: u64,
+    aggregates: u64,
+    aggregates_on_views: u64,
+    rows_scanned: u64,
+    /// The fact rows that views spared.
+    rows_skipped: u64,
+    interval_seconds: u64,
+    /// Those of the last hour that had a query, the oldest first.
+    intervals: Vec<Interval>,
+}
+
 pub struct Metrics {
+    clock: Clock,
+    since: f64,
+    recent: Mutex<RecentQueries>,
     queries: Counter,
     pub(super) failed_queries: Counter,
     pub(super) prepared_queries: Counter,
@@ -22,9 +47,12 @@ pub struct Metrics {
     pub(super) views_built: Counter,
 }
 
-impl Default for Metrics {
-    fn default() -> Self {
+impl Metrics {
+    pub(super) fn new(clock: Clock) -> Self {
         Self {
+            since: clock(),
+            clock,
+            recent: Mutex::default(),
             queries: Counter::default(),
             failed_queries: Counter::default(),
             prepared_queries: Counter::default(),
@@ -36,16 +64,31 @@ impl Default for Metrics {
             views_built: Counter::default(),
         }
     }
-}
 
-impl Metrics {
-    pub(super) fn count_query<'a>(&self, routes: impl Iterator<Item = &'a Route>, seconds: f64) {
+    pub(super) fn count_query(&self, routes: &[Route], seconds: f64) {
+        let on_views = !routes.is_empty() && routes.iter().all(|route| route.view.is_some());
+        self.recent.lock().add((self.clock)(), seconds * 1e3, on_views);
         self.queries.inc();
         self.query_seconds.observe(seconds);
         for route in routes {
             self.routes.get_or_create(&[("to", if route.view.is_some() { "view" } else { "base" })]).inc();
             self.rows_scanned.inc_by(route.rows_scanned);
             self.rows_skipped.inc_by(route.base_rows.saturating_sub(route.rows_scanned));
+        }
+    }
+
+    pub fn activity(&self) -> Activity {
+        let [on_views, on_base] = ["view", "base"].map(|to| self.routes.get_or_create(&[("to", to)]).get());
+        Activity {
+            since: clock::iso(self.since),
+            queries: self.queries.get(),
+            failed_queries: self.failed_queries.get(),
+            aggregates: on_views + on_base,
+            aggregates_on_views: on_views,
+            rows_scanned: self.rows_scanned.get(),
+            rows_skipped: self.rows_skipped.get(),
+            interval_seconds: INTERVAL_SECONDS,
+            intervals: self.recent.lock().intervals((self.clock)()),
         }
     }
 }

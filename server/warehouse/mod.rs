@@ -1,5 +1,6 @@
 //! The warehouse: everything that a client can ask for, whichever door it comes through.
 
+mod activity;
 mod auto_tune;
 mod change;
 mod load;
@@ -18,7 +19,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use load::Mode;
-pub use metrics::Metrics;
+pub use metrics::{Activity, Metrics};
 pub use query::{Access, Answer, Query};
 pub use reselect::Reselection;
 use tokio::sync::{Mutex, Notify, Semaphore};
@@ -93,7 +94,7 @@ impl Warehouse {
 
         Ok(Arc::new(Self {
             jobs: Jobs::new(workers.background.clone()),
-            metrics: Metrics::default(),
+            metrics: Metrics::new(config.clock.clone()),
             workload: Workload::open(&catalog.database, config.clock.clone())?,
             builder: Builder { engine: engine.clone(), store, cache },
             changes: Changes::new(config.clock.clone()),

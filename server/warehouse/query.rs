@@ -29,7 +29,8 @@ const PREFETCHED_BYTES: usize = 8 << 20;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum Access {
     Read,
     Write,
@@ -179,9 +180,12 @@ impl Warehouse {
     fn log(&self, query: Query, aggregations: Vec<Aggregation>, started: Instant) -> Vec<Route> {
         let (routes, seconds): (Vec<Route>, _) =
             (aggregations.iter().map(|one| one.route.clone()).collect(), started.elapsed().as_secs_f64());
-        self.metrics.count_query(routes.iter(), seconds);
+        self.metrics.count_query(&routes, seconds);
         for aggregation in &aggregations {
-            aggregation.view.iter().for_each(|view| view.usage.count(1, aggregation.route.rows_scanned));
+            aggregation
+                .view
+                .iter()
+                .for_each(|view| view.count_read(&aggregation.route.fragments, aggregation.route.rows_scanned));
         }
         if query.use_views && !aggregations.is_empty() {
             // The log must not keep a dropped view's files alive.
