@@ -1,0 +1,64 @@
+/** What the pages read about the warehouse. It tunes itself meanwhile, so each reply is fetched anew while shown. */
+
+import { useMutation, type UseMutationResult, useQuery, type UseQueryResult } from "@tanstack/react-query";
+
+import { refreshState, STATE } from "./cache";
+import { api, bodyOf } from "./client";
+import type { Activity, Catalog, Decision, Job, Shape, Tuning, View, ViewList } from "./types";
+
+function useLive<T>(key: string[], seconds: number, fetch: () => Promise<T>): UseQueryResult<T> {
+  return useQuery({ queryKey: [STATE, ...key], queryFn: fetch, refetchInterval: seconds * 1000 });
+}
+
+export function useActivity(): UseQueryResult<Activity> {
+  return useLive(["activity"], 5, () => bodyOf(api.GET("/api/v1/activity")));
+}
+
+export function useCatalog(): UseQueryResult<Catalog> {
+  return useLive(["tables"], 15, () => bodyOf(api.GET("/api/v1/tables")));
+}
+
+export function useViews(): UseQueryResult<ViewList> {
+  return useLive(["views"], 5, () => bodyOf(api.GET("/api/v1/views", { params: { query: { fragments: false } } })));
+}
+
+export function fetchView(id: string): Promise<View> {
+  return bodyOf(api.GET("/api/v1/views/{id}", { params: { path: { id } } }));
+}
+
+export function useView(id: string): UseQueryResult<View> {
+  return useLive(["views", id], 10, () => fetchView(id));
+}
+
+export function useWorkload(): UseQueryResult<Shape[]> {
+  return useLive(["workload"], 10, async () => (await bodyOf(api.GET("/api/v1/workload"))).queries);
+}
+
+/** The shapes that no view serves now, the costliest first. */
+export function useMisses(): UseQueryResult<Shape[]> {
+  const params = { query: { unserved: true } };
+  return useLive(["misses"], 10, async () => (await bodyOf(api.GET("/api/v1/workload", { params }))).queries);
+}
+
+export function useTuning(): UseQueryResult<Tuning> {
+  return useLive(["tuning"], 10, () => bodyOf(api.GET("/api/v1/admin/tuning")));
+}
+
+/** The newest first. */
+export function useDecisions(): UseQueryResult<Decision[]> {
+  const fetch = async (): Promise<Decision[]> => (await bodyOf(api.GET("/api/v1/admin/decisions"))).decisions;
+  return useLive(["decisions"], 15, fetch);
+}
+
+export function useRunningJobs(): UseQueryResult<Job[]> {
+  const fetch = async (): Promise<Job[]> =>
+    (await bodyOf(api.GET("/api/v1/admin/jobs"))).jobs.filter((job) => job.state === "running");
+  return useLive(["jobs"], 3, fetch);
+}
+
+/** A write. It stays pending until the pages show its effect. */
+export function useChange<Result, Input = void>(
+  change: (input: Input) => Promise<Result>,
+): UseMutationResult<Result, Error, Input> {
+  return useMutation({ mutationFn: change, onSettled: refreshState });
+}

@@ -1,0 +1,31 @@
+import type { components, paths } from "./schema";
+
+type Schemas = components["schemas"];
+type ReplyOf<Path extends "/api/v1/access" | "/api/v1/activity"> =
+  paths[Path]["get"]["responses"][200]["content"]["application/json"];
+
+export type Access = ReplyOf<"/api/v1/access">;
+export type Activity = ReplyOf<"/api/v1/activity">;
+export type Catalog = Schemas["TablesReply"];
+export type Column = Schemas["Column"];
+export type Considered = Schemas["Considered"];
+export type CurvePoint = Schemas["CurvePoint"];
+/** The schema's fields are optional so that old records can be read. The server always writes them. */
+export type Decision = Required<Schemas["Decision"]>;
+export type ErrorDetail = Schemas["ErrorDetail"];
+export type Fragment = Schemas["Fragment"];
+export type Job = Schemas["JobReply"];
+export type LoadOptions = NonNullable<paths["/api/v1/tables/{name}/rows"]["post"]["parameters"]["query"]>;
+export type LoadReport = Schemas["LoadReply"];
+export type QueryReply = Schemas["QueryReply"];
+export type Relationship = Schemas["Relationship"];
+export type Reselection = Schemas["ReselectRequest"];
+export type Route = Schemas["Route"];
+export type Shape = Schemas["Shape"];
+export type Step = Schemas["Step"];
+export type Strategy = Schemas["StrategyName"];
+export type Table = Schemas["TableReply"];
+export type Tuning = Schemas["TuningReply"];
+export type View = Schemas["ViewReply"];
+export type ViewList = Schemas["ViewsReply"];
+export type WorkloadImport = Schemas["ReplacedReply"];

@@ -1,0 +1,51 @@
+import "./data.css";
+
+import type { ReactNode } from "react";
+import { Link } from "react-router";
+
+import { useCanWrite } from "../api/access";
+import { useCatalog } from "../api/state";
+import type { Catalog } from "../api/types";
+import { useLinkParam } from "../browser/useLinkParam";
+import { counted, size } from "../format/quantities";
+import { largestTable } from "../sql/starter";
+import { Card } from "../ui/Card";
+import { Empty } from "../ui/Empty";
+import { Loaded } from "../ui/Loaded";
+import { Page } from "../ui/Page";
+import { DropZone } from "./DropZone";
+import { SchemaDiagram } from "./SchemaDiagram";
+import { TableDetail } from "./TableDetail";
+
+export function DataPage(): ReactNode {
+  const [catalog, canWrite] = [useCatalog(), useCanWrite()];
+  const tables = catalog.data?.tables ?? [];
+  const bytes = tables.reduce((sum, table) => sum + table.bytes, 0);
+  return (
+    <Page title="Data" summary={tables.length > 0 && `${counted(tables.length, "table")}, stored in ${size(bytes)}.`}>
+      {canWrite && <DropZone tables={tables} />}
+      <Loaded query={catalog}>{(loaded) => <Schema catalog={loaded} />}</Loaded>
+    </Page>
+  );
+}
+
+function Schema({ catalog }: { catalog: Catalog }): ReactNode {
+  const [linked, setLinked] = useLinkParam("table");
+  const selected = catalog.tables.find(({ name }) => name === linked) ?? largestTable(catalog.tables);
+  if (!selected) return <Empty title="There are no tables yet" />;
+  return (
+    <div className="schema">
+      <Card
+        title="Tables and relationships"
+        summary={
+          <>
+            Relationships are learnt from joins to a unique key, in queries or in <Link to="/explore">Explore</Link>.
+          </>
+        }
+      >
+        <SchemaDiagram catalog={catalog} selected={selected.name} onSelect={setLinked} />
+      </Card>
+      <TableDetail key={selected.name} table={selected} catalog={catalog} onDropped={() => setLinked(null)} />
+    </div>
+  );
+}

@@ -1,0 +1,68 @@
+import { type ReactNode, useState } from "react";
+
+import type { LoadOptions } from "../api/types";
+import { Select } from "../ui/Select";
+
+interface Props {
+  options: LoadOptions;
+  /** Opens them, because the file could not be read as it is. */
+  needed: boolean;
+  onChange: (options: LoadOptions) => void;
+}
+
+/** Each label ends in the option's name, which is what the server's messages call it. */
+export function ReadingOptions({ options, needed, onChange }: Props): ReactNode {
+  const [open, setOpen] = useState(false);
+  const choice = (label: string, option: "format" | "date_order" | "decimal", values: string[]): ReactNode => (
+    <Select
+      label={`${label} (${option})`}
+      options={[["", "Detect"], ...values]}
+      value={options[option] ?? ""}
+      onChange={(value) => onChange({ ...options, [option]: value || undefined })}
+    />
+  );
+  const text = (label: string, option: "delimiter" | "encoding" | "null" | "sheet"): ReactNode => (
+    <label className="field">
+      {label} ({option})
+      <input
+        placeholder="Detect"
+        value={options[option] ?? ""}
+        onChange={({ target }) => onChange({ ...options, [option]: target.value || undefined })}
+      />
+    </label>
+  );
+  return (
+    <details
+      className="reading-options"
+      open={open || needed}
+      onToggle={({ currentTarget }) => setOpen(currentTarget.open)}
+    >
+      <summary>How to read the file</summary>
+      <div className="field-grid">
+        {choice("Kind of file", "format", ["csv", "json", "parquet", "xlsx"])}
+        {choice("Dates", "date_order", ["dmy", "mdy"])}
+        {choice("Decimal mark", "decimal", ["point", "comma"])}
+        {text("Separator", "delimiter")}
+        {text("Text", "encoding")}
+        {text("Missing values", "null")}
+        {text("Worksheet", "sheet")}
+        <label className="field">
+          Lines above (skip)
+          <input
+            type="number"
+            min={0}
+            placeholder="Detect"
+            value={options.skip ?? ""}
+            onChange={({ target }) => onChange({ ...options, skip: target.value ? target.valueAsNumber : undefined })}
+          />
+        </label>
+        <Select
+          label="First row (header)"
+          options={["Names", "Values"]}
+          value={options.header === false ? "Values" : "Names"}
+          onChange={(value) => onChange({ ...options, header: value === "Names" ? undefined : false })}
+        />
+      </div>
+    </details>
+  );
+}

@@ -1,0 +1,70 @@
+import type { ReactNode } from "react";
+import { Link } from "react-router";
+
+import { useCanWrite } from "../api/access";
+import { api } from "../api/client";
+import type { Catalog, Table } from "../api/types";
+import { counted, size } from "../format/quantities";
+import { queryLink, tableLink } from "../shell/links";
+import { typedName } from "../sql/quoting";
+import { Card } from "../ui/Card";
+import { DataTable } from "../ui/DataTable";
+import { DropButton } from "../ui/DropButton";
+
+interface Props {
+  table: Table;
+  catalog: Catalog;
+  onDropped: () => void;
+}
+
+export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
+  const { name } = table;
+  const canWrite = useCanWrite();
+  const targetsOf = (column: string): ReactNode =>
+    catalog.relationships
+      .filter(({ from_table, from_columns }) => from_table === name && from_columns.includes(column))
+      .map(({ from_columns, to_table, to_columns }, index) => (
+        <p key={index} className="muted small">
+          → <Link to={tableLink(to_table)}>{to_table}</Link>.{to_columns[from_columns.indexOf(column)]}
+        </p>
+      ));
+  return (
+    <Card title={name} summary={`${counted(table.rows, "row")}, stored in ${size(table.bytes)}`}>
+      <div className="row">
+        <Link className="button" to={queryLink(`select *\nfrom ${typedName(name)}\nlimit 1000`)}>
+          Query
+        </Link>
+        <Link className="button" to={`/explore?${new URLSearchParams({ fact: name }).toString()}`}>
+          Explore
+        </Link>
+        <span className="grow" />
+        {canWrite && (
+          <DropButton
+            subject={`table ${name}`}
+            consequence={`This deletes its ${counted(table.rows, "row")} and its views for good.`}
+            drop={() => api.DELETE("/api/v1/tables/{name}", { params: { path: { name } } })}
+            onDropped={onDropped}
+          />
+        )}
+      </div>
+      <DataTable
+        label="Columns"
+        rows={table.columns}
+        firstRows={50}
+        columns={[
+          {
+            header: "Column",
+            kind: "wide",
+            cell: (column) => (
+              <>
+                {column.name}
+                {targetsOf(column.name)}
+              </>
+            ),
+          },
+          { header: "Type", cell: ({ type }) => <code className="muted">{type}</code> },
+        ]}
+      />
+    </Card>
+  );
+}

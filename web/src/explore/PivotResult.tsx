@@ -1,0 +1,150 @@
+import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import { ArrowLeftRight, ChevronsLeft, ChevronsUp, SquareTerminal } from "lucide-react";
+import { type ReactNode, useMemo, useState } from "react";
+import { Link } from "react-router";
+
+import { type Result, runSql } from "../api/queries";
+import { CHART_KINDS, type ChartKind, SeriesChart } from "../charts/SeriesChart";
+import { count, duration } from "../format/quantities";
+import { ExportButton } from "../result/ExportButton";
+import { Routes } from "../route/Routes";
+import { queryLink } from "../shell/links";
+import { SqlText } from "../sql/SqlText";
+import { Card } from "../ui/Card";
+import { Loaded } from "../ui/Loaded";
+import { Select } from "../ui/Select";
+import { Switch } from "../ui/Switch";
+import { type Crosstab, crosstabOf, crosstabPlot } from "./crosstab";
+import { FieldPicker } from "./FieldPicker";
+import { memberLabel } from "./labels";
+import { type Axis, drillDown, type Member, type Pivot, rollUp } from "./pivot";
+import { pivotSql } from "./pivotSql";
+import { PivotTable } from "./PivotTable";
+import type { PivotProps } from "./Shelves";
+import type { Star } from "./star";
+
+const MOST_CELLS = 50_000;
+
+/** A result with the pivot that asked for it, which stays on the page while the next one runs. */
+interface Answer {
+  pivot: Pivot;
+  sql: string;
+  result: Result;
+  crosstab: Crosstab;
+}
+
+async function answer(pivot: Pivot, unlimited: string, signal: AbortSignal): Promise<Answer> {
+  const sql = `${unlimited}\nLIMIT ${MOST_CELLS + 1}`;
+  const result = await runSql(sql, { signal });
+  if (result.rows.length > MOST_CELLS) {
+    throw new Error(`this pivot has more than ${count(MOST_CELLS)} cells. Add a filter, or take a coarser field`);
+  }
+  return { pivot, sql, result, crosstab: crosstabOf(pivot, result) };
+}
+
+export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
+  const sql = pivotSql(pivot, star);
+  const query = useQuery({
+    queryKey: ["pivot", sql, pivot],
+    queryFn: ({ signal }) => answer(pivot, sql, signal),
+    placeholderData: keepPreviousData,
+    structuralSharing: false,
+    gcTime: 0,
+  });
+  const [drilling, setDrilling] = useState<{ from: Pivot; axis: Axis; members: Member[] }>();
+  const drilled = drilling && star.fields.get(drilling.from[drilling.axis][drilling.members.length - 1] ?? "");
+  const hasFields = pivot.rows.length + pivot.columns.length > 0;
+
+  const actions = hasFields && (
+    <>
+      {pivot.rows.length > 0 && (
+        <button className="button" onClick={() => onChange(rollUp(pivot, "rows"))}>
+          <ChevronsUp aria-hidden />
+          Roll up rows
+        </button>
+      )}
+      {pivot.columns.length > 0 && (
+        <button className="button" onClick={() => onChange(rollUp(pivot, "columns"))}>
+          <ChevronsLeft aria-hidden />
+          Roll up columns
+        </button>
+      )}
+      <button className="button" onClick={() => onChange({ ...pivot, rows: pivot.columns, columns: pivot.rows })}>
+        <ArrowLeftRight aria-hidden />
+        Swap
+      </button>
+    </>
+  );
+  const hint = hasFields ? "Pick a heading to drill down." : "Add rows or columns on the left.";
+  const summary = query.isFetching ? "Running…" : query.data && `${duration(query.data.result.elapsed_ms)}. ${hint}`;
+
+  return (
+    <>
+      <Card title="Pivot table" summary={summary} actions={actions}>
+        <Loaded query={query}>
+          {(shown) => (
+            <PivotTable
+              key={shown.sql}
+              star={star}
+              pivot={shown.pivot}
+              crosstab={shown.crosstab}
+              onDrill={(axis, members) => setDrilling({ from: shown.pivot, axis, members })}
+            />
+          )}
+        </Loaded>
+      </Card>
+      {query.data && hasFields && <PivotChart star={star} answer={query.data} />}
+      <Card
+        title="SQL"
+        actions={
+          <>
+            <Link className="button" to={queryLink(sql)}>
+              <SquareTerminal aria-hidden />
+              Open in the editor
+            </Link>
+            <ExportButton sql={sql} fileName="pivot.csv" />
+          </>
+        }
+      >
+        <SqlText sql={sql} layout="block" />
+      </Card>
+      {query.data && <Routes key={query.data.sql} sql={query.data.sql} result={query.data.result} />}
+      {drilling && (
+        <FieldPicker
+          title={`Drill into ${memberLabel(drilling.members.at(-1) ?? null, drilled)} by`}
+          star={star}
+          offers={({ id }) => !drilling.from.rows.includes(id) && !drilling.from.columns.includes(id)}
+          nearest={drilled?.source}
+          onPick={({ id }) => {
+            setDrilling(undefined);
+            onChange(drillDown(drilling.from, drilling.axis, drilling.members, id));
+          }}
+          onClose={() => setDrilling(undefined)}
+        />
+      )}
+    </>
+  );
+}
+
+function PivotChart({ star, answer: { crosstab, pivot } }: { star: Star; answer: Answer }): ReactNode {
+  const [kind, setKind] = useState<ChartKind>("Bars");
+  const [chosenName, setChosenName] = useState<string>();
+  const names = crosstab.measures.map(({ name }) => name);
+  // The one added last, until the user picks another.
+  const name = names.find((known) => known === chosenName) ?? names.at(-1) ?? "";
+  const measure = names.indexOf(name);
+  const plot = useMemo(() => crosstabPlot(crosstab, pivot, star, measure), [crosstab, pivot, star, measure]);
+  return (
+    <Card
+      title="Chart"
+      actions={
+        <>
+          <Select label="Measure" labelAt="left" options={[...new Set(names)]} value={name} onChange={setChosenName} />
+          <Switch label="Kind of chart" options={CHART_KINDS} value={kind} onChange={setKind} />
+        </>
+      }
+    >
+      <SeriesChart plot={plot} kind={kind} label={`Chart of ${name}`} />
+    </Card>
+  );
+}

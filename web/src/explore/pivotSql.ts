@@ -1,0 +1,90 @@
+/**
+ * A pivot as one star aggregate, which views can serve. ROLLUP has the server compute each total from the rows,
+ * so totals are right for averages and distinct counts too.
+ */
+
+import { isNumericType } from "../format/cells";
+import { quoteName, quoteText } from "../sql/quoting";
+import { measureLabel } from "./labels";
+import type { Filter, Measure, Pivot } from "./pivot";
+import type { Field, Source, Star } from "./star";
+
+function fieldOf(id: string, { fields }: Star): Field {
+  const field = fields.get(id);
+  if (!field) throw new Error(`there is no field ${id}`);
+  return field;
+}
+
+function literal(text: string, type: string): string {
+  if (type.includes("INT") && isNumericType(type) && /^-?\d{1,18}$/.test(text)) return text;
+  if (type === "BOOLEAN" && /^(true|false)$/.test(text)) return text.toUpperCase();
+  // A bare 0.1 would be a DOUBLE, which equals no DECIMAL or REAL exactly.
+  return isNumericType(type) ? `CAST(${quoteText(text)} AS ${type})` : quoteText(text);
+}
+
+function condition({ field, members, from, to }: Filter, star: Star): string {
+  const { sql, type } = fieldOf(field, star);
+  if (!members) {
+    const bounds = [from && `${sql} >= ${literal(from, type)}`, to && `${sql} <= ${literal(to, type)}`];
+    return bounds.filter(Boolean).join(" AND ") || "TRUE";
+  }
+  const values = members.filter((member) => member !== null).map((member) => literal(member, type));
+  const tests = [
+    values.length === 1 && `${sql} = ${values.join()}`,
+    values.length > 1 && `${sql} IN (${values.join(", ")})`,
+    members.includes(null) && `${sql} IS NULL`,
+  ].filter(Boolean);
+  return tests.length > 1 ? `(${tests.join(" OR ")})` : tests.join() || "FALSE";
+}
+
+function aggregateSql({ aggregate, field }: Measure, star: Star): string {
+  const argument = field === undefined ? "*" : fieldOf(field, star).sql;
+  return aggregate === "distinct" ? `count(DISTINCT ${argument})` : `${aggregate}(${argument})`;
+}
+
+function tableSql({ table, alias }: Source): string {
+  return alias === table.name ? quoteName(alias) : `${quoteName(table.name)} AS ${quoteName(alias)}`;
+}
+
+/** A left join, so that adding a field never changes the grand total. */
+export function joinSql(source: Source): string {
+  if (!source.join) return `FROM ${tableSql(source)}`;
+  const { parent, relationship } = source.join;
+  const keys = relationship.from_columns.map((column, position) => {
+    const key = relationship.to_columns[position] ?? "";
+    return `${quoteName(parent.alias)}.${quoteName(column)} = ${quoteName(source.alias)}.${quoteName(key)}`;
+  });
+  return `LEFT JOIN ${tableSql(source)} ON ${keys.join(" AND ")}`;
+}
+
+/** Its columns are the rows' fields, the columns' fields, the measures, and a flag for each field: 1 in its totals. */
+export function pivotSql({ measures, rows, columns, filters }: Pivot, star: Star): string {
+  const axes = [rows, columns].map((ids) => ids.map((id) => fieldOf(id, star)));
+  const grouped = axes.flat();
+
+  const needed = new Set([star.fact]);
+  for (const id of [...rows, ...columns, ...[...measures, ...filters].flatMap(({ field }) => field ?? [])]) {
+    for (let source = fieldOf(id, star).source; source.join; source = source.join.parent) needed.add(source);
+  }
+
+  const items = [
+    ...grouped.map(({ sql, label }) => `${sql} AS ${quoteName(label)}`),
+    ...measures.map((measure) => `${aggregateSql(measure, star)} AS ${quoteName(measureLabel(measure, star))}`),
+    ...grouped.map(({ sql, label }) => `grouping(${sql}) AS ${quoteName(`All ${label}`)}`),
+  ];
+  const rollups = axes
+    .filter((axis) => axis.length > 0)
+    .map((axis) => `ROLLUP (${axis.map(({ sql }) => sql).join(", ")})`);
+  return [
+    `SELECT ${items.join(",\n       ")}`,
+    ...star.sources.filter((source) => needed.has(source)).map(joinSql),
+    ...(filters.length > 0 ? [`WHERE ${filters.map((filter) => condition(filter, star)).join("\n  AND ")}`] : []),
+    ...(rollups.length > 0 ? [`GROUP BY ${rollups.join(", ")}`] : []),
+  ].join("\n");
+}
+
+/** A field's values in order, from its own table. */
+export function membersSql({ sql, source }: Field, search: string, limit: number): string {
+  const found = search && ` WHERE strpos(lower(CAST(${sql} AS VARCHAR)), lower(${quoteText(search)})) > 0`;
+  return `SELECT DISTINCT ${sql} FROM ${tableSql(source)}${found} ORDER BY 1 LIMIT ${limit}`;
+}

@@ -1,0 +1,25 @@
+import { hierarchy, treemap, treemapBinary } from "d3-hierarchy";
+
+import type { Fragment } from "../api/types";
+
+export interface Tile {
+  fragment: Fragment;
+  left: number;
+  top: number;
+  width: number;
+  height: number;
+}
+
+type Branch = Fragment | { children: Fragment[] };
+
+/** Areas follow rows. The binary tiling keeps the order, so fragments from one cut stay side by side. */
+export function tile(fragments: Fragment[], width: number, height: number): Tile[] {
+  const root = hierarchy<Branch>({ children: fragments }).sum((branch) => ("rows" in branch ? branch.rows : 0));
+  const gap = fragments.length > 1500 ? 0.5 : fragments.length > 150 ? 1 : 2;
+  const laidOut = treemap<Branch>().tile(treemapBinary).size([width, height]).paddingInner(gap)(root);
+  return laidOut
+    .leaves()
+    .flatMap(({ data, x0, y0, x1, y1 }) =>
+      "rows" in data ? [{ fragment: data, left: x0, top: y0, width: x1 - x0, height: y1 - y0 }] : [],
+    );
+}

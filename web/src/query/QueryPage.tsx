@@ -1,0 +1,104 @@
+import "./query.css";
+
+import { Play, Square } from "lucide-react";
+import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
+
+import { ApiError } from "../api/client";
+import { useCatalog } from "../api/state";
+import { createSavedStore, useStore } from "../browser/store";
+import { useLinkParam } from "../browser/useLinkParam";
+import type { Span } from "../sql/text";
+import { Workbench } from "../ui/Page";
+import { Switch } from "../ui/Switch";
+import { CatalogTree } from "./CatalogTree";
+import { errorSpan } from "./errorSpan";
+import { HistoryList } from "./HistoryList";
+import { RunOutcome } from "./RunOutcome";
+import { latestRun, type Run, startRun } from "./runs";
+import { type EditorHandle, type Mistake, SqlEditor } from "./SqlEditor";
+import { Suggestions } from "./Suggestions";
+
+const PANELS = ["Catalog", "History"] as const;
+const LONGEST_LINKED = 8000;
+const RUN_KEYS = navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl+Enter";
+
+const draft = createSavedStore("sessionStorage", "draft", "");
+
+function mistakeOf(run: Run | null): Mistake | undefined {
+  if (run?.outcome.state !== "failed") return undefined;
+  const { error } = run.outcome;
+  if (!(error instanceof ApiError) || error.code !== "invalid_sql") return undefined;
+  const { from, to } = errorSpan(run.sql, error.message) ?? { from: 0, to: run.sql.length };
+  return { script: run.script, from: run.span.from + from, to: run.span.from + to, message: error.message };
+}
+
+export function QueryPage(): ReactNode {
+  const editor = useRef<EditorHandle>(null);
+  const [panel, setPanel] = useState<(typeof PANELS)[number]>("Catalog");
+  // The link holds the script from a run until the next edit.
+  const [linked, setLinked] = useLinkParam("sql");
+  const typed = useStore(draft);
+  const run = useStore(latestRun);
+  const mistake = useMemo(() => mistakeOf(run), [run]);
+  const catalog = useCatalog();
+
+  useEffect(() => {
+    if (linked === null) return;
+    draft.set(linked);
+    const last = latestRun.get();
+    if (last?.script !== linked && last?.outcome.state !== "running") latestRun.set(null);
+  }, [linked]);
+
+  const edit = (script: string): void => {
+    draft.set(script);
+    if (linked !== null) setLinked(null);
+  };
+  const start = (script: string, span: Span): void => {
+    void startRun(script, span);
+    draft.set(script);
+    setLinked(script.length <= LONGEST_LINKED ? script : null);
+  };
+
+  return (
+    <Workbench
+      title="Query"
+      panelLabel="Catalog and history"
+      panel={
+        <>
+          <Switch label="Panel" options={PANELS} value={panel} onChange={setPanel} />
+          {panel === "Catalog" ? <CatalogTree onPick={(name) => editor.current?.insert(name)} /> : <HistoryList />}
+        </>
+      }
+    >
+      <div className="editor-frame">
+        <SqlEditor
+          ref={editor}
+          value={linked ?? typed}
+          tables={catalog.data?.tables}
+          mistake={mistake}
+          onChange={edit}
+          onRun={start}
+        />
+        <div className="editor-actions">
+          {run?.outcome.state === "running" ? (
+            <button className="button" onClick={run.outcome.cancel}>
+              <Square aria-hidden />
+              Cancel
+            </button>
+          ) : (
+            <button className="button primary" onClick={() => editor.current?.run()}>
+              <Play aria-hidden />
+              Run
+            </button>
+          )}
+          <kbd className="muted">{RUN_KEYS}</kbd>
+        </div>
+      </div>
+      {run ? (
+        <RunOutcome key={run.id} run={run} />
+      ) : (
+        <Suggestions onPick={(sql) => start(sql, { from: 0, to: sql.length })} />
+      )}
+    </Workbench>
+  );
+}

@@ -1,0 +1,43 @@
+import type { ReactNode } from "react";
+import { Link } from "react-router";
+
+import { useCatalog, useWorkload } from "../api/state";
+import { SqlText } from "../sql/SqlText";
+import { largestTable, starterSql } from "../sql/starter";
+import { runnableSql } from "../sql/text";
+import { Card } from "../ui/Card";
+import { Empty } from "../ui/Empty";
+
+const MOST_SUGGESTED = 5;
+
+export function Suggestions({ onPick }: { onPick: (sql: string) => void }): ReactNode {
+  const [catalog, workload] = [useCatalog(), useWorkload()];
+  if (!catalog.data || !workload.data) return null;
+  const table = largestTable(catalog.data.tables);
+  if (!table) {
+    return (
+      <Empty title="There are no tables yet">
+        <Link to="/data">Go to Data</Link>
+      </Empty>
+    );
+  }
+  // A shape that was only imported may have placeholders without values.
+  const asked = workload.data.filter(({ runs }) => runs > 0).slice(0, MOST_SUGGESTED);
+  const queries = asked.length > 0 ? asked.map(runnableSql) : [starterSql(table)];
+  return (
+    <Card
+      title="Try a query"
+      summary={asked.length > 0 ? "These are asked the most. Pick one to run it." : "Pick it to run it."}
+    >
+      <ul className="suggestions">
+        {queries.map((sql, index) => (
+          <li key={index}>
+            <button onClick={() => onPick(sql)}>
+              <SqlText sql={sql} layout="clipped" />
+            </button>
+          </li>
+        ))}
+      </ul>
+    </Card>
+  );
+}

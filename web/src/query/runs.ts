@@ -1,0 +1,61 @@
+/** The latest run and the history. Both stay when the user visits another page. */
+
+import { refreshState } from "../api/cache";
+import { type Result, runSql } from "../api/queries";
+import { createSavedStore, createStore } from "../browser/store";
+import { onlyReads, type Span } from "../sql/text";
+
+export interface Run {
+  id: number;
+  /** The editor's whole text, and the part of it that was sent. */
+  script: string;
+  span: Span;
+  sql: string;
+  outcome:
+    | { state: "running"; cancel: () => void }
+    | { state: "done"; result: Result }
+    | { state: "failed"; error: Error }
+    | { state: "cancelled" };
+}
+
+export interface HistoryEntry {
+  sql: string;
+  time: number;
+  /** Null if it failed. */
+  milliseconds: number | null;
+}
+
+const MOST_ENTRIES = 100;
+/** Keeps the history within the browser's quota. */
+const LONGEST_ENTRY = 20_000;
+
+export const latestRun = createStore<Run | null>(null);
+export const history = createSavedStore<HistoryEntry[]>("localStorage", "history", []);
+
+let runsStarted = 0;
+
+function remember(sql: string, milliseconds: number | null): void {
+  if (sql.length > LONGEST_ENTRY) return;
+  const others = history.get().filter((entry) => entry.sql !== sql);
+  history.set([{ sql, time: Date.now(), milliseconds }, ...others].slice(0, MOST_ENTRIES));
+}
+
+/** Does nothing while another run is under way. */
+export async function startRun(script: string, span: Span): Promise<void> {
+  if (latestRun.get()?.outcome.state === "running") return;
+  const run = { id: ++runsStarted, script, span, sql: script.slice(span.from, span.to) };
+  const controller = new AbortController();
+  latestRun.set({ ...run, outcome: { state: "running", cancel: () => controller.abort() } });
+  try {
+    const result = await runSql(run.sql, { signal: controller.signal });
+    latestRun.set({ ...run, outcome: { state: "done", result } });
+    remember(run.sql, result.elapsed_ms);
+  } catch (error) {
+    const outcome: Run["outcome"] = controller.signal.aborted
+      ? { state: "cancelled" }
+      : { state: "failed", error: error as Error };
+    latestRun.set({ ...run, outcome });
+    remember(run.sql, null);
+  }
+  if (!onlyReads(run.sql)) await refreshState();
+}

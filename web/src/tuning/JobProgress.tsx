@@ -1,0 +1,27 @@
+import type { ReactNode } from "react";
+
+import { cancelJob } from "../api/jobs";
+import { useChange } from "../api/state";
+import type { Job } from "../api/types";
+import { ErrorNotice } from "../ui/Notice";
+
+export function JobProgress({ job }: { job: Job }): ReactNode {
+  const cancelling = useChange(() => cancelJob(job.id));
+  const label = job.kind === "pin" ? "Pinning a view" : "Re-selecting";
+  return (
+    <>
+      <div className="notice">
+        <div>
+          <p className="ellipsis">
+            <strong>{label}</strong> <span className="muted">{job.stage}</span>
+          </p>
+          <progress aria-label={label} value={job.progress} />
+        </div>
+        <button className="button" disabled={cancelling.isPending} onClick={() => cancelling.mutate()}>
+          Cancel
+        </button>
+      </div>
+      <ErrorNotice error={cancelling.error} />
+    </>
+  );
+}
