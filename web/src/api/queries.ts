@@ -17,6 +17,6 @@ export async function explainSql(sql: string): Promise<Route[]> {
 
 /** Runs the query again, so it must not be a write. The server guards the text against spreadsheet formulas. */
 export async function exportCsv(sql: string, name: string): Promise<void> {
-  const file = await bodyOf(api.POST("/api/v1/query", { body: { sql, format: "csv" }, parseAs: "blob" }));
-  download(name, file);
+  const body = { sql, format: "csv" } as const;
+  download(name, await bodyOf(api.POST("/api/v1/query", { body, parseAs: "blob" })));
 }

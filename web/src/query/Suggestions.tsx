@@ -7,12 +7,15 @@ import { largestTable, starterSql } from "../sql/starter";
 import { runnableSql } from "../sql/text";
 import { Card } from "../ui/Card";
 import { Empty } from "../ui/Empty";
+import { Loading } from "../ui/Loaded";
 
 const MOST_SUGGESTED = 5;
 
 export function Suggestions({ onPick }: { onPick: (sql: string) => void }): ReactNode {
   const [catalog, workload] = [useCatalog(), useWorkload()];
-  if (!catalog.data || !workload.data) return null;
+  // The catalog beside the editor shows its own failure.
+  if (catalog.isError) return null;
+  if (!catalog.data || workload.isPending) return <Loading />;
   const table = largestTable(catalog.data.tables);
   if (!table) {
     return (
@@ -22,7 +25,7 @@ export function Suggestions({ onPick }: { onPick: (sql: string) => void }): Reac
     );
   }
   // A shape that was only imported may have placeholders without values.
-  const asked = workload.data.filter(({ runs }) => runs > 0).slice(0, MOST_SUGGESTED);
+  const asked = (workload.data ?? []).filter(({ runs }) => runs > 0).slice(0, MOST_SUGGESTED);
   const queries = asked.length > 0 ? asked.map(runnableSql) : [starterSql(table)];
   return (
     <Card

@@ -1,0 +1,52 @@
+import { expect, test } from "vitest";
+
+import type { Table } from "../api/types";
+import { drillDown, type Pivot, readPivot, rollUp } from "./pivot";
+import { pivotSql } from "./pivotSql";
+import { starOf } from "./star";
+
+function tableOf(name: string, ...columns: string[]): Table {
+  return { name, rows: 1, bytes: 1, columns: columns.map((column) => ({ name: column, type: "VARCHAR" })) };
+}
+
+const flights = tableOf("flights", "origin", "dest", 'a"b');
+const star = starOf(flights, {
+  tables: [flights, tableOf("airports", "code", "city")],
+  relationships: ["origin", "dest"].map((column) => ({
+    from_table: "flights",
+    from_columns: [column],
+    to_table: "airports",
+    to_columns: ["code"],
+  })),
+});
+const counting: Pivot = { measures: [{ aggregate: "count" }], rows: [], columns: [], filters: [] };
+
+test("a dimension with two roles is joined only in the role that is used", () => {
+  const sql = pivotSql({ ...counting, rows: ["dest:airports.city"] }, star);
+  expect(sql.split("\n").filter((line) => line.includes("JOIN"))).toEqual([
+    'LEFT JOIN "airports" AS "airports_dest" ON "flights"."dest" = "airports_dest"."code"',
+  ]);
+});
+
+test("quotes in names and members stay inside them", () => {
+  const sql = pivotSql({ ...counting, filters: [{ field: 'a"b', members: ["x' or '1", null] }] }, star);
+  expect(sql).toContain(`WHERE ("flights"."a""b" = 'x'' or ''1' OR "flights"."a""b" IS NULL)`);
+});
+
+test("rolling up undoes each drill-down, and keeps the user's own filters", () => {
+  const start = { ...counting, rows: ["origin"], filters: [{ field: "origin", members: ["BOS", "RNO"] }] };
+  const once = drillDown(start, "rows", ["BOS"], "dest");
+  const twice = drillDown(once, "rows", ["BOS", "RNO"], 'a"b');
+  expect(pivotSql(twice, star)).toContain(`AND "flights"."origin" = 'BOS'\n  AND "flights"."dest" = 'RNO'\nGROUP`);
+  expect(rollUp(twice, "rows")).toEqual(once);
+  expect(rollUp(once, "rows")).toEqual(start);
+});
+
+test.each([
+  "{",
+  "null",
+  JSON.stringify({ ...counting, rows: ["gone"] }),
+  JSON.stringify({ ...counting, measures: [{ aggregate: "1; drop table flights; --", field: "origin" }] }),
+])("the link %s is refused", (linked) => {
+  expect(readPivot(linked, star)).toBeUndefined();
+});

@@ -1,0 +1,67 @@
+import { expect } from "@playwright/test";
+
+import { test } from "./support/fixtures";
+import { BY_REGION, SHOP } from "./support/shop";
+import { button, card, downloadedText, editor, resultCells, runSql, stat } from "./support/steps";
+
+test("the editor completes names, marks errors and keeps a history", async ({ page, server, expectedStatuses }) => {
+  await server.sql(...SHOP);
+  await page.goto(server.link("/query"));
+  await expect(button(page, "Insert sales")).toBeVisible();
+  await editor(page).pressSequentially("select amou");
+  await page.getByRole("option", { name: /^amount/ }).click();
+  await expect(editor(page)).toHaveText("select amount");
+
+  expectedStatuses.add(400);
+  await runSql(page, "select 1;\nselect item, amont from sales");
+  await expect(page.locator(".cm-lintRange-error")).toHaveText("amont");
+  await expect(page.getByRole("alert")).toContainText("amont");
+  await runSql(page, "select item from sales\nwhere item = = 1");
+  await expect(page.locator(".cm-lintRange-error")).toHaveText("=");
+
+  await runSql(page, "select count(*) from stores");
+  await expect(resultCells(page)).toHaveText(["3"]);
+  await page.reload();
+  await button(page, "History").click();
+  await page.getByRole("link", { name: /amont/ }).click();
+  await expect(editor(page)).toHaveText("select item, amont from sales");
+});
+
+test("a link fills the editor and runs nothing", async ({ page, server }) => {
+  await server.sql(...SHOP);
+  await page.goto(server.link("/query?sql=drop+table+sales"));
+  await expect(editor(page)).toHaveText("drop table sales");
+  await expect(card(page, "Try a query")).toBeVisible();
+  expect(await server.call("GET", "/tables/sales")).toMatchObject({ rows: 5 });
+});
+
+test("the grid holds 100,000 rows and draws only those in sight", async ({ page, server }) => {
+  await server.sql(
+    "create table digits (d integer)",
+    "insert into digits values (0),(1),(2),(3),(4),(5),(6),(7),(8),(9)",
+  );
+  await page.goto(server.link("/query"));
+  await runSql(
+    page,
+    `select a.d * 10000 + b.d * 1000 + c.d * 100 + e.d * 10 + f.d as n
+     from digits a, digits b, digits c, digits e, digits f order by n`,
+  );
+  await expect(card(page, "Result")).toContainText("100,000 rows");
+  const grid = page.getByRole("table", { name: "Rows" });
+  await grid.press("End");
+  await expect(resultCells(page).last()).toHaveText("99999");
+  expect(await grid.getByRole("row").count()).toBeLessThan(60);
+  await button(grid, "n integer").dblclick();
+  await expect(resultCells(page).last()).toHaveText("0");
+});
+
+test("a miss can be given a pinned view", async ({ page, server }) => {
+  await server.sql(...SHOP);
+  await page.goto(server.link("/query"));
+  await runSql(page, BY_REGION);
+  await button(page, "Pin a view for this query").click();
+  await expect(card(page, "Route")).toContainText("View v1 is pinned");
+  await button(page, "Run").click();
+  await expect(stat(page, "Served by")).toHaveText("View v1");
+  expect(await downloadedText(page, "Export CSV")).toMatch(/\nEast,90\.00\r?\nWest,1005\.50\r?\n$/);
+});
