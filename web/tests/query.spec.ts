@@ -51,7 +51,7 @@ test("the grid holds 100,000 rows and draws only those in sight", async ({ page,
   await grid.press("End");
   await expect(resultCells(page).last()).toHaveText("99999");
   expect(await grid.getByRole("row").count()).toBeLessThan(60);
-  await button(grid, "n integer").dblclick();
+  await grid.getByRole("button").dblclick();
   await expect(resultCells(page).last()).toHaveText("0");
 });
 

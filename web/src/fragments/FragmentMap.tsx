@@ -4,7 +4,7 @@ import { type KeyboardEvent, memo, type PointerEvent, type ReactNode, useMemo, u
 
 import type { Fragment } from "../api/types";
 import { useWidth } from "../browser/useWidth";
-import { counted } from "../format/quantities";
+import { compact, counted } from "../format/quantities";
 import { SqlText } from "../sql/SqlText";
 import { type Tile, tile } from "./tiling";
 
@@ -28,6 +28,7 @@ export function FragmentMap({ label, fragments, height, heatOf, statusOf, legend
   const tiles = useMemo(() => (width > 0 ? tile(fragments, width, height) : []), [fragments, width, height]);
   const [position, setPosition] = useState<number>();
   const current = position === undefined ? undefined : tiles[position];
+  const described = current ?? tiles.find(({ fragment }) => heatOf(fragment) === HOTTEST);
 
   const point = ({ target }: PointerEvent): void => {
     const found = (target as HTMLElement).closest<HTMLElement>("[data-position]");
@@ -67,10 +68,10 @@ export function FragmentMap({ label, fragments, height, heatOf, statusOf, legend
       </div>
       <figcaption className="fragment-caption small">
         <span className="grow" aria-live="polite">
-          {current ? (
+          {described ? (
             <>
-              <strong>Fragment {current.fragment.id}</strong> · {counted(current.fragment.rows, "row")} ·{" "}
-              {statusOf(current.fragment)} · <SqlText sql={current.fragment.predicate} />
+              <strong>Fragment {described.fragment.id}</strong> · {counted(described.fragment.rows, "row")} ·{" "}
+              {statusOf(described.fragment)} · <SqlText sql={described.fragment.predicate} />
             </>
           ) : (
             <span className="muted">Area follows rows. Point at a fragment to see its predicate.</span>
@@ -107,8 +108,10 @@ const Tiles = memo(function Tiles({ tiles, heatOf }: { tiles: Tile[] } & Pick<Pr
             style={boxOf(placed)}
             data-position={position}
           >
-            {width >= 72 && height >= 26 && <strong>{counted(fragment.rows, "row")}</strong>}
-            {width >= 90 && lines > 0 && <code style={{ WebkitLineClamp: lines }}>{fragment.predicate}</code>}
+            {width >= 46 && height >= 26 && (
+              <strong>{width >= 84 ? counted(fragment.rows, "row") : compact(fragment.rows)}</strong>
+            )}
+            {width >= 84 && lines > 0 && <code style={{ WebkitLineClamp: lines }}>{fragment.predicate}</code>}
           </div>
         );
       })}

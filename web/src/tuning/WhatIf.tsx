@@ -5,6 +5,7 @@ import { api } from "../api/client";
 import { reselect } from "../api/jobs";
 import { useChange, useRunningJobs } from "../api/state";
 import type { Decision, Job, Reselection, Strategy, ViewList } from "../api/types";
+import { useStore } from "../browser/store";
 import { useSettled } from "../browser/useSettled";
 import { size } from "../format/quantities";
 import { Card } from "../ui/Card";
@@ -16,7 +17,7 @@ import { BudgetField } from "./BudgetField";
 import { changeText, gainText } from "./decisionText";
 import { JobProgress } from "./JobProgress";
 import { Preview } from "./Preview";
-import { dryRunJobs, useDryRun } from "./useDryRun";
+import { dryRunJobs, dryRunProgress, useDryRun } from "./useDryRun";
 
 const STRATEGIES: [Strategy, string][] = [
   ["tree", "Tree"],
@@ -46,6 +47,9 @@ export function WhatIf({ current }: { current: ViewList }): ReactNode {
   const applying = useChange(() => apply({ strategy, budget_bytes: budget }, setJob).finally(() => setJob(undefined)));
   const otherJobs = (useRunningJobs().data ?? []).filter(({ id }) => !dryRunJobs.has(id) && id !== job?.id);
 
+  const progress = useStore(dryRunProgress)?.progress;
+  const planning = progress ? `Planning… ${Math.round(100 * progress)}%` : "Planning…";
+
   const pinnedBytes = current.views.reduce((sum, { pinned, bytes }) => sum + (pinned ? bytes : 0), 0);
   const curve = useMemo(
     // The server's curve is of the budget that is left beside the pinned views.
@@ -56,7 +60,7 @@ export function WhatIf({ current }: { current: ViewList }): ReactNode {
   return (
     <div className="what-if">
       <Card title="What if" summary="Mean rows read per query of the workload, at each budget.">
-        <Loaded query={atPresent} label="Planning…">
+        <Loaded query={atPresent} label={planning}>
           {({ budget_bytes }) => (
             <BudgetCurve
               curve={curve}
@@ -94,7 +98,7 @@ export function WhatIf({ current }: { current: ViewList }): ReactNode {
         title="Preview"
         summary={
           previewIsOld || !preview.data
-            ? "Planning…"
+            ? planning
             : `What a re-selection at ${size(preview.data.budget_bytes)} would do. Sizes of new views are estimates.`
         }
       >

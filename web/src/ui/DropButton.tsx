@@ -1,6 +1,7 @@
 import { useMutation } from "@tanstack/react-query";
 import { Trash2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { flushSync } from "react-dom";
 
 import { refreshState } from "../api/cache";
 import { Dialog } from "./Dialog";
@@ -19,9 +20,9 @@ export function DropButton({ subject, consequence, drop, onDropped }: Props): Re
   const dropping = useMutation({
     mutationFn: drop,
     onSuccess() {
-      onDropped();
-      // Once the page has moved on, so that nothing asks for what is gone.
-      setTimeout(() => void refreshState());
+      // The page moves on first, so that nothing asks for what is gone.
+      flushSync(onDropped);
+      void refreshState();
     },
   });
   return (
