@@ -81,3 +81,10 @@ pub struct CodedRows {
     /// How many rows of the view each of these stands for: 1, unless they are a sample.
     pub weight: f64,
 }
+
+impl CodedRows {
+    /// How many rows of the view these stand for.
+    pub fn weighted_rows(&self) -> f64 {
+        self.rows as f64 * self.weight
+    }
+}

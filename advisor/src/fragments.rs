@@ -6,6 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::coarse::{Key, Span, Windows};
 use crate::cut::Filter;
 use crate::predicate::Predicate;
 use crate::route::Route;
@@ -79,14 +80,33 @@ pub type Layout = Vec<Node>;
 #[derive(Debug)]
 pub struct FragmentTree {
     layout: Layout,
+    /// By node. A walk reads little else, so they are small and lie together.
+    signposts: Vec<Signpost>,
+    /// By node, and then by attribute.
+    spans: Vec<Span>,
     subtrees: Vec<Subtree>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Signpost {
+    /// A cut at `attribute >= threshold`. The node of the rows that fail it is `second`.
+    Threshold {
+        attribute: u16,
+        threshold: Key,
+        second: u32,
+    },
+    OtherCut {
+        second: u32,
+    },
+    Fragment {
+        number: u32,
+        rows: u64,
+        has_gaps: bool,
+    },
 }
 
 #[derive(Debug, Clone, Default)]
 struct Subtree {
-    /// The index of the first node after this subtree.
-    end: usize,
-    first_fragment: usize,
     /// Empty for a fragment, whose node has them.
     bounds: Vec<Bounds>,
     /// The cuts above that leave gaps within the bounds, such as `a <> 'x'`.
@@ -94,29 +114,40 @@ struct Subtree {
 }
 
 impl FragmentTree {
-    /// `None` if the nodes do not form exactly one tree.
+    /// `None` if the nodes do not form exactly one tree, with bounds for the same attributes throughout.
     pub fn new(layout: Layout) -> Option<Self> {
-        let mut tree = Self { subtrees: vec![Subtree::default(); layout.len()], layout };
-        (tree.index(0, &mut 0, Vec::new())? == tree.layout.len()).then_some(tree)
+        let (nodes, signpost) = (layout.len(), Signpost::OtherCut { second: 0 });
+        let mut tree = Self {
+            signposts: vec![signpost; nodes],
+            spans: Vec::new(),
+            subtrees: vec![Subtree::default(); nodes],
+            layout,
+        };
+        if tree.index(0, &mut 0, Vec::new())? != nodes {
+            return None;
+        }
+        tree.spans = (0..nodes).flat_map(|node| tree.bounds(node)).map(Span::of).collect();
+        (tree.spans.len() == nodes * tree.bounds(0).len()).then_some(tree)
     }
 
-    fn index(&mut self, node: usize, fragments: &mut usize, gaps: Vec<Test>) -> Option<usize> {
-        let first_fragment = *fragments;
-        let (end, bounds) = match self.layout.get(node)? {
-            Node::Fragment { .. } => {
+    /// Returns the first node after the subtree.
+    fn index(&mut self, node: usize, fragments: &mut u32, gaps: Vec<Test>) -> Option<usize> {
+        let (end, signpost, bounds) = match self.layout.get(node)?.clone() {
+            Node::Fragment { rows, .. } => {
                 *fragments += 1;
-                (node + 1, Vec::new())
+                (node + 1, Signpost::Fragment { number: *fragments - 1, rows, has_gaps: !gaps.is_empty() }, Vec::new())
             }
             Node::Cut(test) => {
-                let [passing, failing] = sides(test).map(|side| {
+                let [passing, failing] = sides(&test).map(|side| {
                     if side.values.ranges().count() > 1 { narrowed(gaps.clone(), side) } else { gaps.clone() }
                 });
                 let second = self.index(node + 1, fragments, passing)?;
                 let end = self.index(second, fragments, failing)?;
-                (end, self.bounds(node + 1).iter().zip(self.bounds(second)).map(|(a, b)| a.hull(b)).collect())
+                let bounds = self.bounds(node + 1).iter().zip(self.bounds(second)).map(|(a, b)| a.hull(b)).collect();
+                (end, Signpost::of_cut(&test, second.try_into().ok()?), bounds)
             }
         };
-        self.subtrees[node] = Subtree { end, first_fragment, bounds, gaps };
+        (self.signposts[node], self.subtrees[node]) = (signpost, Subtree { bounds, gaps });
         Some(end)
     }
 
@@ -153,19 +184,38 @@ impl FragmentTree {
 
     /// The fragments that can hold a row that matches.
     pub fn route(&self, predicate: &Predicate) -> Route {
-        let (mut route, mut node) = (Route::default(), 0);
-        while let Some(subtree) = self.subtrees.get(node) {
-            if !self.may_match(node, predicate) {
-                node = subtree.end;
-                continue;
-            }
-            if let Node::Fragment { rows: rows @ 1.., .. } = self.layout[node] {
-                route.fragments.push(subtree.first_fragment);
-                route.rows += rows;
-            }
-            node += 1;
-        }
+        let mut route = Route::default();
+        self.walk(0, predicate, &Windows::of(predicate), &mut route);
         route
+    }
+
+    fn walk(&self, mut node: usize, predicate: &Predicate, windows: &Windows, route: &mut Route) {
+        let attributes = self.spans.len() / self.signposts.len();
+        let verdict = |node: usize| windows.meet(&self.spans[node * attributes..][..attributes]);
+        loop {
+            let ((passing, failing), second) = match self.signposts[node] {
+                Signpost::Threshold { attribute, threshold, second } => {
+                    (windows.sides(attribute.into(), threshold), second)
+                }
+                Signpost::OtherCut { second } => ((true, true), second),
+                Signpost::Fragment { number, rows, has_gaps } => {
+                    let verdict = verdict(node).filter(|&meets| !(meets && has_gaps));
+                    if rows > 0 && verdict.unwrap_or_else(|| self.may_match(node, predicate)) {
+                        route.fragments.push(number as usize);
+                        route.rows += rows;
+                    }
+                    return;
+                }
+            };
+            // While there is only one way down, the bounds can wait for the fragment.
+            if passing && failing {
+                if !verdict(node).unwrap_or_else(|| self.may_match(node, predicate)) {
+                    return;
+                }
+                self.walk(node + 1, predicate, windows, route);
+            }
+            node = if failing { second as usize } else { node + 1 };
+        }
     }
 
     pub fn mean_rows_read(&self, filters: &[Filter]) -> f64 {
@@ -180,6 +230,17 @@ impl FragmentTree {
                 None => bounds.meets(set),
             })
         })
+    }
+}
+
+impl Signpost {
+    fn of_cut(test: &Test, second: u32) -> Self {
+        match (test.values.edges(), u16::try_from(test.attribute)) {
+            ([edge], Ok(attribute)) if test.values == ValueSet::at_least(edge.clone()) => {
+                Self::Threshold { attribute, threshold: Key::of(edge), second }
+            }
+            _ => Self::OtherCut { second },
+        }
     }
 }
 

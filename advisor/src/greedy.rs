@@ -5,6 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
 use crate::lattice::{Cuboid, Demand, IdSet, candidates};
 
 /// A view must cut some query's cost to this share to be worth keeping up.
@@ -12,7 +14,7 @@ const WORTHWHILE: f64 = 0.9;
 const RUNNERS_UP: usize = 3;
 
 /// What selection needs to know about views that do not exist yet.
-pub trait Estimator {
+pub trait Estimator: Sync {
     fn rows(&self, view: &Cuboid) -> f64;
 
     fn bytes(&self, view: &Cuboid) -> f64;
@@ -99,7 +101,7 @@ impl<'a> Candidates<'a> {
             let reads = served.map(|(index, demand)| (index, estimator.likely_rows_read(&view, demand))).collect();
             Candidate { bytes: estimator.bytes(&view), upkeep: estimator.upkeep(&view), view, reads, fragmented: false }
         };
-        Self { demands, sized: candidates(demands, |view| estimator.closure(view)).into_iter().map(size).collect() }
+        Self { demands, sized: candidates(demands, |view| estimator.closure(view)).into_par_iter().map(size).collect() }
     }
 
     pub fn select(&self, estimator: &impl Estimator, limits: Limits) -> Selection {

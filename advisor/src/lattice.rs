@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use rayon::prelude::*;
+
 use crate::cut::Filter;
 
 /// Each cuboid is united with this many of its nearest neighbours.
@@ -134,12 +136,12 @@ pub(crate) fn candidates(demands: &[Demand], closure: impl Fn(&Cuboid) -> IdSet)
         nodes.extend(unions.into_iter().take(UNIONS_PER_CUBOID));
     }
 
-    let mut candidates = BTreeSet::new();
-    for node in &nodes {
+    let with_measures = |node: &Cuboid| {
         let below =
             |demand: &&Demand| demand.needs.fact == node.fact && demand.needs.attributes.is_subset(&node.attributes);
-        candidates.insert(demands.iter().filter(below).fold(node.clone(), |view, demand| view.union(&demand.needs)));
-    }
+        demands.iter().filter(below).fold(node.clone(), |view, demand| view.union(&demand.needs))
+    };
+    let mut candidates: BTreeSet<Cuboid> = nodes.par_iter().map(with_measures).collect();
     // The leanest view of each demand, for when a wider one does not fit.
     candidates.extend(demands.iter().map(|demand| demand.needs.clone()));
     candidates.into_iter().collect()

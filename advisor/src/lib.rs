@@ -7,6 +7,7 @@
 //! It serves the `tessera` server alone, and its items are not a supported interface.
 #![doc(hidden)]
 
+mod coarse;
 mod coded;
 mod cut;
 mod distinct;
@@ -20,7 +21,10 @@ mod sample;
 mod values;
 
 pub use coded::{CodedColumn, CodedRows};
-pub use cut::{Cutting, Filter, Importance, Strategy, cut, cut_like, importances};
+pub use cut::{
+    Cutting, Filter, Importance, Strategy, cut, cut_into_regions, cut_like, cut_region, importances,
+    importances_of_parts,
+};
 pub use fragments::{Bounds, FragmentTree, Layout, Node, Test};
 pub use generalise::{unseen_demands, widen};
 pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, select};

@@ -1,8 +1,10 @@
 //! Estimates views from a uniform sample of each fact table's joined rows.
 
 use std::cell::RefCell;
+use std::hash::Hash;
 
 use foldhash::HashMap;
+use parking_lot::RwLock;
 
 use crate::coded::{CodedColumn, CodedRows};
 use crate::cut::{Filter, Strategy, cut};
@@ -53,18 +55,41 @@ pub struct FactSample {
     /// The attributes that the workload uses. Only these are added by a closure.
     asked: IdSet,
     upkeep: Upkeep,
-    tally: RefCell<Tally>,
-    groups: RefCell<HashMap<IdSet, Groups>>,
-    determined: RefCell<HashMap<usize, IdSet>>,
-    selectivities: RefCell<HashMap<Predicate, f64>>,
+    groups: Memo<IdSet, Groups>,
+    determined: Memo<usize, IdSet>,
+    selectivities: Memo<Predicate, f64>,
     /// By a view's attributes and the needs of the demands that it was cut for.
-    fragmented: RefCell<HashMap<Vec<IdSet>, Vec<f64>>>,
+    fragmented: Memo<Vec<IdSet>, Vec<f64>>,
+}
+
+/// Results that threads share. Two may work one out at once, and get the same.
+struct Memo<K, V>(RwLock<HashMap<K, V>>);
+
+impl<K, V> Default for Memo<K, V> {
+    fn default() -> Self {
+        Self(RwLock::default())
+    }
+}
+
+impl<K: Clone + Eq + Hash, V: Clone> Memo<K, V> {
+    fn get(&self, key: &K, compute: impl FnOnce() -> V) -> V {
+        if let Some(known) = self.0.read().get(key) {
+            return known.clone();
+        }
+        let value = compute();
+        self.0.write().insert(key.clone(), value.clone());
+        value
+    }
+}
+
+thread_local! {
+    static TALLY: RefCell<Tally> = RefCell::default();
 }
 
 impl FactSample {
     pub fn new(data: CodedRows, measures: Vec<MeasureSize>, asked: IdSet, strategy: Strategy, upkeep: Upkeep) -> Self {
-        let (tally, groups, determined, selectivities, fragmented) = Default::default();
-        Self { data, measures, strategy, asked, upkeep, tally, groups, determined, selectivities, fragmented }
+        let (groups, determined, selectivities, fragmented) = Default::default();
+        Self { data, measures, strategy, asked, upkeep, groups, determined, selectivities, fragmented }
     }
 
     /// How many values the attribute has in the sample.
@@ -76,10 +101,6 @@ impl FactSample {
     pub fn value_at(&self, attribute: usize, share: f64) -> Option<&Value> {
         let column = &self.data.columns[attribute];
         column.value(*column.codes.get((share * self.data.rows as f64) as usize)?)
-    }
-
-    fn population(&self) -> f64 {
-        self.data.rows as f64 * self.data.weight
     }
 
     /// The attributes that `attribute` determines in the sample, itself included. A wrong guess
@@ -97,7 +118,7 @@ impl FactSample {
             };
             (0..self.data.columns.len()).filter(|&other| determines(&self.data.columns[other])).collect()
         };
-        self.determined.borrow_mut().entry(attribute).or_insert_with(find).clone()
+        self.determined.get(&attribute, find)
     }
 
     /// The attributes without those that the others determine. They make the same groups.
@@ -128,12 +149,12 @@ impl FactSample {
     fn groups(&self, attributes: &IdSet) -> Groups {
         let keys = self.keys(attributes);
         let count = || {
-            let at_least = self.tally.borrow_mut().groups_with_at_least(&self.group_hashes(&keys));
+            let at_least = TALLY.with_borrow_mut(|tally| tally.groups_with_at_least(&self.group_hashes(&keys)));
             let (seen, exactly) = (at_least[0], [0, 1, 2].map(|size| (at_least[size] - at_least[size + 1]) as f64));
             let unseen = unseen_groups(exactly, self.data.weight - 1.0);
-            Groups { seen, estimated: (seen as f64 + unseen).min(self.population()) }
+            Groups { seen, estimated: (seen as f64 + unseen).min(self.data.weighted_rows()) }
         };
-        *self.groups.borrow_mut().entry(keys.clone()).or_insert_with(count)
+        self.groups.get(&keys, count)
     }
 
     fn rows(&self, view: &Cuboid) -> f64 {
@@ -152,7 +173,7 @@ impl FactSample {
         };
         let measure_bytes = |measure: usize| match self.measures[measure] {
             MeasureSize::BytesPerRow(bytes) => rows * bytes,
-            MeasureSize::DistinctSet => rows * 2.0 + (self.population() * 1.5).min(rows * 2_000.0),
+            MeasureSize::DistinctSet => rows * 2.0 + (self.data.weighted_rows() * 1.5).min(rows * 2_000.0),
         };
         let columns = (view.attributes.len() + view.measures.len() + 1) as f64;
         columns * (COLUMN_BYTES + chunks * CHUNK_BYTES)
@@ -161,9 +182,6 @@ impl FactSample {
     }
 
     fn selectivity(&self, predicate: &Predicate) -> f64 {
-        if let Some(known) = self.selectivities.borrow().get(predicate) {
-            return *known;
-        }
         let mut rows: Vec<usize> = (0..self.data.rows).step_by(self.data.rows.div_ceil(ROWS_MEASURED).max(1)).collect();
         let measured = rows.len().max(1);
         for (attribute, values) in predicate.simple_predicates() {
@@ -171,9 +189,7 @@ impl FactSample {
             let passing = column.code_set(&values);
             rows.retain(|&row| passing.contains(column.codes[row]));
         }
-        let selectivity = rows.len() as f64 / measured as f64;
-        self.selectivities.borrow_mut().insert(predicate.clone(), selectivity);
-        selectivity
+        rows.len() as f64 / measured as f64
     }
 
     fn likely_rows_read(&self, view: &Cuboid, demand: &Demand) -> f64 {
@@ -184,7 +200,8 @@ impl FactSample {
             Strategy::Tree => Strategy::smallest_fragment(rows) * 1.5,
         };
         let measured = &demand.filters[..demand.filters.len().min(FILTERS_MEASURED)];
-        Filter::mean(measured, |predicate| (rows * self.selectivity(predicate) + floor).min(rows))
+        let selectivity = |predicate: &Predicate| self.selectivities.get(predicate, || self.selectivity(predicate));
+        Filter::mean(measured, |predicate| (rows * selectivity(predicate) + floor).min(rows))
     }
 
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
@@ -254,11 +271,6 @@ impl Estimator for Vec<FactSample> {
         let (sample, needs) =
             (&self[view.fact], demands.iter().flat_map(|demand| [&demand.needs.attributes, &demand.needs.measures]));
         let key = needs.chain([&view.attributes]).cloned().collect();
-        sample
-            .fragmented
-            .borrow_mut()
-            .entry(key)
-            .or_insert_with(|| sample.rows_read_once_fragmented(view, demands))
-            .clone()
+        sample.fragmented.get(&key, || sample.rows_read_once_fragmented(view, demands))
     }
 }

@@ -193,6 +193,13 @@ impl ValueSet {
         })
     }
 
+    /// The least range that holds all its values, if it has any.
+    pub fn hull(&self) -> Option<Range<'_>> {
+        let start = self.edges.first().filter(|_| !self.starts_inside);
+        let end = self.edges.last().filter(|_| !self.inside_after(self.edges.len()));
+        (self.starts_inside || start.is_some()).then_some(Range { start, end })
+    }
+
     fn edges_up_to(&self, value: &Value) -> usize {
         self.edges.partition_point(|edge| edge <= value)
     }

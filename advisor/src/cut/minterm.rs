@@ -44,6 +44,17 @@ pub fn importances(data: &CodedRows, filters: &[Filter]) -> Vec<Importance> {
     ranked
 }
 
+/// The importances in a view, from those in each part of its rows.
+pub fn importances_of_parts(parts: impl IntoIterator<Item = Importance>) -> Vec<Importance> {
+    let mut by_test: BTreeMap<Test, Importance> = BTreeMap::new();
+    for part in parts {
+        by_test.entry(part.test.clone()).and_modify(|sum| sum.cardinality += part.cardinality).or_insert(part);
+    }
+    let mut ranked: Vec<Importance> = by_test.into_values().collect();
+    ranked.sort_by(|a, b| b.value().total_cmp(&a.value()));
+    ranked
+}
+
 /// For each code, and one past the last, how many rows have a smaller one.
 fn running_counts(codes: &[u32], domain: usize) -> Vec<usize> {
     let mut below = vec![0; domain + 1];
@@ -58,7 +69,7 @@ fn running_counts(codes: &[u32], domain: usize) -> Vec<usize> {
 
 pub(super) fn cut(data: &CodedRows, filters: &[Filter], max_predicates: usize, rows: &mut [u32], layout: &mut Layout) {
     // A predicate that every row satisfies would rank first and divide nothing.
-    let all_rows = data.rows as f64 * data.weight;
+    let all_rows = data.weighted_rows();
     let tests: Vec<Test> = importances(data, filters)
         .into_iter()
         .filter(|importance| importance.value() > 0.0 && importance.cardinality < all_rows)

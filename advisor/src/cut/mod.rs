@@ -5,7 +5,7 @@ mod tree;
 
 use serde::{Deserialize, Serialize};
 
-pub use minterm::{Importance, importances};
+pub use minterm::{Importance, importances, importances_of_parts};
 
 use crate::coded::{CodedColumn, CodedRows};
 use crate::fragments::{Bounds, Layout, Node, Test};
@@ -58,9 +58,30 @@ pub fn cut(data: &CodedRows, filters: &[Filter], strategy: Strategy) -> Cutting 
     match strategy {
         Strategy::Whole => layout.push(fragment(data, &order)),
         Strategy::Minterm { max_predicates } => minterm::cut(data, filters, max_predicates, &mut order, &mut layout),
-        Strategy::Tree => tree::cut(data, filters, &mut order, &mut layout),
+        Strategy::Tree => {
+            layout = tree::cut(data, filters, tree::Sizes { view: data.weighted_rows(), region: 0.0 }, &mut order)
+        }
     }
     Cutting { layout, order }
+}
+
+/// The first cuts of a large view, from a sample of it. They leave *regions* of at most about
+/// `region_rows`, for [`cut_region`]. A larger region is one that the strategy does not divide.
+pub fn cut_into_regions(sample: &CodedRows, filters: &[Filter], strategy: Strategy, region_rows: f64) -> Layout {
+    let sizes = tree::Sizes { view: sample.weighted_rows(), region: region_rows };
+    match strategy {
+        Strategy::Tree => tree::cut(sample, filters, sizes, &mut Vec::from_iter(0..sample.rows as u32)),
+        _ => cut(sample, filters, strategy).layout,
+    }
+}
+
+/// The rest of the cuts in one region of a view with `view_rows`.
+pub fn cut_region(region: &CodedRows, filters: &[Filter], strategy: Strategy, view_rows: f64) -> Cutting {
+    if strategy != Strategy::Tree {
+        return cut(region, filters, Strategy::Whole);
+    }
+    let mut order: Vec<u32> = (0..region.rows as u32).collect();
+    Cutting { layout: tree::cut(region, filters, tree::Sizes { view: view_rows, region: 0.0 }, &mut order), order }
 }
 
 /// Divides more rows by the cuts that a view already has. Some of its fragments may get none.
@@ -84,17 +105,23 @@ pub fn cut_like(existing: &Layout, data: &CodedRows) -> Cutting {
 fn partition(data: &CodedRows, test: &Test, rows: &mut [u32]) -> usize {
     let column = &data.columns[test.attribute];
     let passing = column.code_set(&test.values);
-    let (mut front, mut back) = (0, Vec::with_capacity(rows.len()));
+    let codes = &column.codes[..];
+    match passing.runs[..] {
+        [(low, high)] => partition_by(rows, |row| codes[row as usize].wrapping_sub(low) <= high - low),
+        _ => partition_by(rows, |row| passing.contains(codes[row as usize])),
+    }
+}
+
+fn partition_by(rows: &mut [u32], passes: impl Fn(u32) -> bool) -> usize {
+    let (mut front, mut back) = (0, vec![0; rows.len()]);
+    // Each row is written to both sides, because a branch here would be a coin toss.
     for index in 0..rows.len() {
         let row = rows[index];
-        if passing.contains(column.codes[row as usize]) {
-            rows[front] = row;
-            front += 1;
-        } else {
-            back.push(row);
-        }
+        (rows[front], back[index - front]) = (row, row);
+        front += usize::from(passes(row));
     }
-    rows[front..].copy_from_slice(&back);
+    let failing = rows.len() - front;
+    rows[front..].copy_from_slice(&back[..failing]);
     front
 }
 

@@ -21,6 +21,14 @@ const FILTERS_AS_ASKED: usize = 256;
 const PATTERN_DISCOUNT: f64 = 0.9;
 const MAX_DEPTH: usize = 64;
 
+/// In rows of the view.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes {
+    pub view: f64,
+    /// Cutting stops at this size, even where it could go on.
+    pub region: f64,
+}
+
 /// The lowest and highest code of each filtered attribute.
 type Extent = Vec<(u32, u32)>;
 
@@ -65,9 +73,11 @@ struct Cutter<'a> {
     attributes: Vec<usize>,
     patterns: Vec<Pattern>,
     smallest: usize,
+    /// The fewest rows that are worth a cut.
+    divisible: usize,
 }
 
-pub(super) fn cut(data: &CodedRows, filters: &[Filter], rows: &mut [u32], layout: &mut Layout) {
+pub(super) fn cut(data: &CodedRows, filters: &[Filter], sizes: Sizes, rows: &mut [u32]) -> Layout {
     let mut distinct: BTreeMap<BTreeMap<usize, ValueSet>, f64> = BTreeMap::new();
     for filter in filters.iter().filter(|filter| filter.frequency > 0.0) {
         *distinct.entry(filter.predicate.simple_predicates()).or_default() += filter.frequency;
@@ -89,9 +99,9 @@ pub(super) fn cut(data: &CodedRows, filters: &[Filter], rows: &mut [u32], layout
     asked.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
     asked.truncate(FILTERS_AS_ASKED);
 
-    let smallest = Strategy::smallest_fragment(data.rows as f64 * data.weight) / data.weight;
-    let cutter = Cutter { data, attributes, patterns, smallest: smallest.ceil().max(1.0) as usize };
-    cutter.divide(rows, &asked.iter().collect::<Vec<_>>(), 0, layout);
+    let smallest = (Strategy::smallest_fragment(sizes.view) / data.weight).ceil().max(1.0) as usize;
+    let divisible = (2 * smallest).max((sizes.region / data.weight) as usize);
+    Cutter { data, attributes, patterns, smallest, divisible }.divide(rows, &asked.iter().collect::<Vec<_>>(), 0)
 }
 
 /// Moves part of each filter's frequency to the pattern of its attributes.
@@ -117,47 +127,50 @@ fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [Asked]) -> Vec<
 }
 
 impl Cutter<'_> {
-    fn divide(&self, rows: &mut [u32], asked: &[&Asked], depth: usize, layout: &mut Layout) {
-        if rows.len() >= 2 * self.smallest && depth < MAX_DEPTH {
+    fn divide(&self, rows: &mut [u32], asked: &[&Asked], depth: usize) -> Layout {
+        if rows.len() >= self.divisible && depth < MAX_DEPTH {
             let judged = self.judged_rows(rows);
-            let whole = extent(&judged);
+            let whole = extent(&judged, &Vec::from_iter(0..rows.len().min(ROWS_JUDGED)));
             let asked: Vec<&Asked> = asked.iter().copied().filter(|filter| filter.reaches(&whole)).collect();
-            for test in self.useful_cuts(judged, &whole, &asked, rows.len()) {
+            for test in self.useful_cuts(&judged, &whole, &asked, rows.len()) {
                 let passing = partition(self.data, &test, rows);
                 // The judged rows only estimate the halves.
                 if passing.min(rows.len() - passing) >= self.smallest {
-                    layout.push(Node::Cut(test));
                     let (front, back) = rows.split_at_mut(passing);
-                    self.divide(front, &asked, depth + 1, layout);
-                    self.divide(back, &asked, depth + 1, layout);
-                    return;
+                    let (front, back) =
+                        rayon::join(|| self.divide(front, &asked, depth + 1), || self.divide(back, &asked, depth + 1));
+                    return std::iter::once(Node::Cut(test)).chain(front).chain(back).collect();
                 }
             }
         }
-        layout.push(fragment(self.data, rows));
+        vec![fragment(self.data, rows)]
     }
 
-    /// Some of the rows, each as its code in every slot.
+    /// The codes of some of the rows, slot by slot.
     fn judged_rows(&self, rows: &[u32]) -> Vec<Vec<u32>> {
         let count = rows.len().min(ROWS_JUDGED);
-        let codes = |row: u32| self.attributes.iter().map(|&a| self.data.columns[a].codes[row as usize]).collect();
-        (0..count).map(|index| codes(rows[index * rows.len() / count])).collect()
+        let picked: Vec<usize> = (0..count).map(|index| rows[index * rows.len() / count] as usize).collect();
+        let codes = |&attribute: &usize| picked.iter().map(|&row| self.data.columns[attribute].codes[row]).collect();
+        self.attributes.iter().map(codes).collect()
     }
 
     /// The few most important cuts, best first.
-    fn useful_cuts(&self, mut judged: Vec<Vec<u32>>, whole: &Extent, asked: &[&Asked], rows: usize) -> Vec<Test> {
-        let smallest = (self.smallest * judged.len()).div_ceil(rows).max(1);
-        let uncut = self.demand(whole, asked) * judged.len() as f64;
+    fn useful_cuts(&self, judged: &[Vec<u32>], whole: &Extent, asked: &[&Asked], rows: usize) -> Vec<Test> {
+        let count = rows.min(ROWS_JUDGED);
+        let smallest = (self.smallest * count).div_ceil(rows).max(1);
+        let uncut = self.demand(whole, asked) * count as f64;
         let mut cuts: Vec<(f64, usize, u32)> = Vec::new();
         for slot in (0..whole.len()).filter(|&slot| whole[slot].0 < whole[slot].1) {
-            judged.sort_unstable_by_key(|codes| codes[slot]);
-            let places = cut_places(&judged, slot, asked, smallest);
-            let (below, above) = extents_around(&judged, &places);
+            let mut order: Vec<usize> = (0..count).collect();
+            order.sort_unstable_by_key(|&row| judged[slot][row]);
+            let sorted: Vec<u32> = order.iter().map(|&row| judged[slot][row]).collect();
+            let places = cut_places(&sorted, slot, asked, smallest);
+            let (below, above) = extents_around(judged, &order, &places);
             for ((&place, below), above) in places.iter().zip(&below).zip(&above) {
-                let read = self.demand(below, asked) * place as f64
-                    + self.demand(above, asked) * (judged.len() - place) as f64;
+                let read =
+                    self.demand(below, asked) * place as f64 + self.demand(above, asked) * (count - place) as f64;
                 if read < uncut * (1.0 - 1e-6) {
-                    cuts.push((read, slot, judged[place][slot]));
+                    cuts.push((read, slot, sorted[place]));
                 }
             }
         }
@@ -177,9 +190,9 @@ impl Cutter<'_> {
     }
 }
 
-/// Where rows sorted on `slot` may be parted: at quantiles, and at the edges of frequent filters.
-fn cut_places(sorted: &[Vec<u32>], slot: usize, asked: &[&Asked], smallest: usize) -> Vec<usize> {
-    let quantiles = (1..CUTS_PER_ATTRIBUTE).map(|step| sorted[step * sorted.len() / CUTS_PER_ATTRIBUTE][slot]);
+/// Where the sorted codes of `slot` may be parted: at quantiles, and at the edges of frequent filters.
+fn cut_places(sorted: &[u32], slot: usize, asked: &[&Asked], smallest: usize) -> Vec<usize> {
+    let quantiles = (1..CUTS_PER_ATTRIBUTE).map(|step| sorted[step * sorted.len() / CUTS_PER_ATTRIBUTE]);
     let edges = asked
         .iter()
         .flat_map(|filter| &filter.sets)
@@ -189,7 +202,7 @@ fn cut_places(sorted: &[Vec<u32>], slot: usize, asked: &[&Asked], smallest: usiz
     let mut places: Vec<usize> = quantiles
         .flat_map(|code| [code, code + 1])
         .chain(edges)
-        .map(|code| sorted.partition_point(|codes| codes[slot] < code))
+        .map(|code| sorted.partition_point(|&other| other < code))
         .filter(|&place| place.min(sorted.len() - place) >= smallest)
         .collect();
     places.sort_unstable();
@@ -198,10 +211,10 @@ fn cut_places(sorted: &[Vec<u32>], slot: usize, asked: &[&Asked], smallest: usiz
 }
 
 /// For each place, the extent of the rows before it and of the rows from it on.
-fn extents_around(sorted: &[Vec<u32>], places: &[usize]) -> (Vec<Extent>, Vec<Extent>) {
+fn extents_around(judged: &[Vec<u32>], order: &[usize], places: &[usize]) -> (Vec<Extent>, Vec<Extent>) {
     let starts = std::iter::once(0).chain(places.iter().copied());
-    let ends = places.iter().copied().chain([sorted.len()]);
-    let pieces: Vec<Extent> = starts.zip(ends).map(|(start, end)| extent(&sorted[start..end])).collect();
+    let ends = places.iter().copied().chain([order.len()]);
+    let pieces: Vec<Extent> = starts.zip(ends).map(|(start, end)| extent(judged, &order[start..end])).collect();
     let below = running_hulls(pieces[..places.len()].iter());
     let mut above = running_hulls(pieces[1..].iter().rev());
     above.reverse();
@@ -217,12 +230,9 @@ fn running_hulls<'a>(pieces: impl Iterator<Item = &'a Extent>) -> Vec<Extent> {
     hulls
 }
 
-fn extent(rows: &[Vec<u32>]) -> Extent {
-    let mut extent = vec![(u32::MAX, 0); rows.first().map_or(0, Vec::len)];
-    for codes in rows {
-        for (span, &code) in extent.iter_mut().zip(codes) {
-            *span = (span.0.min(code), span.1.max(code));
-        }
-    }
-    extent
+fn extent(judged: &[Vec<u32>], rows: &[usize]) -> Extent {
+    let span = |codes: &Vec<u32>| {
+        rows.iter().fold((u32::MAX, 0), |(low, high), &row| (low.min(codes[row]), high.max(codes[row])))
+    };
+    judged.iter().map(span).collect()
 }
