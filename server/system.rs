@@ -1,6 +1,10 @@
 //! The two settings that only C functions reach. All of the crate's unsafe code is here.
 #![expect(unsafe_code, reason = "neither setting has a safe wrapper")]
 
+/// Parsing and planning recurse over a statement. This is address space, used only as needed, and
+/// enough for the deepest statement that fits the limit on SQL's length.
+pub const STACK_BYTES: usize = 256 << 20;
+
 /// Lets the calling thread yield the processor to those that answer queries.
 pub fn lower_thread_priority() {
     // Elsewhere this call would apply to the whole process.

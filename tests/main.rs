@@ -2,7 +2,9 @@
 #![cfg(test)]
 
 mod api;
+mod building;
 mod cli;
+mod dashboard;
 mod differential;
 mod durability;
 mod guards;

@@ -90,8 +90,9 @@ impl Serve {
         system::keep_freed_memory();
         let (requests, compute) = (runtime("request", || ())?, runtime("compute", || ())?);
         let background = runtime("background", system::lower_thread_priority)?;
-        let encoders = rayon::ThreadPoolBuilder::new().start_handler(|_| system::lower_thread_priority());
-        encoders.build_global().map_err(|error| Kind::Internal.error(error))?;
+        let builders = rayon::ThreadPoolBuilder::new().stack_size(system::STACK_BYTES);
+        let builders = builders.start_handler(|_| system::lower_thread_priority());
+        builders.build_global().map_err(|error| Kind::Internal.error(error))?;
         let workers = Workers { compute: compute.handle().clone(), background: background.handle().clone() };
         let outcome = requests.block_on(requests.spawn(self.serve(workers, prepare)));
         // What is still running has not been acknowledged, and leaves only files that the next start sweeps.

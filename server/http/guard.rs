@@ -49,7 +49,8 @@ impl Tokens {
 
 pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Request, next: Next) -> Result<Response> {
     let path = request.uri().path();
-    let is_public = matches!(path, "/" | "/healthz" | "/openapi.json" | "/docs") || path.starts_with("/docs/");
+    let is_public = matches!(path, "/" | "/healthz" | "/openapi.json" | "/docs")
+        || ["/docs/", "/assets/"].iter().any(|folder| path.starts_with(folder));
     let access = match (tokens.are_set(), is_public) {
         (false, _) => check_is_local(request.headers()).map(|()| Access::Write)?,
         (true, true) => Access::Read,

@@ -1,6 +1,7 @@
 //! The HTTP front door. Handlers read a request, call the warehouse, and write its answer.
 
 pub mod admin;
+mod dashboard;
 pub mod error;
 mod extract;
 mod guard;
@@ -72,7 +73,8 @@ pub fn router(warehouse: Arc<Warehouse>, tokens: Tokens) -> Router {
     // Without this, the API browser asks a public service to validate the document.
     let browser = utoipa_swagger_ui::Config::new(["/openapi.json"]).validator_url("none");
     router
-        .route("/", axum::routing::get(service::home))
+        .route("/", axum::routing::get(dashboard::page))
+        .route("/assets/{file}", axum::routing::get(dashboard::asset))
         .merge(SwaggerUi::new("/docs").url("/openapi.json", document).config(browser))
         .fallback(unknown_route)
         .method_not_allowed_fallback(error::wrong_method)

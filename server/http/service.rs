@@ -2,7 +2,7 @@
 
 use axum::extract::State;
 use axum::http::header;
-use axum::response::{Html, IntoResponse};
+use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -49,8 +49,4 @@ pub(super) async fn access(
     Extension(TokenRequired(token_required)): Extension<TokenRequired>,
 ) -> Json<AccessReply> {
     Json(AccessReply { access, token_required })
-}
-
-pub(super) async fn home() -> Html<&'static str> {
-    Html(include_str!("home.html"))
 }

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::compute::cast;
+
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::arrow::ipc::writer::StreamWriter;
 
 use super::Encoder;
 use crate::error::Result;
+use crate::sql::conformed;
 
 pub struct ArrowEncoder {
     writer: StreamWriter<Vec<u8>>,
@@ -30,9 +31,7 @@ impl ArrowEncoder {
 
 impl Encoder for ArrowEncoder {
     fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
-        let columns =
-            batch.columns().iter().zip(self.schema.fields()).map(|(column, field)| cast(column, field.data_type()));
-        self.writer.write(&RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_, _>>()?)?)?;
+        self.writer.write(&conformed(batch.columns(), &self.schema, batch.num_rows())?)?;
         Ok(std::mem::take(self.writer.get_mut()))
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
@@ -20,8 +20,9 @@ use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Volatility};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::optimizer::{Analyzer, OptimizerContext};
+use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregateBuilder};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
-use datafusion::physical_plan::execute_stream;
+use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 
@@ -29,6 +30,10 @@ use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
 use super::guards::ExactnessGuards;
 use super::reusable::Reusable;
 use crate::error::Result;
+
+const LARGEST_SHARED_JOIN_BYTES: usize = 128 << 20;
+/// Integer keys within a range this wide are looked up in an array, without hashing.
+const WIDEST_INDEXED_KEYS: usize = 1 << 20;
 
 /// The clock, read once per query.
 #[derive(Debug, Clone, Copy)]
@@ -57,6 +62,7 @@ pub struct Engine {
     all_cores: Session,
     one_core: Session,
     analyzer: Analyzer,
+    memory: usize,
 }
 
 struct Session {
@@ -73,8 +79,14 @@ impl Engine {
             .with_disk_manager_builder(spill)
             .build_arc()?;
         let session = |partitions: usize| {
-            let config =
+            let mut config =
                 SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
+            let options = config.options_mut();
+            // All cores share one table of a dimension, so that the fact rows need not be divided by key.
+            options.optimizer.hash_join_single_partition_threshold = (memory / 16).min(LARGEST_SHARED_JOIN_BYTES);
+            options.optimizer.hash_join_single_partition_threshold_rows =
+                options.optimizer.hash_join_single_partition_threshold / 32;
+            options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
             let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.clone());
             let mut builder = builder.with_default_features();
             let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
@@ -90,7 +102,7 @@ impl Engine {
         let mut analyzer = Analyzer::new();
         analyzer.rules.push(Arc::new(ExactnessGuards));
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        Ok(Self { all_cores: session(cores), one_core: session(1), analyzer })
+        Ok(Self { all_cores: session(cores), one_core: session(1), analyzer, memory })
     }
 
     pub(super) fn state(&self) -> &SessionState {
@@ -100,6 +112,15 @@ impl Engine {
     /// An empty claim on the memory limit, for work that DataFusion does not account for.
     pub fn reservation(&self, purpose: &str) -> MemoryReservation {
         MemoryConsumer::new(purpose).register(&self.state().runtime_env().memory_pool)
+    }
+
+    /// The bytes that queries and builds may hold together.
+    pub fn memory_limit(&self) -> usize {
+        self.memory
+    }
+
+    pub fn memory_in_use(&self) -> usize {
+        self.state().runtime_env().memory_pool.reserved()
     }
 
     /// Makes every implicit cast explicit.
@@ -155,6 +176,16 @@ impl Engine {
         Ok(execute_stream(plan, task)?)
     }
 
+    /// The plan's rows as streams that are to be read at the same time, and their schema.
+    pub async fn execute_in_parts(
+        &self,
+        plan: LogicalPlan,
+        effort: Effort,
+    ) -> Result<(SchemaRef, Vec<SendableRecordBatchStream>)> {
+        let Reusable { plan, task } = self.plan(plan, Now::read(), effort).await?;
+        Ok((plan.schema(), execute_stream_partitioned(plan, task)?))
+    }
+
     /// The plan must not read the clock.
     pub async fn compile(&self, plan: LogicalPlan) -> Result<Reusable> {
         self.plan(plan, Now::read(), Effort::OneCore).await
@@ -163,6 +194,12 @@ impl Engine {
     pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {
         let guarded = ExactnessGuards::guard(self.fold(expr, schema, now)?, schema)?.data;
         Ok(create_physical_expr(&guarded, schema, self.state().execution_props(), &PhysicalPlanningContext::default())?)
+    }
+
+    pub fn compile_aggregate(&self, aggregate: Expr, schema: &DFSchema) -> Result<Arc<AggregateFunctionExpr>> {
+        let guarded = ExactnessGuards::guard(Self::coerce(aggregate, schema)?, schema)?.data;
+        let (settings, context) = (self.state().execution_props(), PhysicalPlanningContext::default());
+        Ok(LoweredAggregateBuilder::new(&guarded, schema, schema.as_arrow(), settings, &context).build()?.aggregate)
     }
 
     pub async fn collect(&self, plan: LogicalPlan, effort: Effort) -> Result<Vec<RecordBatch>> {

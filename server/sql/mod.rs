@@ -21,5 +21,5 @@ pub use parse::{Parsed, Sql};
 pub use reusable::Reusable;
 pub use script::{ends_a_statement, split_script};
 pub use template::Template;
-pub use types::type_name;
+pub use types::{conformed, type_name};
 pub use write::{Create, Rewrite, Write};

@@ -1,6 +1,21 @@
-//! The SQL names of Arrow's types.
+//! Arrow's types: their SQL names, and casts to them.
 
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::{CastOptions, cast_with_options};
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
+
+use crate::error::Result;
+
+/// The first columns as a batch, in the types of the schema. A value that does not fit is an error.
+pub fn conformed(columns: &[ArrayRef], schema: &SchemaRef, rows: usize) -> Result<RecordBatch> {
+    let strict = CastOptions { safe: false, ..CastOptions::default() };
+    let cast = columns
+        .iter()
+        .zip(schema.fields())
+        .map(|(column, field)| cast_with_options(column, field.data_type(), &strict));
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), cast.collect::<Result<_, _>>()?, &options)?)
+}
 
 pub fn type_name(data_type: &DataType) -> String {
     use DataType::*;

@@ -49,9 +49,9 @@ impl FragmentCache {
         self.0.weight()
     }
 
-    pub fn insert(&self, file: &DataFile, row_group: usize, columns: &[ArrayRef]) {
+    pub(super) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
         for (column, array) in columns.iter().enumerate() {
-            self.0.insert((file.serial, row_group, column), array.clone());
+            self.0.insert((file_serial, row_group, column), array.clone());
         }
     }
 

@@ -203,6 +203,10 @@ pub struct NewFile {
 }
 
 impl NewFile {
+    pub(super) fn serial(&self) -> u64 {
+        self.file.serial
+    }
+
     /// Syncs the file and its name to disk.
     pub fn finish(mut self) -> Result<Arc<DataFile>> {
         self.out.flush()?;

@@ -6,11 +6,10 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::ArrowWriter;
-use datafusion::parquet::arrow::arrow_writer::compute_leaves;
+
 use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use datafusion::parquet::schema::types::ColumnPath;
-use rayon::prelude::*;
 
 use super::files::{DataFile, NewFile, Store};
 use super::table::{Table, TableFile};
@@ -35,33 +34,6 @@ impl ParquetWriter {
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         Ok(self.0.write(batch)?)
-    }
-
-    /// Writes a whole file with one row group per batch, encoding them on all cores.
-    pub fn write_row_groups(
-        store: &Store,
-        schema: SchemaRef,
-        properties: WriterPropertiesBuilder,
-        batches: &[RecordBatch],
-    ) -> Result<Arc<DataFile>> {
-        let (mut file, encoders) = Self::new(store, schema.clone(), properties)?.0.into_serialized_writer()?;
-        let encode = |(index, batch): (usize, &RecordBatch)| {
-            let mut columns = encoders.create_column_writers(index)?.into_iter();
-            let mut chunks = Vec::new();
-            for (field, array) in schema.fields().iter().zip(batch.columns()) {
-                for (leaf, mut column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
-                    column.write(leaf)?;
-                    chunks.push(column.close()?);
-                }
-            }
-            Ok(chunks)
-        };
-        for chunks in batches.par_iter().enumerate().map(encode).collect::<Result<Vec<_>>>()? {
-            let mut row_group = file.next_row_group()?;
-            chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut row_group))?;
-            row_group.close()?;
-        }
-        file.into_inner()?.finish()
     }
 
     pub fn finish(self) -> Result<Arc<DataFile>> {

@@ -213,10 +213,14 @@ impl Chooser {
             });
             let cut_for = cut_for.flat_map(|group| &filters[group]).map(|(demanded, weight)| (demanded, *weight));
             let rival = |(view, benefit): &(Cuboid, f64)| Rival { attributes: self.names(view), benefit: *benefit };
+            let rows = self.samples.rows(&pick.view);
             views.push(Planned {
-                recipe: Recipe::new(lattice.definition(&pick.view, &self.tables)?, self.goal.strategy, cut_for),
+                recipe: Recipe {
+                    rows: Some(rows),
+                    ..Recipe::new(lattice.definition(&pick.view, &self.tables)?, self.goal.strategy, cut_for)
+                },
                 lean: lattice.definition(&lean.view, &self.tables)?,
-                rows: self.samples.rows(&pick.view),
+                rows,
                 bytes: pick.bytes,
                 serves: own
                     .iter()

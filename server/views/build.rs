@@ -1,26 +1,31 @@
-//! Builds a view: aggregate the base tables, cut the rows into fragments, and write them.
+//! Builds views from the base tables, so that one that fails does not take the others with it.
 
 use std::sync::Arc;
 
-use advisor::{Filter, FragmentTree, Strategy};
+use advisor::{Filter, Strategy};
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::{cast, concat_batches, filter_record_batch, kernels::cmp};
+use datafusion::arrow::compute::{concat_batches, filter_record_batch, kernels::cmp};
 use datafusion::arrow::datatypes::{DataType, Field, Int64Type, Schema};
 use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use futures::TryStreamExt;
+use itertools::Itertools;
 
 use super::conditions::Demanded;
+use super::cube::shares_scans;
 use super::definition::Definition;
-use super::fragment_file::ViewRows;
 use super::measure::{Function, Measure};
-use super::view::{Contents, ImportanceRecord, no_hits};
+use super::view::Contents;
 use crate::error::{Kind, Result};
 use crate::sql::functions::Numbering;
-use crate::sql::{Effort, Engine, Now, Tables};
+use crate::sql::{Effort, Engine, Now, Tables, conformed};
 use crate::storage::{DataFile, FragmentCache, ParquetWriter, Store};
 
-const IMPORTANCES_KEPT: usize = 32;
+/// Each view of a build has a file open, and a process may open only so many.
+const MOST_VIEWS_AT_ONCE: usize = 128;
+
+/// Is told what share of some work is done.
+pub type Progress = Arc<dyn Fn(f64) + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Builder {
@@ -35,6 +40,8 @@ pub struct Recipe {
     pub definition: Arc<Definition>,
     pub strategy: Strategy,
     pub filters: Vec<Filter>,
+    /// The rows that it is likely to have, if they have been estimated.
+    pub rows: Option<f64>,
 }
 
 impl Recipe {
@@ -44,7 +51,7 @@ impl Recipe {
         asked: impl IntoIterator<Item = (&'a Demanded, f64)>,
     ) -> Self {
         let filter = |(demanded, frequency)| Filter { predicate: definition.predicate(demanded), frequency };
-        Self { filters: asked.into_iter().map(filter).collect(), definition, strategy }
+        Self { filters: asked.into_iter().map(filter).collect(), definition, strategy, rows: None }
     }
 
     /// The recipe for a view with fewer attributes.
@@ -55,28 +62,45 @@ impl Recipe {
             .iter()
             .map(|filter| Filter { predicate: filter.predicate.renumbered(&number), ..*filter })
             .collect();
-        Self { definition, strategy: self.strategy, filters }
+        Self { definition, filters, ..*self }
     }
 }
 
 impl Builder {
     pub async fn build(&self, recipe: &Recipe, tables: &Tables) -> Result<Contents> {
-        let definition = &recipe.definition;
-        definition.tree.check_keys(tables, &self.engine).await?;
-        let numbering = Arc::new(Numbering::default());
-        let plan =
-            definition.aggregate(definition.tree.join_onto(definition.tree.scan_fact(tables)?, tables)?, &numbering)?;
-        let (rows, memory) =
-            self.compute(definition, plan, Effort::for_rows(tables[&definition.tree.fact].rows)).await?;
-        let (builder, recipe, versions) =
-            (self.clone(), recipe.clone(), definition.tree.versions(tables).unwrap_or_default());
-        tokio::task::spawn_blocking(move || {
-            let numbering = builder.write_numbering(&numbering, 0)?.into_iter().collect();
-            let contents = builder.cut_and_write(rows, &recipe, versions, numbering);
-            drop(memory);
-            contents
-        })
-        .await?
+        self.build_all(std::slice::from_ref(recipe), tables, Arc::new(|_| {})).await.swap_remove(0)
+    }
+
+    /// The contents of each view, or why it has none.
+    pub async fn build_all(&self, recipes: &[Recipe], tables: &Tables, progress: Progress) -> Vec<Result<Contents>> {
+        let (mut outcomes, mut possible) = (Vec::new(), Vec::new());
+        for (place, recipe) in recipes.iter().enumerate() {
+            match recipe.definition.tree.check_keys(tables, &self.engine).await {
+                Ok(()) => possible.push((&recipe.definition.tree.fact, place)),
+                Err(error) => outcomes.push((place, Err(error))),
+            }
+        }
+        let (at_once, by_fact) =
+            (if shares_scans() { MOST_VIEWS_AT_ONCE } else { 1 }, possible.into_iter().into_group_map());
+        let mut pending = by_fact.values().flat_map(|places| places.chunks(at_once)).collect_vec();
+        while let Some(places) = pending.pop() {
+            let together = places.iter().map(|&place| recipes[place].clone()).collect_vec();
+            let (progress, [done, own, all]) =
+                (progress.clone(), [outcomes.len(), places.len(), recipes.len()].map(|views| views as f64));
+            match self.build_cube(&together, tables, Arc::new(move |share| progress((done + share * own) / all))).await
+            {
+                Ok(built) => outcomes.extend(places.iter().copied().zip(built.into_iter().map(Ok))),
+                // One view may be to blame, or their number.
+                Err(error)
+                    if places.len() > 1
+                        && matches!(error.kind, Kind::QueryFailed | Kind::InvalidSql | Kind::OutOfMemory) =>
+                {
+                    pending.extend(places.chunks(places.len().div_ceil(2)));
+                }
+                Err(error) => outcomes.extend(places.iter().map(|&place| (place, Err(error.clone())))),
+            }
+        }
+        outcomes.into_iter().sorted_by_key(|(place, _)| *place).map(|(_, outcome)| outcome).collect()
     }
 
     /// The computed attributes and measures that raise an error on some row of the tables.
@@ -113,9 +137,7 @@ impl Builder {
         while let Some(batch) = stream.try_next().await? {
             // Once as batches, once joined into one, and once more in fragments.
             memory.try_grow(3 * batch.num_rows() * row_bytes(&view.schema))?;
-            let columns =
-                batch.columns().iter().zip(view.schema.fields()).map(|(column, field)| cast(column, field.data_type()));
-            batches.push(RecordBatch::try_new(view.schema.clone(), columns.collect::<Result<_, _>>()?)?);
+            batches.push(conformed(batch.columns(), &view.schema, batch.num_rows())?);
         }
         drop(stream);
         let rows = concat_batches(&view.schema, &batches)?;
@@ -125,44 +147,6 @@ impl Builder {
         Ok((filter_record_batch(&rows, &is_group)?, memory))
     }
 
-    pub(super) fn cut_and_write(
-        &self,
-        rows: RecordBatch,
-        recipe: &Recipe,
-        versions: Vec<u64>,
-        numbering: Vec<Arc<DataFile>>,
-    ) -> Result<Contents> {
-        let definition = &recipe.definition;
-        let rows = ViewRows::new(rows, definition.attributes.len())?;
-        let cutting = advisor::cut(&rows.attributes, &recipe.filters, recipe.strategy);
-        let tree = FragmentTree::new(cutting.layout).ok_or_else(|| Kind::Internal.error("the cuts form no tree"))?;
-        let sizes: Vec<usize> = tree.sizes().map(|rows| rows as usize).collect();
-        let written = rows.write(cutting.order, &sizes, &self.store, &self.cache)?;
-
-        let subjects = definition.subjects();
-        let importances = advisor::importances(&rows.attributes, &recipe.filters)
-            .into_iter()
-            .filter(|entry| !definition.tree.is_matched_flag(&definition.attributes[entry.test.attribute]))
-            .take(IMPORTANCES_KEPT)
-            .map(|entry| ImportanceRecord {
-                predicate: definition.test_sql(&subjects, &entry.test),
-                cardinality: entry.cardinality,
-                frequency: entry.frequency,
-                importance: entry.value(),
-            });
-        let (importances, expected_rows) = (importances.collect(), tree.mean_rows_read(&recipe.filters));
-        Ok(Contents {
-            versions,
-            tree,
-            fragment_hits: no_hits(sizes.len()),
-            pieces: written.pieces,
-            files: vec![written.file],
-            numbering,
-            importances,
-            expected_rows,
-        })
-    }
-
     /// Stores the values that were numbered from `first` on, if there are any.
     pub(super) fn write_numbering(&self, numbering: &Numbering, first: u64) -> Result<Option<Arc<DataFile>>> {
         let schema = numbering_schema();
@@ -170,7 +154,9 @@ impl Builder {
         if values.num_rows() == 0 {
             return Ok(None);
         }
-        Ok(Some(ParquetWriter::write_row_groups(&self.store, schema, ParquetWriter::properties(), &[values])?))
+        let mut file = ParquetWriter::new(&self.store, schema, ParquetWriter::properties())?;
+        file.write(&values)?;
+        Ok(Some(file.finish()?))
     }
 }
 

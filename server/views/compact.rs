@@ -1,11 +1,8 @@
-//! Rewrites a view from its own rows: to join the small pieces that changes leave, or to cut it anew.
+//! Joins the small pieces that changes leave in a view.
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::RecordBatch;
-use datafusion::execution::memory_pool::MemoryReservation;
-
-use super::build::{Builder, Recipe};
+use super::build::Builder;
 use super::definition::Definition;
 use super::maintain::Existing;
 use super::scan::PieceScan;
@@ -29,21 +26,12 @@ impl Contents {
 }
 
 impl Builder {
-    async fn merged(
-        &self,
-        view: &Definition,
-        contents: &Arc<Contents>,
-        pieces: Vec<Piece>,
-    ) -> Result<(RecordBatch, MemoryReservation)> {
-        let effort = Effort::for_rows(pieces.iter().map(|piece| piece.rows as u64).sum());
-        let rows = PieceScan::all_columns(contents, &view.schema, &self.cache, pieces).plan()?;
-        self.compute(view, view.merged(rows)?, effort).await
-    }
-
     /// Joins every file but the first into one.
     pub async fn compact(&self, view: &Arc<Definition>, contents: &Arc<Contents>) -> Result<Contents> {
-        let later = contents.pieces.iter().flatten().filter(|piece| piece.file > 0).copied().collect();
-        let (rows, _memory) = self.merged(view, contents, later).await?;
+        let later: Vec<Piece> = contents.pieces.iter().flatten().filter(|piece| piece.file > 0).copied().collect();
+        let effort = Effort::for_rows(later.iter().map(|piece| piece.rows as u64).sum());
+        let stored = PieceScan::all_columns(contents, &view.schema, &self.cache, later).plan()?;
+        let (rows, _memory) = self.compute(view, view.merged(stored)?, effort).await?;
         let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());
         tokio::task::spawn_blocking(move || {
             let mut compacted = builder.with_rows(&view, &contents, rows, Existing::Go(&|_, piece| piece.file > 0))?;
@@ -52,16 +40,6 @@ impl Builder {
                     builder.write_numbering(&builder.read_numbering(&contents)?.0, 0)?.into_iter().collect();
             }
             Ok(compacted)
-        })
-        .await?
-    }
-
-    /// Cuts the view for other filters, without reading the base tables.
-    pub async fn recut(&self, recipe: &Recipe, contents: &Arc<Contents>) -> Result<Contents> {
-        let (rows, _memory) = self.merged(&recipe.definition, contents, contents.pieces.concat()).await?;
-        let (builder, recipe, contents) = (self.clone(), recipe.clone(), contents.clone());
-        tokio::task::spawn_blocking(move || {
-            builder.cut_and_write(rows, &recipe, contents.versions.clone(), contents.numbering.clone())
         })
         .await?
     }

@@ -5,71 +5,45 @@
 
 use std::sync::Arc;
 
-use advisor::{CodedColumn, CodedRows, Value};
-use datafusion::arrow::array::{ArrayRef, DictionaryArray, Int32Array, RecordBatch, StringArray, UInt32Array};
+use advisor::{CodedRows, Cutting, Node};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use datafusion::arrow::compute::take;
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::parquet::basic::Encoding;
 use datafusion::parquet::file::properties::EnabledStatistics;
 use datafusion::parquet::schema::types::ColumnPath;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::values::coded_column;
+use super::definition::Definition;
+use super::dictionary::Dictionary;
 use super::view::Piece;
 use crate::error::Result;
-use crate::storage::{DataFile, FragmentCache, ParquetWriter, Store};
+use crate::sql::conformed;
+use crate::storage::{DataFile, FragmentCache, ParquetWriter, RowGroupWriter, Store};
 
 const SMALLEST_ROW_GROUP: usize = 4_096;
 const LARGEST_ROW_GROUP: usize = 65_536;
 
-/// Rows of a view, in memory and in the form that is stored.
-pub(super) struct ViewRows {
-    pub attributes: CodedRows,
-    columns: Vec<ArrayRef>,
-    names: Vec<String>,
+pub(super) struct FragmentFile {
+    writer: RowGroupWriter,
+    schema: SchemaRef,
+    cache: Arc<FragmentCache>,
 }
 
-/// A file, and the pieces in it of each fragment that was written. They refer to it as file 0.
-pub(super) struct Written {
-    pub file: Arc<DataFile>,
-    pub pieces: Vec<Vec<Piece>>,
-}
-
-impl ViewRows {
-    pub fn new(rows: RecordBatch, attributes: usize) -> Result<Self> {
-        let (schema, mut columns, count) = rows.into_parts();
-        let coded: Vec<CodedColumn> = columns[..attributes].par_iter().map(coded_column).collect::<Result<_>>()?;
-        for (column, coded) in columns.iter_mut().zip(&coded).filter(|(column, _)| column.data_type().is_string()) {
-            *column = dictionary_array(coded)?;
-        }
-        let names = schema.fields().iter().map(|field| field.name().clone()).collect();
-        Ok(Self { attributes: CodedRows { columns: coded, rows: count, weight: 1.0 }, columns, names })
-    }
-
-    /// `order` lists the rows of each fragment in turn, and `sizes` says how many each has.
-    pub fn write(&self, mut order: Vec<u32>, sizes: &[usize], store: &Store, cache: &FragmentCache) -> Result<Written> {
-        self.sort_within_fragments(&mut order, sizes);
-        let (pieces, group_sizes) = pack(sizes);
-        let fields = self
-            .names
-            .iter()
-            .zip(&self.columns)
-            .map(|(name, column)| Field::new(name, column.data_type().clone(), true));
-        let schema = Arc::new(Schema::new(fields.collect_vec()));
-        let row_groups: Vec<RecordBatch> = split(&mut order, &group_sizes)
-            .into_par_iter()
-            .map(|rows| {
-                let rows = UInt32Array::from(rows.to_vec());
-                let columns = self.columns.iter().map(|column| take(column, &rows, None)).collect::<Result<_, _>>()?;
-                Ok(RecordBatch::try_new(schema.clone(), columns)?)
-            })
-            .collect::<Result<_>>()?;
-
+impl FragmentFile {
+    pub fn create(view: &Definition, store: &Store, cache: &Arc<FragmentCache>) -> Result<Self> {
+        let (attributes, measures) = view.schema.fields().split_at(view.attributes.len());
+        let coded_text = DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8));
+        let stored = |field: &Arc<Field>| match field.data_type().is_string() {
+            true => Arc::new(Field::new(field.name(), coded_text.clone(), true)),
+            false => field.clone(),
+        };
+        let schema = Arc::new(Schema::new(attributes.iter().map(stored).chain(measures.to_vec()).collect_vec()));
         // The catalog has each fragment's bounds, so the file needs no statistics or index.
         let mut properties =
             ParquetWriter::properties().set_statistics_enabled(EnabledStatistics::None).set_offset_index_disabled(true);
-        for field in schema.fields().iter().skip(self.attributes.columns.len()) {
+        for field in measures {
             // Sums rarely repeat, and their high bytes compress well when each byte is stored apart.
             if matches!(
                 field.data_type(),
@@ -81,11 +55,56 @@ impl ViewRows {
                     .set_column_encoding(path, Encoding::BYTE_STREAM_SPLIT);
             }
         }
-        let file = ParquetWriter::write_row_groups(store, schema, properties, &row_groups)?;
-        for (index, row_group) in row_groups.iter().enumerate() {
-            cache.insert(&file, index, row_group.columns());
-        }
-        Ok(Written { file, pieces })
+        Ok(Self { writer: RowGroupWriter::new(store, schema.clone(), properties)?, schema, cache: cache.clone() })
+    }
+
+    /// Writes the rows as they were cut, and returns each fragment's pieces. They call this file 0.
+    pub fn append(&self, rows: &ViewRows, cutting: &Cutting) -> Result<Vec<Vec<Piece>>> {
+        let sizes = cutting.layout.iter().filter_map(Node::rows).map(|rows| rows as usize).collect_vec();
+        let mut order = cutting.order.clone();
+        rows.sort_within_fragments(&mut order, &sizes);
+        let (mut pieces, group_sizes) = pack(&sizes);
+        let write = |members: &mut [u32]| {
+            self.writer.append(&conformed(&rows.stored(members)?, &self.schema, members.len())?, &self.cache)
+        };
+        let numbers: Vec<usize> = split(&mut order, &group_sizes).into_par_iter().map(write).collect::<Result<_>>()?;
+        pieces.iter_mut().flatten().for_each(|piece| piece.row_group = numbers[piece.row_group]);
+        Ok(pieces)
+    }
+
+    pub fn finish(self) -> Result<Arc<DataFile>> {
+        self.writer.finish()
+    }
+}
+
+/// Rows of a view, in memory.
+pub(super) struct ViewRows {
+    pub attributes: CodedRows,
+    pub dictionaries: Vec<Dictionary>,
+    /// The row count first.
+    pub measures: Vec<ArrayRef>,
+}
+
+impl ViewRows {
+    pub fn new(rows: &RecordBatch, attributes: usize) -> Result<Self> {
+        let (attributes, measures) = rows.columns().split_at(attributes);
+        let coded: Vec<_> = attributes.par_iter().map(Dictionary::of).collect::<Result<_>>()?;
+        let (columns, dictionaries) =
+            coded.into_iter().map(|(dictionary, codes)| (dictionary.column(codes), dictionary)).unzip();
+        Ok(Self {
+            attributes: CodedRows { columns, rows: rows.num_rows(), weight: 1.0 },
+            dictionaries,
+            measures: measures.to_vec(),
+        })
+    }
+
+    /// The columns of some rows, in the form that is stored.
+    fn stored(&self, members: &[u32]) -> Result<Vec<ArrayRef>> {
+        let attributes = self.attributes.columns.iter().zip(&self.dictionaries).map(|(column, dictionary)| {
+            dictionary.stored(&members.iter().map(|&row| column.codes[row as usize]).collect_vec())
+        });
+        let members = UInt32Array::from(members.to_vec());
+        attributes.chain(self.measures.iter().map(|measure| Ok(take(measure, &members, None)?))).collect()
     }
 
     /// Sorted rows compress into runs. The attributes with the fewest values lead.
@@ -123,10 +142,4 @@ fn pack(fragment_sizes: &[usize]) -> (Vec<Vec<Piece>>, Vec<usize>) {
         pieces
     };
     (fragment_sizes.iter().map(&mut place).collect(), groups)
-}
-
-fn dictionary_array(column: &CodedColumn) -> Result<ArrayRef> {
-    let texts = column.dictionary.iter().map(|value| if let Value::Text(text) = value { &**text } else { "" });
-    let keys: Int32Array = column.codes.iter().map(|code| code.checked_sub(1).map(|key| key as i32)).collect();
-    Ok(Arc::new(DictionaryArray::try_new(keys, Arc::new(StringArray::from_iter_values(texts)))?))
 }

@@ -13,7 +13,7 @@ use itertools::Itertools;
 
 use super::build::{Builder, numbering_schema};
 use super::definition::Definition;
-use super::fragment_file::ViewRows;
+use super::fragment_file::{FragmentFile, ViewRows};
 use super::star::JoinTree;
 use super::view::{Contents, Piece, View};
 use crate::error::{Kind, Result};
@@ -122,9 +122,9 @@ impl Builder {
         rows: RecordBatch,
         existing: Existing,
     ) -> Result<Contents> {
-        let rows = ViewRows::new(rows, view.attributes.len())?;
+        let rows = ViewRows::new(&rows, view.attributes.len())?;
         let cutting = advisor::cut_like(old.tree.layout(), &rows.attributes);
-        let sizes = cutting.layout.iter().filter_map(Node::rows).map(|rows| rows as usize).collect_vec();
+
         let (mut pieces, mut files) = (old.pieces.clone(), old.files.clone());
         if let Existing::Go(goes) = existing {
             pieces.iter_mut().enumerate().for_each(|(fragment, pieces)| pieces.retain(|piece| !goes(fragment, piece)));
@@ -139,11 +139,11 @@ impl Builder {
         };
         let layout = old.tree.layout().iter().zip(&cutting.layout).map(grown).collect();
         if !cutting.order.is_empty() {
-            let written = rows.write(cutting.order, &sizes, &self.store, &self.cache)?;
-            for (pieces, new) in pieces.iter_mut().zip(written.pieces) {
+            let file = FragmentFile::create(view, &self.store, &self.cache)?;
+            for (pieces, new) in pieces.iter_mut().zip(file.append(&rows, &cutting)?) {
                 pieces.extend(new.into_iter().map(|piece| Piece { file: files.len(), ..piece }));
             }
-            files.push(written.file);
+            files.push(file.finish()?);
         }
 
         let used = pieces.iter().flatten().map(|piece| piece.file).sorted_unstable().dedup().collect_vec();

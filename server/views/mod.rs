@@ -3,7 +3,9 @@
 mod build;
 mod compact;
 mod conditions;
+mod cube;
 mod definition;
+mod dictionary;
 mod fragment_file;
 mod grain;
 mod maintain;
@@ -18,7 +20,7 @@ mod subtract;
 mod values;
 mod view;
 
-pub use build::{Builder, Recipe};
+pub use build::{Builder, Progress, Recipe};
 pub use conditions::{Conditions, Demanded};
 pub use definition::Definition;
 pub use grain::Grain;

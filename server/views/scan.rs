@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::project_schema;
@@ -19,6 +19,7 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 
 use super::view::{Contents, Piece};
 use crate::error::Result;
+use crate::sql::conformed;
 use crate::storage::FragmentCache;
 
 /// Some pieces of a view.
@@ -79,10 +80,7 @@ impl PieceScan {
     }
 
     pub fn batch(&self, piece: Piece) -> Result<RecordBatch> {
-        let stored = self.contents.read(&self.cache, piece, &self.columns)?;
-        let arrays = stored.iter().zip(self.schema.fields()).map(|(array, field)| cast(array, field.data_type()));
-        let options = RecordBatchOptions::new().with_row_count(Some(piece.rows));
-        Ok(RecordBatch::try_new_with_options(self.schema.clone(), arrays.collect::<Result<_, _>>()?, &options)?)
+        conformed(&self.contents.read(&self.cache, piece, &self.columns)?, &self.schema, piece.rows)
     }
 }
 

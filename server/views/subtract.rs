@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use advisor::Node;
-use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::compute::{cast, concat_batches, filter_record_batch, not};
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::compute::{concat_batches, filter_record_batch, not};
 use datafusion::common::DFSchema;
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::utils::disjunction;
@@ -26,7 +26,7 @@ use super::scan::PieceScan;
 use super::view::Contents;
 use crate::error::Result;
 use crate::sql::functions::Numbering;
-use crate::sql::{Effort, Tables};
+use crate::sql::{Effort, Tables, conformed};
 use crate::storage::in_memory;
 
 const IS_GONE: &str = "is_gone";
@@ -44,8 +44,7 @@ impl Builder {
     ) -> Result<Contents> {
         let (gone, _memory) =
             self.compute(view, view.aggregate(removed, numbering)?, Effort::for_rows(delta.removed.rows)).await?;
-        let homes =
-            advisor::cut_like(contents.tree.layout(), &ViewRows::new(gone.clone(), view.attributes.len())?.attributes);
+        let homes = advisor::cut_like(contents.tree.layout(), &ViewRows::new(&gone, view.attributes.len())?.attributes);
         let touched = homes.layout.iter().filter_map(Node::rows).positions(|rows| rows > 0).collect_vec();
         let stored =
             PieceScan::all_columns(contents, &view.schema, &self.cache, contents.pieces_of(&touched)).plan()?;
@@ -57,9 +56,7 @@ impl Builder {
             .collect(differences(view, stored, in_memory(&[gone], &names)?)?, Effort::for_rows(contents.rows()))
             .await?
         {
-            let columns =
-                batch.columns().iter().zip(view.schema.fields()).map(|(column, field)| cast(column, field.data_type()));
-            let rows = RecordBatch::try_new(view.schema.clone(), columns.collect::<Result<_, _>>()?)?;
+            let rows = conformed(batch.columns(), &view.schema, batch.num_rows())?;
             let is_unsettled = batch.column(batch.num_columns() - 1).as_boolean();
             unsettled.push(filter_record_batch(&rows, is_unsettled)?);
             settled.push(filter_record_batch(&rows, &not(is_unsettled)?)?);

@@ -97,11 +97,18 @@ impl Warehouse {
             if due.is_empty() {
                 return Ok(());
             }
-            let mut asked = self.asked(&snapshot).await;
-            for view in due {
+            let (mut asked, router, mut recipes) = (self.asked(&snapshot).await, self.router(&snapshot), Vec::new());
+            for &view in &due {
+                recipes.push(self.recipe_for(view, &asked, &snapshot));
+                let is_its_own = |query: &&mut Asked| {
+                    query.now.view.is_none()
+                        && query.star().is_some_and(|star| router.can_serve(star, &view.definition))
+                };
+                asked.iter_mut().filter(is_its_own).for_each(|query| query.now.view = Some(view.clone()));
+            }
+            let built = self.builder.build_all(&recipes, &snapshot.tables, Arc::new(|_| {})).await;
+            for (view, recipe, built) in itertools::izip!(due, recipes, built) {
                 tried.insert(view.id);
-                let recipe = self.recipe_for(view, &asked, &snapshot);
-                let built = self.builder.build(&recipe, &snapshot.tables).await;
                 let writer = self.catalog.writer().await;
                 let contents = match built {
                     Ok(contents) => self.caught_up(view.with_contents(Ok(contents)), &recipe, &snapshot, &writer).await,
@@ -112,13 +119,6 @@ impl Warehouse {
                     _ if draft.view_by_id(view.id).is_none() => continue,
                     Ok(rebuilt) => {
                         self.metrics.views_built.inc();
-                        let router = self.router(&snapshot);
-                        let unserved = asked.iter_mut().filter(|query| query.now.view.is_none());
-                        for query in unserved
-                            .filter(|query| query.star().is_some_and(|star| router.can_serve(star, &view.definition)))
-                        {
-                            query.now.view = Some(rebuilt.clone());
-                        }
                         draft.put_view(rebuilt);
                         draft.fit_budget();
                         writer.commit(draft)?;
@@ -189,7 +189,7 @@ impl Warehouse {
             let now = self.snapshot();
             let Some((view, Ok(contents))) = now.view_by_id(id).map(|view| (view, &view.contents)) else { continue };
             let compacted = match asked.as_ref().filter(|_| is_outgrown) {
-                Some(asked) => self.builder.recut(&self.recipe_for(view, asked, &now), contents).await,
+                Some(asked) => self.builder.recut(&self.recipe_for(view, asked, &now), contents, &now.tables).await,
                 None => self.builder.compact(&view.definition, contents).await,
             };
             match compacted {

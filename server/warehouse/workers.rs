@@ -9,10 +9,7 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::error::Result;
-
-/// Parsing and planning recurse over a statement. This is address space, used only as needed, and
-/// enough for the deepest statement that fits the limit on SQL's length.
-const STACK_BYTES: usize = 256 << 20;
+use crate::system::STACK_BYTES;
 
 #[derive(Clone)]
 pub struct Workers {

@@ -74,6 +74,11 @@ impl Join {
         )
     }
 
+    /// Joins rows of its table, under its role, onto rows of the earlier roles.
+    pub fn onto(&self, rows: LogicalPlanBuilder, table: LogicalPlanBuilder) -> Result<LogicalPlanBuilder> {
+        Ok(rows.join_on(table.build()?, JoinType::Left, self.conditions())?)
+    }
+
     fn conditions(&self) -> impl Iterator<Item = Expr> {
         self.keys.iter().map(|(parent, name)| parent.clone().eq(Expr::Column(self.column(name))))
     }
@@ -219,11 +224,7 @@ impl JoinTree {
     /// Joins the other tables onto some rows of the fact table.
     pub fn join_onto(&self, mut rows: LogicalPlanBuilder, tables: &Tables) -> Result<LogicalPlanBuilder> {
         for join in &self.joins {
-            rows = rows.join_on(
-                find(tables, &join.table)?.plan(join.role.table())?.build()?,
-                JoinType::Left,
-                join.conditions(),
-            )?;
+            rows = join.onto(rows, find(tables, &join.table)?.plan(join.role.table())?)?;
         }
         Ok(rows)
     }

@@ -1,0 +1,55 @@
+//! Writes one Parquet file from many threads, each of which encodes whole row groups.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::arrow::arrow_writer::{ArrowRowGroupWriterFactory, compute_leaves};
+use datafusion::parquet::file::properties::WriterPropertiesBuilder;
+use datafusion::parquet::file::writer::SerializedFileWriter;
+use parking_lot::Mutex;
+
+use super::cache::FragmentCache;
+use super::files::{DataFile, NewFile, Store};
+use crate::error::Result;
+
+pub struct RowGroupWriter {
+    file: Mutex<SerializedFileWriter<NewFile>>,
+    encoders: ArrowRowGroupWriterFactory,
+    serial: u64,
+}
+
+impl RowGroupWriter {
+    pub fn new(store: &Store, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
+        let file = store.create()?;
+        let serial = file.serial();
+        let (file, encoders) =
+            ArrowWriter::try_new(file, schema, Some(properties.build()))?.into_serialized_writer()?;
+        Ok(Self { file: Mutex::new(file), encoders, serial })
+    }
+
+    /// Writes the rows as one row group, leaves them in the cache, and returns the group's number.
+    pub fn append(&self, rows: &RecordBatch, cache: &FragmentCache) -> Result<usize> {
+        // The encoders need the group's number only to encrypt it.
+        let (mut columns, mut chunks) = (self.encoders.create_column_writers(0)?.into_iter(), Vec::new());
+        for (field, array) in rows.schema_ref().fields().iter().zip(rows.columns()) {
+            for (leaf, mut column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
+                column.write(leaf)?;
+                chunks.push(column.close()?);
+            }
+        }
+        let mut file = self.file.lock();
+        let number = file.flushed_row_groups().len();
+        let mut row_group = file.next_row_group()?;
+        chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut row_group))?;
+        row_group.close()?;
+        drop(file);
+        cache.insert(self.serial, number, rows.columns());
+        Ok(number)
+    }
+
+    pub fn finish(self) -> Result<Arc<DataFile>> {
+        self.file.into_inner().into_inner()?.finish()
+    }
+}
