@@ -13,11 +13,11 @@ fn checksum(groups: &str, filter: &str) -> String {
 }
 
 fn create_sales(server: &Server, rows: u32) {
-    server.sql("create table shops as select value id, nullif('r' || value % 4, 'r3') region from range(37)").ok();
+    server.sql("create table shops as select value id, nullif('r' || (value % 4), 'r3') region from range(37)").ok();
     server
         .sql(&format!(
             "create table sales as select value % 40 shop, nullif(value % 4001, 7) as item, value % 13 as day, \
-             value % 1000 amount, 'a tag of some length ' || value % 11 tag from range({rows})"
+             value % 1000 amount, 'a tag of some length ' || (value % 11) tag from range({rows})"
         ))
         .ok();
 }

@@ -19,13 +19,13 @@ use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::error::{Kind, Result};
 use crate::sql::Engine;
-use crate::storage::{DataFile, FragmentCache, Store};
+use crate::storage::{ColumnCache, DataFile, Store};
 
 pub struct Catalog {
     pub database: Database,
     current: RwLock<Arc<Snapshot>>,
     writing: Arc<Mutex<()>>,
-    cache: Arc<FragmentCache>,
+    cache: Arc<ColumnCache>,
 }
 
 /// The right to change the catalog. There is one at a time.
@@ -35,7 +35,7 @@ pub struct Writer<'a> {
 }
 
 impl Catalog {
-    pub fn open(database: Database, store: &Store, engine: &Engine, cache: Arc<FragmentCache>) -> Result<Self> {
+    pub fn open(database: Database, store: &Store, engine: &Engine, cache: Arc<ColumnCache>) -> Result<Self> {
         let snapshot = records::read_snapshot(&database, store, engine)?;
         store.sweep(&snapshot.files().map(|file| file.record.name.as_str()).collect())?;
         Ok(Self { database, current: RwLock::new(Arc::new(snapshot)), writing: Arc::default(), cache })

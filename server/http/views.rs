@@ -46,7 +46,7 @@ pub struct Fragment {
     /// SQL that is true for exactly this fragment's rows.
     pub predicate: String,
     pub rows: u64,
-    /// The queries that have read it since the server started or the view was cut.
+    /// The queries that have read it since the view was cut.
     #[serde(default)]
     #[schema(required)]
     pub hits: u64,

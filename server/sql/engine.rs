@@ -30,6 +30,7 @@ use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
 use super::guards::ExactnessGuards;
 use super::reusable::Reusable;
 use crate::error::Result;
+use crate::storage::ColumnCache;
 
 const LARGEST_SHARED_JOIN_BYTES: usize = 128 << 20;
 /// Integer keys within a range this wide are looked up in an array, without hashing.
@@ -50,6 +51,8 @@ pub enum Effort {
     /// So few rows that dividing them among cores would cost more than it saves.
     OneCore,
     AllCores,
+    /// All cores, and the columns that are read stay in the cache for the next query.
+    Interactive,
 }
 
 impl Effort {
@@ -61,6 +64,7 @@ impl Effort {
 pub struct Engine {
     all_cores: Session,
     one_core: Session,
+    interactive: Session,
     analyzer: Analyzer,
     memory: usize,
 }
@@ -71,16 +75,17 @@ struct Session {
 }
 
 impl Engine {
-    pub fn new(memory: usize, spill_folder: &Path) -> Result<Self> {
+    pub fn new(memory: usize, spill_folder: &Path, cache: Arc<ColumnCache>) -> Result<Self> {
         let spill =
             DiskManagerBuilder::default().with_mode(DiskManagerMode::Directories(vec![spill_folder.to_owned()]));
         let runtime = RuntimeEnvBuilder::new()
             .with_memory_pool(Arc::new(GreedyMemoryPool::new(memory)))
             .with_disk_manager_builder(spill)
             .build_arc()?;
-        let session = |partitions: usize| {
+        let session = |partitions: usize, cache: Option<Arc<ColumnCache>>| {
             let mut config =
                 SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
+            cache.into_iter().for_each(|cache| config.set_extension(cache));
             let options = config.options_mut();
             // All cores share one table of a dimension, so that the fact rows need not be divided by key.
             options.optimizer.hash_join_single_partition_threshold = (memory / 16).min(LARGEST_SHARED_JOIN_BYTES);
@@ -102,7 +107,13 @@ impl Engine {
         let mut analyzer = Analyzer::new();
         analyzer.rules.push(Arc::new(ExactnessGuards));
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        Ok(Self { all_cores: session(cores), one_core: session(1), analyzer, memory })
+        Ok(Self {
+            all_cores: session(cores, None),
+            one_core: session(1, None),
+            interactive: session(cores, Some(cache)),
+            analyzer,
+            memory,
+        })
     }
 
     pub(super) fn state(&self) -> &SessionState {
@@ -164,7 +175,11 @@ impl Engine {
     }
 
     async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
-        let Session { state, task } = if effort == Effort::OneCore { &self.one_core } else { &self.all_cores };
+        let Session { state, task } = match effort {
+            Effort::OneCore => &self.one_core,
+            Effort::AllCores => &self.all_cores,
+            Effort::Interactive => &self.interactive,
+        };
         let context = OptimizerContext::new_with_config_options(state.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
         let plan = state.optimizer().optimize(self.analyze(plan)?, &context, |_, _| {})?;

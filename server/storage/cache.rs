@@ -1,23 +1,18 @@
-//! Keeps the hot columns of views' row groups in memory as Arrow, under a cap.
+//! Keeps the hot columns of the row groups of views and tables in memory as Arrow, under a cap.
 
-use std::fs::File;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
-use datafusion::parquet::arrow::ProjectionMask;
-use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
-};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::files::DataFile;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// A file's serial number, a row group and a column.
 type Chunk = (u64, usize, usize);
 
-pub struct FragmentCache(Cache<Chunk, ArrayRef, ByBytes>);
+pub struct ColumnCache(Cache<Chunk, ArrayRef, ByBytes>);
 
 #[derive(Clone)]
 struct ByBytes;
@@ -35,7 +30,7 @@ impl Weighter<Chunk, ArrayRef> for ByBytes {
     }
 }
 
-impl FragmentCache {
+impl ColumnCache {
     pub fn new(capacity_bytes: usize) -> Self {
         const TYPICAL_CHUNK_BYTES: usize = 16 << 10;
         Self(Cache::with_weighter(
@@ -43,6 +38,10 @@ impl FragmentCache {
             capacity_bytes as u64,
             ByBytes,
         ))
+    }
+
+    pub(super) fn capacity(&self) -> u64 {
+        self.0.capacity()
     }
 
     pub fn bytes(&self) -> u64 {
@@ -62,33 +61,8 @@ impl FragmentCache {
         }
     }
 
-    /// Some columns of one row group. Only those that are not in memory are read.
-    pub fn columns(&self, file: &DataFile, row_group: usize, columns: &[usize]) -> Result<Vec<ArrayRef>> {
-        let fetch = |&column: &usize| {
-            self.0.get_or_insert_with(&(file.serial, row_group, column), || {
-                file.verify()?;
-                read(file, row_group, column).map_err(|error| file.damaged(error))
-            })
-        };
-        columns.iter().map(fetch).collect()
+    /// One column of one row group. It is read if it is not in memory.
+    pub fn column(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef> {
+        self.0.get_or_insert_with(&(file.serial, row_group, column), || file.column(row_group, column))
     }
-}
-
-fn read(file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef, Error> {
-    let handle = File::open(file.path())?;
-    let footer = match file.footer.get() {
-        Some(footer) => footer,
-        None => {
-            let footer = ArrowReaderMetadata::load(&handle, ArrowReaderOptions::new())?;
-            file.footer.get_or_init(|| footer)
-        }
-    };
-    let rows = footer.metadata().row_groups().get(row_group).map_or(0, |group| group.num_rows() as usize);
-    let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(handle, footer.clone())
-        .with_row_groups(vec![row_group])
-        .with_projection(ProjectionMask::roots(footer.parquet_schema(), [column]))
-        .with_batch_size(rows)
-        .build()?;
-    let batch = reader.next().ok_or_else(|| file.damaged("a row group is missing"))??;
-    Ok(batch.column(0).clone())
 }

@@ -1,9 +1,10 @@
-//! Rows in memory as the start of a plan.
+//! Rows in memory: picked from an array, or as the start of a plan.
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
-use datafusion::arrow::datatypes::{Field, Schema};
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt32Array};
+use datafusion::arrow::compute::take;
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::{Column, DFSchema};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{LogicalPlanBuilder, ident};
@@ -31,4 +32,14 @@ pub fn in_memory(batches: &[RecordBatch], schema: &DFSchema) -> Result<LogicalPl
         .enumerate()
         .map(|(index, Column { relation, name, .. })| ident(index.to_string()).alias_qualified(relation, name));
     Ok(LogicalPlanBuilder::scan("rows", provider_as_source(Arc::new(table)), None)?.project(named)?)
+}
+
+/// Some rows of an array, which do not hold on to the bytes of the others.
+pub fn taken(array: &ArrayRef, rows: &UInt32Array) -> Result<ArrayRef> {
+    let array = take(array, rows, None)?;
+    Ok(match array.data_type() {
+        DataType::Utf8View => Arc::new(array.as_string_view().gc()),
+        DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
+        _ => array,
+    })
 }

@@ -1,6 +1,8 @@
 //! Immutable Parquet files, and the tables that are made of them.
 
 mod cache;
+mod cached_scan;
+mod columns;
 mod files;
 mod keys;
 mod memory;
@@ -10,10 +12,10 @@ mod scan;
 mod table;
 mod writer;
 
-pub use cache::FragmentCache;
+pub use cache::ColumnCache;
 pub use files::{DataFile, FileRecord, Store};
 pub use keys::Key;
-pub use memory::in_memory;
+pub use memory::{in_memory, taken};
 pub use row_groups::RowGroupWriter;
 pub use rows::ROW_NUMBER;
 pub use table::{Table, TableFile};

@@ -10,7 +10,7 @@ use datafusion::parquet::file::properties::WriterPropertiesBuilder;
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use parking_lot::Mutex;
 
-use super::cache::FragmentCache;
+use super::cache::ColumnCache;
 use super::files::{DataFile, NewFile, Store};
 use crate::error::Result;
 
@@ -30,7 +30,7 @@ impl RowGroupWriter {
     }
 
     /// Writes the rows as one row group, leaves them in the cache, and returns the group's number.
-    pub fn append(&self, rows: &RecordBatch, cache: &FragmentCache) -> Result<usize> {
+    pub fn append(&self, rows: &RecordBatch, cache: &ColumnCache) -> Result<usize> {
         // The encoders need the group's number only to encrypt it.
         let (mut columns, mut chunks) = (self.encoders.create_column_writers(0)?.into_iter(), Vec::new());
         for (field, array) in rows.schema_ref().fields().iter().zip(rows.columns()) {

@@ -17,6 +17,8 @@ use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
+use super::cache::ColumnCache;
+use super::cached_scan::CachedScan;
 use super::rows::ROW_NUMBER;
 use super::table::Table;
 
@@ -59,6 +61,13 @@ impl TableProvider for Table {
         }
         if self.schema.fields().find(ROW_NUMBER).is_some() {
             return self.scan_numbered(projection);
+        }
+        // Under a LIMIT, the first rows will do, and the Parquet reader decodes no more.
+        if let Some(cache) = session.config().get_extension::<ColumnCache>().filter(|_| limit.is_none()) {
+            let columns = datafusion::common::project_schema(&self.schema, projection)?;
+            if let Some(scan) = CachedScan::new(self, columns, cache, session.config().target_partitions())? {
+                return Ok(DataSourceExec::from_data_source(scan));
+            }
         }
         let mut files = Vec::with_capacity(self.files.len());
         for file in &self.files {

@@ -1,8 +1,7 @@
 //! Draws a uniform sample of a fact table's rows, joined and coded. The same rows give the same sample.
 
 use advisor::CodedRows;
-use datafusion::arrow::array::{RecordBatch, UInt32Array};
-use datafusion::arrow::compute::{concat_batches, take_record_batch};
+use datafusion::arrow::compute::concat_batches;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use itertools::Itertools;
@@ -22,7 +21,7 @@ pub(super) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) ->
         return Ok(CodedRows { columns: Vec::new(), rows: 1, weight: fact_rows.max(1.0) });
     }
     let facts = if fact_rows > SAMPLE_ROWS {
-        thinned(lattice, SAMPLE_ROWS / fact_rows, tables, engine).await?
+        thinned(lattice, SAMPLE_ROWS / fact_rows, tables).await?
     } else {
         tree.scan_fact(tables)?
     };
@@ -38,22 +37,12 @@ pub(super) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) ->
     .await?
 }
 
-async fn thinned(lattice: &Lattice, share: f64, tables: &Tables, engine: &Engine) -> Result<LogicalPlanBuilder> {
+async fn thinned(lattice: &Lattice, share: f64, tables: &Tables) -> Result<LogicalPlanBuilder> {
     let tree = &lattice.tree;
     let keys = tree.joins.iter().flat_map(|join| &join.keys).map(|(parent, _)| parent);
-    let read = lattice
-        .attributes
-        .iter()
-        .chain(keys)
-        .flat_map(Expr::column_refs)
-        .filter(|column| column.relation == Some(tree.fact_role()));
-    let plan = tree.scan_fact(tables)?.project(read.unique().sorted().cloned().map(Expr::Column))?.build()?;
-    let schema = plan.schema().clone();
-    let mut batches = engine.execute(plan, Now::read(), Effort::OneCore).await?;
-    let (mut random, mut kept) = (fastrand::Rng::with_seed(0), Vec::<RecordBatch>::new());
-    while let Some(batch) = batches.try_next().await? {
-        let rows = UInt32Array::from_iter_values((0..batch.num_rows() as u32).filter(|_| random.f64() < share));
-        kept.push(take_record_batch(&batch, &rows)?);
-    }
-    in_memory(&kept, &schema)
+    let read = lattice.attributes.iter().chain(keys).flat_map(Expr::column_refs);
+    let read = read.filter(|column| column.relation == Some(tree.fact_role())).unique().sorted();
+    let schema = tree.scan_fact(tables)?.project(read.cloned().map(Expr::Column))?.schema().clone();
+    let (fact, columns) = (tables[&tree.fact].clone(), schema.inner().clone());
+    in_memory(&[tokio::task::spawn_blocking(move || fact.sample(&columns, share)).await??], &schema)
 }

@@ -19,7 +19,7 @@ use super::view::Contents;
 use crate::error::{Kind, Result};
 use crate::sql::functions::Numbering;
 use crate::sql::{Effort, Engine, Now, Tables, conformed};
-use crate::storage::{DataFile, FragmentCache, ParquetWriter, Store};
+use crate::storage::{ColumnCache, DataFile, ParquetWriter, Store};
 
 /// Each view of a build has a file open, and a process may open only so many.
 const MOST_VIEWS_AT_ONCE: usize = 128;
@@ -31,7 +31,7 @@ pub type Progress = Arc<dyn Fn(f64) + Send + Sync>;
 pub struct Builder {
     pub engine: Arc<Engine>,
     pub store: Arc<Store>,
-    pub cache: Arc<FragmentCache>,
+    pub cache: Arc<ColumnCache>,
 }
 
 /// What to build, and for which filters to cut it.

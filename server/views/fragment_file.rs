@@ -20,7 +20,7 @@ use super::dictionary::Dictionary;
 use super::view::Piece;
 use crate::error::Result;
 use crate::sql::conformed;
-use crate::storage::{DataFile, FragmentCache, ParquetWriter, RowGroupWriter, Store};
+use crate::storage::{ColumnCache, DataFile, ParquetWriter, RowGroupWriter, Store};
 
 const SMALLEST_ROW_GROUP: usize = 4_096;
 const LARGEST_ROW_GROUP: usize = 65_536;
@@ -28,11 +28,11 @@ const LARGEST_ROW_GROUP: usize = 65_536;
 pub(super) struct FragmentFile {
     writer: RowGroupWriter,
     schema: SchemaRef,
-    cache: Arc<FragmentCache>,
+    cache: Arc<ColumnCache>,
 }
 
 impl FragmentFile {
-    pub fn create(view: &Definition, store: &Store, cache: &Arc<FragmentCache>) -> Result<Self> {
+    pub fn create(view: &Definition, store: &Store, cache: &Arc<ColumnCache>) -> Result<Self> {
         let (attributes, measures) = view.schema.fields().split_at(view.attributes.len());
         let coded_text = DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8));
         let stored = |field: &Arc<Field>| match field.data_type().is_string() {

@@ -17,7 +17,7 @@ use super::star::{AggregateNode, Refusal, Star};
 use super::view::{Contents, View, ViewId};
 use crate::error::Result;
 use crate::sql::{Engine, Now, Tables};
-use crate::storage::{FragmentCache, Key, Table};
+use crate::storage::{ColumnCache, Key, Table};
 
 /// How one aggregate was answered.
 #[derive(Debug, Clone, Serialize, serde::Deserialize, ToSchema)]
@@ -69,7 +69,7 @@ pub struct Router<'a> {
     pub engine: &'a Engine,
     pub tables: &'a Tables,
     pub views: &'a [Arc<View>],
-    pub cache: &'a Arc<FragmentCache>,
+    pub cache: &'a Arc<ColumnCache>,
     pub now: Now,
     /// Whether to list every view that was considered.
     pub explain: bool,

@@ -20,13 +20,13 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use super::view::{Contents, Piece};
 use crate::error::Result;
 use crate::sql::conformed;
-use crate::storage::FragmentCache;
+use crate::storage::ColumnCache;
 
 /// Some pieces of a view.
 #[derive(Clone)]
 pub(super) struct PieceScan {
     pub contents: Arc<Contents>,
-    pub cache: Arc<FragmentCache>,
+    pub cache: Arc<ColumnCache>,
     pub pieces: Vec<Piece>,
     /// The view's columns that are read, by number, and their fields.
     pub columns: Vec<usize>,
@@ -58,9 +58,9 @@ impl Contents {
     }
 
     /// Some columns of a piece, as they are stored: text is dictionary-coded.
-    pub(super) fn read(&self, cache: &FragmentCache, piece: Piece, columns: &[usize]) -> Result<Vec<ArrayRef>> {
-        let arrays = cache.columns(&self.files[piece.file], piece.row_group, columns)?;
-        Ok(arrays.iter().map(|array| array.slice(piece.offset, piece.rows)).collect())
+    pub(super) fn read(&self, cache: &ColumnCache, piece: Piece, columns: &[usize]) -> Result<Vec<ArrayRef>> {
+        let read = |&column: &usize| cache.column(&self.files[piece.file], piece.row_group, column);
+        columns.iter().map(|column| Ok(read(column)?.slice(piece.offset, piece.rows))).collect()
     }
 }
 
@@ -68,7 +68,7 @@ impl PieceScan {
     pub fn all_columns(
         contents: &Arc<Contents>,
         schema: &SchemaRef,
-        cache: &Arc<FragmentCache>,
+        cache: &Arc<ColumnCache>,
         pieces: Vec<Piece>,
     ) -> Self {
         let columns = (0..schema.fields().len()).collect();

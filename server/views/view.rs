@@ -56,7 +56,7 @@ pub struct Contents {
     pub importances: Arc<[ImportanceRecord]>,
     /// The mean rows that the workload read from it when it was cut.
     pub expected_rows: f64,
-    /// The reads of each fragment since it was cut or opened. Changes keep the fragments, and so share these.
+    /// The reads of each fragment since it was cut. Changes keep the fragments, and so share these.
     pub(super) fragment_hits: Arc<[AtomicU64]>,
 }
 
@@ -151,6 +151,21 @@ impl View {
         let Ok(contents) = &self.contents else { return };
         for &fragment in fragments {
             contents.fragment_hits[fragment].fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    pub fn fragment_hits(&self) -> Vec<u64> {
+        self.contents
+            .iter()
+            .flat_map(|contents| &*contents.fragment_hits)
+            .map(|hits| hits.load(Ordering::Relaxed))
+            .collect()
+    }
+
+    /// Counts that were saved for other cuts are left out.
+    pub fn restore_fragment_hits(&self, saved: &[u64]) {
+        for contents in self.contents.iter().filter(|contents| contents.fragment_count() == saved.len()) {
+            contents.fragment_hits.iter().zip(saved).for_each(|(hits, &saved)| hits.store(saved, Ordering::Relaxed));
         }
     }
 

@@ -31,13 +31,14 @@ use crate::clock::Clock;
 use crate::error::Result;
 use crate::jobs::Jobs;
 use crate::sql::{Engine, Now};
-use crate::storage::{FragmentCache, Store};
+use crate::storage::{ColumnCache, Store};
 use crate::tuning::Changes;
 use crate::views::{Builder, PreparedShapes, Router, ViewId};
 use crate::workload::Workload;
 
 const MAX_CONCURRENT_QUERIES: usize = 512;
 const USAGE: &str = "usage";
+const FRAGMENT_USAGE: &str = "fragment_usage";
 
 pub struct Config {
     pub data: PathBuf,
@@ -74,8 +75,8 @@ impl Warehouse {
         store.empty_scratch()?;
         // DataFusion's accounts miss some of what it holds, so a fifth of the limit is left as slack.
         let memory = usize::try_from(config.memory).unwrap_or(usize::MAX);
-        let (engine, cache) =
-            (Arc::new(Engine::new(memory / 2, &store.scratch())?), Arc::new(FragmentCache::new(memory / 10 * 3)));
+        let cache = Arc::new(ColumnCache::new(memory / 10 * 3));
+        let engine = Arc::new(Engine::new(memory / 2, &store.scratch(), cache.clone())?);
         let catalog = Catalog::open(database, &store, &engine, cache.clone())?;
 
         let writer = catalog.writer().await;
@@ -83,6 +84,10 @@ impl Warehouse {
         let usage: BTreeMap<ViewId, (u64, u64)> = catalog.database.state(USAGE)?;
         for (view, (hits, rows)) in draft.views.iter().filter_map(|view| Some((view, *usage.get(&view.id)?))) {
             view.usage.count(hits, rows);
+        }
+        let fragment_usage: BTreeMap<ViewId, Vec<u64>> = catalog.database.state(FRAGMENT_USAGE)?;
+        for (view, hits) in draft.views.iter().filter_map(|view| Some((view, fragment_usage.get(&view.id)?))) {
+            view.restore_fragment_hits(hits);
         }
         if draft.settings.budget_flag != config.budget {
             (draft.settings.budget_flag, draft.settings.budget_set, draft.settings.budget_selected) =
@@ -145,9 +150,11 @@ impl Warehouse {
     /// Saves the workload log and the views' hits, which are not written on a query's path.
     pub fn save_statistics(&self) -> Result<()> {
         if self.workload.save(&self.catalog.database)? {
-            let usage: BTreeMap<ViewId, (u64, u64)> =
-                self.snapshot().views.iter().map(|view| (view.id, view.usage.totals())).collect();
+            let views = &self.snapshot().views;
+            let usage: BTreeMap<_, _> = views.iter().map(|view| (view.id, view.usage.totals())).collect();
             self.catalog.database.save_state(USAGE, &usage)?;
+            let by_fragment: BTreeMap<_, _> = views.iter().map(|view| (view.id, view.fragment_hits())).collect();
+            self.catalog.database.save_state(FRAGMENT_USAGE, &by_fragment)?;
         }
         Ok(())
     }

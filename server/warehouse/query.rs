@@ -205,7 +205,7 @@ impl Warehouse {
             return prefetch(self.engine.execute(plan, now, Effort::OneCore).await?).await;
         }
         let engine = self.engine.clone();
-        self.workers.run(async move { prefetch(engine.execute(plan, now, Effort::AllCores).await?).await }).await
+        self.workers.run(async move { prefetch(engine.execute(plan, now, Effort::Interactive).await?).await }).await
     }
 
     /// Computes the rest of a result on the compute threads, a little ahead of its reader. The work

@@ -5,9 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
-use datafusion::arrow::compute::take;
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::array::{RecordBatch, UInt32Array};
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use datafusion::execution::memory_pool::MemoryReservation;
@@ -15,6 +13,7 @@ use parking_lot::Mutex;
 
 use crate::error::{Kind, Result};
 use crate::sql::Engine;
+use crate::storage::taken;
 
 /// The memory and the spill file that the shelves of one build share.
 pub(super) struct Room {
@@ -112,7 +111,7 @@ impl Shelf {
             return Ok(());
         }
         let members = UInt32Array::from(members);
-        let columns = rows.columns().iter().map(|column| Ok(compacted(take(column, &members, None)?)));
+        let columns = rows.columns().iter().map(|column| taken(column, &members));
         let shelved = room.keep(RecordBatch::try_new(rows.schema(), columns.collect::<Result<_>>()?)?)?;
         let mut bin = self.0[bin].lock();
         bin.batches.push(shelved);
@@ -123,14 +122,5 @@ impl Shelf {
     /// Empties a bin. Each batch gives its memory back as it is handed over.
     pub fn take(&self, bin: usize) -> impl Iterator<Item = Result<RecordBatch>> {
         std::mem::take(&mut *self.0[bin].lock()).batches.into_iter().map(Shelved::rows)
-    }
-}
-
-/// Some rows of a view array would hold on to the bytes of all.
-fn compacted(array: ArrayRef) -> ArrayRef {
-    match array.data_type() {
-        DataType::Utf8View => Arc::new(array.as_string_view().gc()),
-        DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
-        _ => array,
     }
 }

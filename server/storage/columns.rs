@@ -1,0 +1,102 @@
+//! Reads a file one column of one row group at a time.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
+use datafusion::arrow::compute::concat_batches;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::parquet::arrow::ProjectionMask;
+use datafusion::parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use rayon::prelude::*;
+
+use super::files::DataFile;
+use super::memory::taken;
+use super::table::Table;
+use crate::error::Result;
+use crate::sql::conformed;
+
+impl DataFile {
+    fn footer(&self) -> Result<&ArrowReaderMetadata> {
+        if let Some(footer) = self.footer.get() {
+            return Ok(footer);
+        }
+        let footer = ArrowReaderMetadata::load(&File::open(self.path())?, ArrowReaderOptions::new())?;
+        Ok(self.footer.get_or_init(|| footer))
+    }
+
+    pub(super) fn column(&self, row_group: usize, column: usize) -> Result<ArrayRef> {
+        let read = || -> Result<Option<RecordBatch>> {
+            let footer = self.footer()?;
+            let rows = footer.metadata().row_groups().get(row_group).map_or(0, |group| group.num_rows() as usize);
+            let mut reader =
+                ParquetRecordBatchReaderBuilder::new_with_metadata(File::open(self.path())?, footer.clone())
+                    .with_row_groups(vec![row_group])
+                    .with_projection(ProjectionMask::roots(footer.parquet_schema(), [column]))
+                    .with_batch_size(rows)
+                    .build()?;
+            Ok(reader.next().transpose()?)
+        };
+        self.verify()?;
+        let batch = read().map_err(|error| self.damaged(error))?;
+        Ok(batch.ok_or_else(|| self.damaged("a row group is missing"))?.column(0).clone())
+    }
+}
+
+/// A row group of a table.
+#[derive(Clone)]
+pub(super) struct RowGroup {
+    pub file: Arc<DataFile>,
+    /// Within the file.
+    pub number: usize,
+    /// Within the table.
+    first_row: u64,
+    pub rows: usize,
+    /// Of all its columns, before compression.
+    pub encoded_bytes: usize,
+}
+
+impl RowGroup {
+    /// The columns of `schema`, in its types. `read` takes a column's number in the file.
+    pub fn batch(&self, schema: &SchemaRef, read: impl Fn(usize) -> Result<ArrayRef>) -> Result<RecordBatch> {
+        let stored = self.file.footer()?.schema();
+        let columns = schema.fields().iter().map(|field| match stored.fields().find(field.name()) {
+            Some((column, _)) => read(column),
+            None => Ok(new_null_array(field.data_type(), self.rows)),
+        });
+        conformed(&columns.collect::<Result<Vec<_>>>()?, schema, self.rows)
+    }
+}
+
+impl Table {
+    pub(super) fn row_groups(&self) -> Result<Vec<RowGroup>> {
+        let (mut groups, mut first_row) = (Vec::new(), 0);
+        for file in &self.files {
+            self.verify(file)?;
+            for (number, group) in file.data.footer()?.metadata().row_groups().iter().enumerate() {
+                let (rows, encoded_bytes) = (group.num_rows() as usize, group.total_byte_size() as usize);
+                groups.push(RowGroup { file: file.data.clone(), number, first_row, rows, encoded_bytes });
+                first_row += rows as u64;
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Some columns of about this share of the rows. The same rows give the same sample.
+    pub fn sample(&self, columns: &SchemaRef, share: f64) -> Result<RecordBatch> {
+        let of_group = |group: &RowGroup| {
+            let is_drawn = |row: &u32| is_drawn(group.first_row + u64::from(*row), share);
+            let drawn = UInt32Array::from_iter_values((0..group.rows as u32).filter(is_drawn));
+            let thinned = RowGroup { rows: drawn.len(), ..group.clone() };
+            thinned.batch(columns, |column| taken(&group.file.column(group.number, column)?, &drawn))
+        };
+        Ok(concat_batches(columns, &self.row_groups()?.par_iter().map(of_group).collect::<Result<Vec<_>>>()?)?)
+    }
+}
+
+fn is_drawn(row: u64, share: f64) -> bool {
+    // The generator adds a constant to its state, so neighbouring seeds must first be spread.
+    fastrand::Rng::with_seed(row.wrapping_mul(0x9E37_79B9_7F4A_7C15)).f64() < share
+}
