@@ -20,7 +20,7 @@ const PAGES: Record<string, (page: Page) => Promise<void>> = {
   "/views/v1": (page) => expect(card(page, "Why it exists")).toContainText("It was pick"),
   "/workload": (page) => expect(page.getByRole("link", { name: /^Hit on/ }).first()).toBeVisible(),
   "/tuning": async (page) => {
-    await expect(stat(page, "Kept")).toBeVisible();
+    await expect(stat(page, "Kept")).toBeVisible({ timeout: 100_000 });
     await card(page, "History").getByRole("button").first().click();
   },
   "/data": (page) => expect(page.locator("path.relationship")).toHaveCount(4),

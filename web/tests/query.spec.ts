@@ -15,7 +15,7 @@ test("the editor completes names, marks errors and keeps a history", async ({ pa
   expectedStatuses.add(400);
   await runSql(page, "select 1;\nselect item, amont from sales");
   await expect(page.locator(".cm-lintRange-error")).toHaveText("amont");
-  await expect(page.getByRole("alert")).toContainText("amont");
+  await expect(page.getByRole("alert")).toContainText('"amont" at line 2, column 14');
   await runSql(page, "select item from sales\nwhere item = = 1");
   await expect(page.locator(".cm-lintRange-error")).toHaveText("=");
 

@@ -3,6 +3,7 @@ import { type ReactNode, useCallback } from "react";
 
 import { approximate, type Cell, measureText } from "../format/cells";
 import { compact, count } from "../format/quantities";
+import { Empty } from "../ui/Empty";
 import { Chart } from "./Chart";
 import { MOST_SERIES, type Palette } from "./palette";
 import { textTooltip } from "./tooltip";
@@ -50,6 +51,7 @@ function plotOption({ categories, series }: Plot, kind: ChartKind, palette: Pale
 
 export function SeriesChart({ plot, kind, label }: { plot: Plot; kind: ChartKind; label: string }): ReactNode {
   const option = useCallback((palette: Palette) => plotOption(plot, kind, palette), [plot, kind]);
+  if (plot.categories.length === 0) return <Empty title="There are no rows to draw" />;
   const cuts = [
     plot.series.length > MOST_SERIES && `${MOST_SERIES} of ${count(plot.series.length)} series`,
     plot.categories.length > MOST_CATEGORIES[kind] &&

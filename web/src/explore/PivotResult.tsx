@@ -88,7 +88,9 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
               star={star}
               pivot={shown.pivot}
               crosstab={shown.crosstab}
-              onDrill={(axis, members) => setDrilling({ from: shown.pivot, axis, members })}
+              onDrill={
+                query.isPlaceholderData ? undefined : (axis, members) => setDrilling({ from: pivot, axis, members })
+              }
             />
           )}
         </Loaded>

@@ -16,7 +16,8 @@ interface Props {
   star: Star;
   pivot: Pivot;
   crosstab: Crosstab;
-  onDrill: (axis: Axis, members: Member[]) => void;
+  /** Undefined while the next pivot runs, since these headings may not be in it. */
+  onDrill: ((axis: Axis, members: Member[]) => void) | undefined;
 }
 
 /** The first headings, and always the total, which is the last. */
@@ -52,7 +53,8 @@ export function PivotTable({ star, pivot, crosstab, onDrill }: Props): ReactNode
       <button
         className={member ? "member" : "member blank"}
         title={`Drill into ${label}`}
-        onClick={() => onDrill(axis, members)}
+        disabled={!onDrill}
+        onClick={() => onDrill?.(axis, members)}
       >
         {label}
       </button>

@@ -18,23 +18,21 @@ const STRETCH = 2;
 /** Areas follow rows. The binary tiling keeps the order, so fragments from one cut stay side by side. */
 export function tile(fragments: Fragment[], width: number, height: number): Tile[] {
   const root = hierarchy<Branch>({ children: fragments }).sum((branch) => ("rows" in branch ? branch.rows : 0));
-  const gap = fragments.length > 1500 ? 0.5 : fragments.length > 150 ? 1 : 2;
+  const gap = fragments.length > 8000 ? 0 : fragments.length > 150 ? 1 : 2;
   const laidOut = treemap<Branch>()
     .tile(treemapBinary)
     .size([width + gap, (height + gap) * STRETCH])(root);
-  return laidOut
-    .leaves()
-    .flatMap(({ data, x0, y0, x1, y1 }) =>
-      "rows" in data
-        ? [
-            {
-              fragment: data,
-              left: x0,
-              top: y0 / STRETCH,
-              width: Math.max(0, x1 - x0 - gap),
-              height: Math.max(0, (y1 - y0) / STRETCH - gap),
-            },
-          ]
-        : [],
-    );
+  return laidOut.leaves().flatMap(({ data, x0, y0, x1, y1 }) =>
+    "rows" in data
+      ? [
+          {
+            fragment: data,
+            left: x0,
+            top: y0 / STRETCH,
+            width: Math.max(0, x1 - x0 - gap),
+            height: Math.max(0, (y1 - y0) / STRETCH - gap),
+          },
+        ]
+      : [],
+  );
 }

@@ -1,9 +1,8 @@
 import "./query.css";
 
 import { Play, Square } from "lucide-react";
-import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 
-import { ApiError } from "../api/client";
 import { useCatalog } from "../api/state";
 import { createSavedStore, useStore } from "../browser/store";
 import { useLinkParam } from "../browser/useLinkParam";
@@ -11,11 +10,10 @@ import type { Span } from "../sql/text";
 import { Workbench } from "../ui/Page";
 import { Switch } from "../ui/Switch";
 import { CatalogTree } from "./CatalogTree";
-import { errorSpan } from "./errorSpan";
 import { HistoryList } from "./HistoryList";
 import { RunOutcome } from "./RunOutcome";
-import { latestRun, type Run, startRun } from "./runs";
-import { type EditorHandle, type Mistake, SqlEditor } from "./SqlEditor";
+import { latestRun, startRun } from "./runs";
+import { type EditorHandle, SqlEditor } from "./SqlEditor";
 import { Suggestions } from "./Suggestions";
 
 const PANELS = ["Catalog", "History"] as const;
@@ -24,14 +22,6 @@ const RUN_KEYS = navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl+Enter
 
 const draft = createSavedStore("sessionStorage", "draft", "");
 
-function mistakeOf(run: Run | null): Mistake | undefined {
-  if (run?.outcome.state !== "failed") return undefined;
-  const { error } = run.outcome;
-  if (!(error instanceof ApiError) || error.code !== "invalid_sql") return undefined;
-  const { from, to } = errorSpan(run.sql, error.message) ?? { from: 0, to: run.sql.length };
-  return { script: run.script, from: run.span.from + from, to: run.span.from + to, message: error.message };
-}
-
 export function QueryPage(): ReactNode {
   const editor = useRef<EditorHandle>(null);
   const [panel, setPanel] = useState<(typeof PANELS)[number]>("Catalog");
@@ -39,7 +29,7 @@ export function QueryPage(): ReactNode {
   const [linked, setLinked] = useLinkParam("sql");
   const typed = useStore(draft);
   const run = useStore(latestRun);
-  const mistake = useMemo(() => mistakeOf(run), [run]);
+  const mistake = run?.outcome.state === "failed" ? run.outcome.mistake : undefined;
   const catalog = useCatalog();
 
   useEffect(() => {

@@ -1,10 +1,16 @@
 import "./editor.css";
 
-import { acceptCompletion, autocompletion, closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
+import {
+  acceptCompletion,
+  autocompletion,
+  closeBrackets,
+  closeBracketsKeymap,
+  closeCompletion,
+} from "@codemirror/autocomplete";
 import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
 import { bracketMatching, syntaxHighlighting } from "@codemirror/language";
 import { setDiagnostics } from "@codemirror/lint";
-import { Annotation, Compartment, type Extension, Prec, type Transaction } from "@codemirror/state";
+import { Annotation, Compartment, type Extension, Prec } from "@codemirror/state";
 import { EditorView, keymap, lineNumbers, placeholder } from "@codemirror/view";
 import { type ReactNode, type Ref, useEffect, useEffectEvent, useImperativeHandle, useRef } from "react";
 
@@ -12,6 +18,7 @@ import type { Table } from "../api/types";
 import { highlighter } from "../sql/dialect";
 import { type Span, statementAt } from "../sql/text";
 import { sqlSupport } from "./completion";
+import { typeOverSelection } from "./typeOverSelection";
 
 export interface EditorHandle {
   insert: (text: string) => void;
@@ -36,18 +43,6 @@ interface Props {
 
 const language = new Compartment();
 const fromProps = Annotation.define<true>();
-
-/** To type over coloured text, Chromium writes style attributes, which the Content-Security-Policy reports. */
-const typeOverSelection = EditorView.domEventHandlers({
-  beforeinput({ inputType, data }, view) {
-    const { from, to, empty } = view.state.selection.main;
-    if (inputType !== "insertText" || data === null || empty) return false;
-    const insert = (): Transaction => view.state.update(view.state.replaceSelection(data), { userEvent: "input.type" });
-    const handlers = view.state.facet(EditorView.inputHandler);
-    if (!handlers.some((handle) => handle(view, from, to, data, insert))) view.dispatch(insert());
-    return true;
-  },
-});
 
 function editing(): Extension {
   const nonce = document.querySelector<HTMLMetaElement>("meta[property=csp-nonce]")?.nonce ?? "";
@@ -82,6 +77,7 @@ export function SqlEditor({ ref, value, tables, mistake, onChange, onRun }: Prop
 
   useEffect(() => {
     const runKey = (view: EditorView): boolean => {
+      closeCompletion(view);
       run(view);
       return true;
     };

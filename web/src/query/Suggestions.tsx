@@ -24,8 +24,8 @@ export function Suggestions({ onPick }: { onPick: (sql: string) => void }): Reac
       </Empty>
     );
   }
-  // A shape that was only imported may have placeholders without values.
-  const asked = (workload.data ?? []).filter(({ runs }) => runs > 0).slice(0, MOST_SUGGESTED);
+  // A shape that was only imported may have placeholders without values. One that cost nothing found nothing.
+  const asked = (workload.data ?? []).filter(({ runs, cost }) => runs > 0 && cost > 0).slice(0, MOST_SUGGESTED);
   const queries = asked.length > 0 ? asked.map(runnableSql) : [starterSql(table)];
   return (
     <Card

@@ -1,5 +1,6 @@
 import type { Span } from "../sql/text";
 
+const POSITION = /at line (\d+), column (\d+)/g;
 const TOKEN = /^(?:"[^"]*"|'[^']*'|[\p{L}\p{N}_]+|\S)/u;
 
 function spanAt(sql: string, line: number, column: number): Span {
@@ -21,9 +22,18 @@ function spanOfName(sql: string, name: string): Span | undefined {
   return found ? { from: found.index, to: found.index + found[0].length } : undefined;
 }
 
+/** The server counts from the start of the statement. This counts from that of the script, as the editor's margin does. */
+export function placedInScript(message: string, textBefore: string): string {
+  const lines = textBefore.split("\n");
+  const indent = Array.from(lines.at(-1) ?? "").length;
+  return message.replace(POSITION, (_, line: string, column: string) => {
+    return `at line ${Number(line) + lines.length - 1}, column ${Number(column) + (line === "1" ? indent : 0)}`;
+  });
+}
+
 /** The part of a statement that an error is about: by its position, or else by the first name that it quotes. */
 export function errorSpan(sql: string, message: string): Span | undefined {
-  const position = [...message.matchAll(/at line (\d+), column (\d+)/g)].at(-1);
+  const position = [...message.matchAll(POSITION)].at(-1);
   if (position) return spanAt(sql, Number(position[1]), Number(position[2]));
   const name = /(["'])(.+?)\1/.exec(message)?.[2];
   return name === undefined ? undefined : spanOfName(sql, name);

@@ -1,9 +1,12 @@
 /** The latest run and the history. Both stay when the user visits another page. */
 
 import { refreshState } from "../api/cache";
+import { ApiError } from "../api/client";
 import { type Result, runSql } from "../api/queries";
 import { createSavedStore, createStore } from "../browser/store";
 import { onlyReads, type Span } from "../sql/text";
+import { errorSpan, placedInScript } from "./errorSpan";
+import type { Mistake } from "./SqlEditor";
 
 export interface Run {
   id: number;
@@ -14,7 +17,7 @@ export interface Run {
   outcome:
     | { state: "running"; cancel: () => void }
     | { state: "done"; result: Result }
-    | { state: "failed"; error: Error }
+    | { state: "failed"; error: Error; mistake: Mistake | undefined }
     | { state: "cancelled" };
 }
 
@@ -40,6 +43,13 @@ function remember(sql: string, milliseconds: number | null): void {
   history.set([{ sql, time: Date.now(), milliseconds }, ...others].slice(0, MOST_ENTRIES));
 }
 
+function mistakeIn({ script, span, sql }: Omit<Run, "outcome">, error: Error): Mistake | undefined {
+  if (!(error instanceof ApiError) || error.code !== "invalid_sql") return undefined;
+  const { from, to } = errorSpan(sql, error.message) ?? { from: 0, to: sql.length };
+  const message = placedInScript(error.message, script.slice(0, span.from));
+  return { script, from: span.from + from, to: span.from + to, message };
+}
+
 /** Does nothing while another run is under way. */
 export async function startRun(script: string, span: Span): Promise<void> {
   if (latestRun.get()?.outcome.state === "running") return;
@@ -50,10 +60,13 @@ export async function startRun(script: string, span: Span): Promise<void> {
     const result = await runSql(run.sql, { signal: controller.signal });
     latestRun.set({ ...run, outcome: { state: "done", result } });
     remember(run.sql, result.elapsed_ms);
-  } catch (error) {
+  } catch (caught) {
+    const error = caught as Error;
+    const mistake = mistakeIn(run, error);
+    error.message = mistake?.message ?? error.message;
     const outcome: Run["outcome"] = controller.signal.aborted
       ? { state: "cancelled" }
-      : { state: "failed", error: error as Error };
+      : { state: "failed", error, mistake };
     latestRun.set({ ...run, outcome });
     remember(run.sql, null);
   }

@@ -30,7 +30,7 @@ export const test = base.extend<TestFixtures, WorkerFixtures>({
   demo: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
     async ({}, use) => {
-      const demo = await startServer(["demo", "--scale", "0.005", "--auto-tune", "off"]);
+      const demo = await startServer(["demo", "--scale", "0.002", "--auto-tune", "off"]);
       await use(demo);
       await demo.stop();
     },

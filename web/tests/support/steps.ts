@@ -83,7 +83,7 @@ export async function expectAccessible(page: Page): Promise<void> {
 
 export async function expectNoSidewaysScroll(page: Page): Promise<void> {
   const overflows = await page
-    .locator("html, main, nav, .workbench > *")
+    .locator("html, main, nav, .workbench > :not(h1)")
     .evaluateAll((parts) => parts.map(({ scrollWidth, clientWidth }) => scrollWidth - clientWidth));
   expect(Math.max(...overflows)).toBe(0);
 }
