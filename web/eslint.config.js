@@ -4,7 +4,7 @@ import { defineConfig, globalIgnores } from "eslint/config";
 import typescript from "typescript-eslint";
 
 export default defineConfig(
-  globalIgnores(["dist", "test-results", "playwright-report", "src/api/schema.d.ts"]),
+  globalIgnores(["dist", "test-results", "playwright-report", "generated"]),
   js.configs.recommended,
   {
     files: ["**/*.{ts,tsx}"],

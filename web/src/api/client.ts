@@ -1,8 +1,8 @@
 import createClient from "openapi-fetch";
 
+import type { paths } from "../../generated/schema";
 import { createSavedStore } from "../browser/store";
 import { cache } from "./cache";
-import type { paths } from "./schema";
 import type { ErrorDetail } from "./types";
 
 export class ApiError extends Error {

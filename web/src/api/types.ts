@@ -1,4 +1,4 @@
-import type { components, paths } from "./schema";
+import type { components, paths } from "../../generated/schema";
 
 type Schemas = components["schemas"];
 type ReplyOf<Path extends "/api/v1/access" | "/api/v1/activity"> =

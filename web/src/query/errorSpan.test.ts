@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 
-import { errorSpan } from "./errorSpan";
+import { errorSpan, placedInScript } from "./errorSpan";
 
 function marked(sql: string, message: string): string | undefined {
   const span = errorSpan(sql, message);
@@ -13,6 +13,11 @@ test("a position counts characters, not UTF-16 units", () => {
 
 test("a statement that ends too soon has its last word marked", () => {
   expect(marked("select 1 from ", "it ends at line 1, column 15")).toBe("select 1 [from] ");
+});
+
+test("a position is counted anew from the start of the script", () => {
+  expect(placedInScript("bad at line 1, column 3", "select 1;\nselect 2; ")).toBe("bad at line 2, column 13");
+  expect(placedInScript("bad at line 2, column 3", "select 1;\nselect 2; ")).toBe("bad at line 3, column 3");
 });
 
 test("without a position, the quoted name is found as a whole word", () => {

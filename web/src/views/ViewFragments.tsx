@@ -15,7 +15,7 @@ export function ViewFragments({ view: { id, fragments } }: { view: View }): Reac
     [mostHits],
   );
   return (
-    <Card title="Fragments" summary="Coloured by their reads since the server started or the view was cut.">
+    <Card title="Fragments" summary="Coloured by their reads since the view was cut.">
       <FragmentMap
         label={`Fragments of ${id}`}
         fragments={fragments}
