@@ -91,8 +91,14 @@ function boxOf({ left, top, width, height }: Tile): Omit<Tile, "fragment"> {
   return { left, top, width, height };
 }
 
+function fitsLabel({ width, height }: Tile): boolean {
+  return width >= 46 && height >= 26;
+}
+
 const Tiles = memo(function Tiles({ tiles, heatOf }: { tiles: Tile[] } & Pick<Props, "heatOf">): ReactNode {
   const hottest = tiles.filter(({ fragment }) => heatOf(fragment) === HOTTEST).length;
+  // Labels on a few tiles among many would look like a meaning of their own.
+  const labelled = tiles.filter(fitsLabel).length > tiles.length / 2;
   return (
     <div aria-hidden>
       {tiles.map((placed, position) => {
@@ -108,10 +114,12 @@ const Tiles = memo(function Tiles({ tiles, heatOf }: { tiles: Tile[] } & Pick<Pr
             style={boxOf(placed)}
             data-position={position}
           >
-            {width >= 46 && height >= 26 && (
+            {labelled && fitsLabel(placed) && (
               <strong>{width >= 84 ? counted(fragment.rows, "row") : compact(fragment.rows)}</strong>
             )}
-            {width >= 84 && lines > 0 && <code style={{ WebkitLineClamp: lines }}>{fragment.predicate}</code>}
+            {labelled && width >= 84 && lines > 0 && (
+              <code style={{ WebkitLineClamp: lines }}>{fragment.predicate}</code>
+            )}
           </div>
         );
       })}
