@@ -72,12 +72,12 @@ class Server(Client):
 
 
 @contextmanager
-def serve(*flags: str, cores: int | None = None) -> Iterator[Server]:
+def serve(*flags: str, cores: int | None = None, **variables: str) -> Iterator[Server]:
     """A server on a fresh folder. Tuning is off unless the flags turn it on."""
     with tempfile.TemporaryDirectory() as folder:
         pinning = [] if cores is None else ["taskset", "--cpu-list", f"0-{cores - 1}"]
         command = [*pinning, BINARY, "serve", "--data", folder, "--listen", "127.0.0.1:0", *flags]
-        settings = {**os.environ, "TESSERA_AUTO_TUNE": "off"}
+        settings = {**os.environ, "TESSERA_AUTO_TUNE": "off", **variables}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as process:
             try:
                 assert process.stdout is not None

@@ -23,7 +23,7 @@ def duckdb_with(schema: StarSchema) -> duckdb.DuckDBPyConnection:
 def build_summaries(connection: duckdb.DuckDBPyConnection, schema: StarSchema) -> Engine:
     """One summary table per query."""
     for query in schema.taught[: len(schema.names)]:
-        connection.execute(f"CREATE TABLE {query.name.replace('.', '_')} AS {summary_of(query)[0]}")
+        connection.execute(f"CREATE OR REPLACE TABLE {query.name.replace('.', '_')} AS {summary_of(query)[0]}")
     rewritten = {query: summary_of(query)[1] for query in schema.unseen + schema.taught}
     return lambda query: connection.execute(rewritten[query]).fetchall()
 

@@ -47,6 +47,7 @@ fn queries_are_counted_in_all_and_by_fragment() {
     server.create_sales(20_000);
     let of_day = |day: u32| format!("select shop, sum(amount) from sales where day = {day} group by shop");
     server.sql(&of_day(1)).ok();
+    server.on_base(&of_day(1)).ok();
     server.pin(&of_day(1));
     let route = server.sql(&of_day(2)).ok()["routes"][0].take();
 

@@ -49,6 +49,8 @@ fn reselection_explains_itself_and_changes_only_what_differs() {
     let curve: Vec<f64> =
         dry_run["curve"].as_array().unwrap().iter().map(|point| point["predicted_rows"].as_f64().unwrap()).collect();
     assert!(curve[0] == 20_000.0 && curve[curve.len() - 1] < 2_500.0, "{curve:?}");
+    let preview = server.reselect(json!({ "dry_run": true, "curve": false }));
+    assert_eq!([&preview["curve"], &preview["added"]], [&json!([]), &dry_run["added"]]);
     assert!(dry_run["shapes"][0]["reason"].as_str().unwrap().contains("median"));
 
     let first = server.reselect(json!({}));

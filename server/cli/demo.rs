@@ -123,6 +123,7 @@ async fn select_views(warehouse: &Arc<Warehouse>) -> Result<()> {
         max_views: None,
         strategy: Strategy::Tree,
         dry_run: false,
+        curve: false,
         trigger: None,
     })?;
     let bar = JobBar::new();

@@ -41,6 +41,7 @@ impl Reselect {
             strategy,
             max_predicates,
             dry_run: Some(dry_run),
+            curve: None,
             wait: None,
         };
         let mut job: JobReply = read(client.send_json(Method::POST, "/admin/reselect", &request)?)?;

@@ -54,6 +54,9 @@ pub struct ReselectRequest {
     pub max_predicates: Option<usize>,
     /// Change nothing, and say what would happen at this budget and at others.
     pub dry_run: Option<bool>,
+    /// False leaves the other budgets out of a dry run, which makes it quicker. Default: true.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub curve: Option<bool>,
     /// Reply when the job has ended.
     pub wait: Option<bool>,
 }
@@ -141,7 +144,8 @@ pub(super) async fn reselect(
         budget_bytes: request.budget_bytes,
         max_views: request.max_views,
         strategy: strategy(request.strategy, request.max_predicates)?,
-        dry_run: request.dry_run.unwrap_or(false),
+        dry_run: request.dry_run == Some(true),
+        curve: request.dry_run == Some(true) && request.curve != Some(false),
         trigger: None,
     })?;
     Ok(started(&job, request.wait).await)

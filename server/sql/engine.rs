@@ -22,12 +22,16 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::optimizer::{Analyzer, OptimizerContext};
 use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregateBuilder};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::join_selection::JoinSelection;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 
 use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
 use super::guards::ExactnessGuards;
+use super::join_order::{CollectDimensions, selective_joins_first};
 use super::reusable::Reusable;
 use crate::error::Result;
 use crate::storage::ColumnCache;
@@ -93,7 +97,10 @@ impl Engine {
                 options.optimizer.hash_join_single_partition_threshold / 32;
             options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
             let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.clone());
-            let mut builder = builder.with_default_features();
+            let mut rules = PhysicalOptimizer::new().rules;
+            let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
+            rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
+            let mut builder = builder.with_default_features().with_physical_optimizer_rules(rules);
             let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
             builder
                 .aggregate_functions()
@@ -182,7 +189,7 @@ impl Engine {
         };
         let context = OptimizerContext::new_with_config_options(state.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
-        let plan = state.optimizer().optimize(self.analyze(plan)?, &context, |_, _| {})?;
+        let plan = state.optimizer().optimize(selective_joins_first(self.analyze(plan)?)?, &context, |_, _| {})?;
         Ok(Reusable { plan: state.query_planner().create_physical_plan(&plan, state).await?, task: task.clone() })
     }
 

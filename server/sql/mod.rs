@@ -5,6 +5,7 @@ mod engine;
 pub mod functions;
 mod guards;
 mod in_lists;
+mod join_order;
 mod names;
 mod parse;
 mod repair;

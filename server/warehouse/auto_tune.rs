@@ -38,6 +38,7 @@ impl Warehouse {
             max_views: None,
             strategy: Strategy::Tree,
             dry_run: false,
+            curve: false,
             trigger: Some(trigger),
         };
         Some(self.reselect(request).ok()?.ended().await)

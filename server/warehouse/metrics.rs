@@ -22,6 +22,7 @@ pub struct Activity {
     since: String,
     queries: u64,
     failed_queries: u64,
+    /// This and the rows leave out the requests that turned views off.
     aggregates: u64,
     aggregates_on_views: u64,
     rows_scanned: u64,
@@ -42,6 +43,9 @@ pub struct Metrics {
     routes: Family<[(&'static str, &'static str); 1], Counter>,
     rows_scanned: Counter,
     rows_skipped: Counter,
+    /// Of requests with `use_views` off, which say nothing about how well the views fit.
+    aggregates_kept_off_views: Counter,
+    rows_kept_off_views: Counter,
     query_seconds: Histogram,
     pub(super) rows_loaded: Counter,
     pub(super) views_built: Counter,
@@ -59,13 +63,15 @@ impl Metrics {
             routes: Family::default(),
             rows_scanned: Counter::default(),
             rows_skipped: Counter::default(),
+            aggregates_kept_off_views: Counter::default(),
+            rows_kept_off_views: Counter::default(),
             query_seconds: Histogram::new(exponential_buckets(0.000_125, 2.0, 20)),
             rows_loaded: Counter::default(),
             views_built: Counter::default(),
         }
     }
 
-    pub(super) fn count_query(&self, routes: &[Route], seconds: f64) {
+    pub(super) fn count_query(&self, routes: &[Route], use_views: bool, seconds: f64) {
         let on_views = !routes.is_empty() && routes.iter().all(|route| route.view.is_some());
         self.recent.lock().add((self.clock)(), seconds * 1e3, on_views);
         self.queries.inc();
@@ -73,6 +79,10 @@ impl Metrics {
         for route in routes {
             self.routes.get_or_create(&[("to", if route.view.is_some() { "view" } else { "base" })]).inc();
             self.rows_scanned.inc_by(route.rows_scanned);
+            if !use_views {
+                self.aggregates_kept_off_views.inc();
+                self.rows_kept_off_views.inc_by(route.rows_scanned);
+            }
             self.rows_skipped.inc_by(route.base_rows.saturating_sub(route.rows_scanned));
         }
     }
@@ -83,9 +93,9 @@ impl Metrics {
             since: clock::iso(self.since),
             queries: self.queries.get(),
             failed_queries: self.failed_queries.get(),
-            aggregates: on_views + on_base,
+            aggregates: on_views + on_base.saturating_sub(self.aggregates_kept_off_views.get()),
             aggregates_on_views: on_views,
-            rows_scanned: self.rows_scanned.get(),
+            rows_scanned: self.rows_scanned.get().saturating_sub(self.rows_kept_off_views.get()),
             rows_skipped: self.rows_skipped.get(),
             interval_seconds: INTERVAL_SECONDS,
             intervals: self.recent.lock().intervals((self.clock)()),
@@ -121,7 +131,7 @@ impl Warehouse {
             ),
             ("view_bytes", "Stored size of the views", snapshot.view_bytes()),
             ("budget_bytes", "Budget for the views", snapshot.budget()),
-            ("cache_bytes", "Fragments held in memory", self.builder.cache.bytes()),
+            ("cache_bytes", "Columns of views and tables held in memory", self.builder.cache.bytes()),
             (
                 "queries_running",
                 "Queries under way",

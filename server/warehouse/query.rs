@@ -180,7 +180,7 @@ impl Warehouse {
     fn log(&self, query: Query, aggregations: Vec<Aggregation>, started: Instant) -> Vec<Route> {
         let (routes, seconds): (Vec<Route>, _) =
             (aggregations.iter().map(|one| one.route.clone()).collect(), started.elapsed().as_secs_f64());
-        self.metrics.count_query(&routes, seconds);
+        self.metrics.count_query(&routes, query.use_views, seconds);
         for aggregation in &aggregations {
             aggregation
                 .view

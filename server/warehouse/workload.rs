@@ -69,7 +69,11 @@ impl Warehouse {
         let work = async move {
             let (snapshot, mut unserved) = (warehouse.snapshot(), Vec::new());
             for (shape, mut entry) in warehouse.workload.entries() {
-                entry.went_by(&warehouse.aggregations(&entry.sql(), &snapshot).await.unwrap_or_default());
+                let aggregations = warehouse.aggregations(&entry.sql(), &snapshot).await;
+                entry.went_by(aggregations.as_deref().unwrap_or_default());
+                if let Err(error) = aggregations {
+                    entry.reason = Some(format!("it no longer runs: {error}"));
+                }
                 unserved.extend(entry.reason.is_some().then_some((shape, entry)));
             }
             unserved.sort_by(|(_, a), (_, b)| b.cost().total_cmp(&a.cost()));

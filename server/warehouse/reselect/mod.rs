@@ -27,6 +27,8 @@ pub struct Reselection {
     pub max_views: Option<usize>,
     pub strategy: Strategy,
     pub dry_run: bool,
+    /// Whether to also plan for other budgets.
+    pub curve: bool,
     /// What the server noticed, if it started this by itself. It then makes only changes that pay.
     pub trigger: Option<String>,
 }
@@ -72,7 +74,7 @@ impl Warehouse {
             max_views: request.max_views.map_or(DEFAULT_MAX_VIEWS, |most| most.saturating_sub(pinned.len())),
             strategy: request.strategy,
             counts_building: is_automatic,
-            wants_curve: request.dry_run,
+            wants_curve: request.curve,
         };
         let last_view = snapshot.settings.last_view;
         let mut run =

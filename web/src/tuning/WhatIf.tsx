@@ -42,7 +42,8 @@ export function WhatIf({ current }: { current: ViewList }): ReactNode {
   const settledBudget = useSettled(budget);
 
   const atPresent = useDryRun({ strategy }, current);
-  const preview = useDryRun({ strategy, budget_bytes: settledBudget }, current);
+  const chosen = settledBudget === undefined ? {} : { budget_bytes: settledBudget, curve: false };
+  const preview = useDryRun({ strategy, ...chosen }, current);
   const previewIsOld = budget !== settledBudget || preview.isPlaceholderData;
   const applying = useChange(() => apply({ strategy, budget_bytes: budget }, setJob).finally(() => setJob(undefined)));
   const otherJobs = (useRunningJobs().data ?? []).filter(({ id }) => !dryRunJobs.has(id) && id !== job?.id);
