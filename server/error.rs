@@ -29,6 +29,8 @@ pub enum Kind {
     Damaged,
     DiskFull,
     Storage,
+    /// The object store did not answer, or refused.
+    StoreFailed,
     Internal,
 }
 
@@ -63,6 +65,7 @@ impl Kind {
             Self::Damaged => "damaged_file",
             Self::DiskFull => "disk_full",
             Self::Storage => "storage",
+            Self::StoreFailed => "store_failed",
             Self::Internal => "internal",
         }
     }
@@ -93,13 +96,27 @@ impl Error {
     fn cause_of(error: &(dyn std::error::Error + 'static)) -> Option<Self> {
         std::iter::successors(Some(error), |error| error.source()).find_map(|cause| {
             let io = || cause.downcast_ref::<io::Error>().map(Self::from_io);
-            cause.downcast_ref::<Self>().cloned().or_else(io)
+            let store = || cause.downcast_ref::<object_store::Error>().and_then(Self::from_store);
+            cause.downcast_ref::<Self>().cloned().or_else(store).or_else(io)
+        })
+    }
+
+    /// `None` if the store is the local disk, whose own error says more.
+    fn from_store(error: &object_store::Error) -> Option<Self> {
+        let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+        let (message, cause) = (error.to_string(), causes.last()?.to_string());
+        let message = if message.contains(&cause) { message } else { format!("{message}: {cause}") };
+        let is_local = matches!(error, object_store::Error::Generic { store: "LocalFileSystem", .. });
+        (!is_local).then(|| {
+            Kind::StoreFailed
+                .error(format!("the object store failed: {message}"))
+                .hint("Check the store and the AWS_ variables, and try again.")
         })
     }
 
     fn from_io(error: &io::Error) -> Self {
-        if let Some(ours) = error.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
-            return ours.clone();
+        if let Some(wrapped) = error.get_ref().and_then(|inner| Self::cause_of(inner)) {
+            return wrapped;
         }
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => disk_full(error),
@@ -155,6 +172,12 @@ impl From<ArrowError> for Error {
 
 impl From<ParquetError> for Error {
     fn from(error: ParquetError) -> Self {
+        Self::cause_of(&error).unwrap_or_else(|| Kind::Storage.error(error))
+    }
+}
+
+impl From<object_store::Error> for Error {
+    fn from(error: object_store::Error) -> Self {
         Self::cause_of(&error).unwrap_or_else(|| Kind::Storage.error(error))
     }
 }

@@ -1,19 +1,22 @@
 //! Tessera, an OLAP warehouse server that tunes itself.
 //!
-//! The supported interfaces are the command line and HTTP. See `docs/architecture.md`.
+//! The supported interfaces are the command line, HTTP and the PostgreSQL protocol. See `docs/architecture.md`.
 
 mod catalog;
 mod cli;
 mod clock;
+mod cluster;
 mod demo;
 mod error;
 mod http;
 mod ingest;
 mod jobs;
 mod output;
+mod pg;
 mod sql;
 mod storage;
 mod system;
+mod tokens;
 mod tuning;
 mod views;
 mod warehouse;

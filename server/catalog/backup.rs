@@ -9,12 +9,13 @@ use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::Path;
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, OpenFlags, OptionalExtension};
 
 use super::database::{FILE_NAME, PARTIAL_FILE_NAME, decode, refuse_newer};
+use super::placement::{PLACEMENT, Placement};
 use super::records::TableFileRecord;
 use crate::error::{Kind, Result};
-use crate::storage::{DataFile, FileRecord};
+use crate::storage::{DataFile, FileRecord, Remote};
 use crate::views::ViewRecord;
 
 const ATTEMPTS: usize = 50;
@@ -38,8 +39,17 @@ pub fn backup(source: &Path, target: &Path) -> Result<(usize, u64)> {
     let mut missing = String::new();
     for _ in 0..ATTEMPTS {
         live.execute("VACUUM INTO ?", [draft.to_string_lossy()])?;
-        let files = named_files(&Connection::open(&draft)?)?;
-        match copy_files(&files, &from, &to)? {
+        let copy = Connection::open(&draft)?;
+        let (files, remote) = (named_files(&copy)?, take_store(&copy)?);
+        drop(copy);
+        let fetch = |name: &str| match &remote {
+            Some(remote) => remote.download(name, &to.join(name)),
+            None => match fs::copy(from.join(name), to.join(name)) {
+                Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
+                copied => Ok(copied.map(|_| true)?),
+            },
+        };
+        match copy_files(&files, fetch, &to)? {
             Some(gone) => missing = gone,
             None => {
                 remove_others(&files, &to)?;
@@ -68,19 +78,24 @@ fn named_files(catalog: &Connection) -> Result<Vec<FileRecord>> {
     Ok(files)
 }
 
-/// Returns the name of a file that has gone, if one has.
-fn copy_files(files: &[FileRecord], from: &Path, to: &Path) -> Result<Option<String>> {
+/// The store that has the files, if one has. The backup has them on its own disk, and forgets it.
+fn take_store(catalog: &Connection) -> Result<Option<Remote>> {
+    let record = catalog
+        .query_row("DELETE FROM state WHERE name = ? RETURNING record", [PLACEMENT], |row| row.get::<_, String>(0));
+    let placement = record.optional()?.map(|record| decode::<Placement>(&record)).transpose()?;
+    placement.filter(|placement| placement.is_filled).map(|placement| placement.open()).transpose()
+}
+
+/// Returns the name of a file that has gone, if one has. `fetch` says whether it found its file.
+fn copy_files(files: &[FileRecord], fetch: impl Fn(&str) -> Result<bool>, to: &Path) -> Result<Option<String>> {
     let mut gone = None;
     // Small files are the ones that compaction removes, so they go first.
     let mut wanted: Vec<&FileRecord> = files.iter().filter(|file| !to.join(&file.name).exists()).collect();
     wanted.sort_by_key(|file| file.bytes);
     for file in wanted {
-        match fs::copy(from.join(&file.name), to.join(&file.name)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => gone = Some(file.name.clone()),
-            copied => {
-                copied?;
-                file.verify_copy(&to.join(&file.name))?;
-            }
+        match fetch(&file.name)? {
+            true => file.verify_copy(&to.join(&file.name))?,
+            false => gone = Some(file.name.clone()),
         }
     }
     Ok(gone)

@@ -5,6 +5,7 @@
 
 mod backup;
 mod database;
+mod placement;
 mod records;
 mod snapshot;
 
@@ -14,6 +15,7 @@ use std::sync::Arc;
 pub use backup::backup;
 pub use database::Database;
 use parking_lot::RwLock;
+pub use placement::place_files;
 pub use snapshot::Snapshot;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 

@@ -8,7 +8,6 @@ use comfy_table::{CellAlignment, Table, presets};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use crate::error::{Error, Result};
-use crate::views::Route;
 
 /// A reader that has seen enough, such as `head`, is no failure.
 pub(super) fn unless_closed(written: io::Result<()>) -> Result<()> {
@@ -69,17 +68,6 @@ pub(super) fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = 
         column.set_cell_alignment(CellAlignment::Right);
     }
     print(table)
-}
-
-pub(super) fn route(route: &Route) -> String {
-    let (scanned, base) = (count(route.rows_scanned), count(route.base_rows));
-    match (&route.view, route.fragments.len()) {
-        (Some(view), 0) => format!("route: view {view}, {scanned} of {base} rows"),
-        (Some(view), read) => {
-            format!("route: view {view}, {read} of {} fragments, {scanned} of {base} rows", route.fragments_total)
-        }
-        (None, _) => format!("route: base tables, {base} rows: {}", route.reason.as_deref().unwrap_or_default()),
-    }
 }
 
 /// It is drawn on stderr, and only if that is a terminal.

@@ -5,6 +5,7 @@ mod demo;
 mod display;
 mod listings;
 mod load;
+mod manual;
 mod query;
 mod reselect;
 mod serve;
@@ -15,9 +16,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use bytesize::ByteSize;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::client::Client;
+use crate::cluster;
 use crate::error::Result;
 
 /// An OLAP warehouse server that tunes itself.
@@ -60,6 +62,14 @@ enum Command {
     },
     /// Write the demo's tables as Parquet, and its queries as JSON lines.
     Generate(demo::Generate),
+    /// Run a cluster's scheduler.
+    Scheduler(cluster::Scheduler),
+    /// Run one of a cluster's executors.
+    Executor(cluster::Executor),
+    /// Print a script that completes these commands in a shell.
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, in roff.
+    Manual,
 }
 
 pub fn main() -> ExitCode {
@@ -93,9 +103,13 @@ fn run(command: Command) -> Result<()> {
             ))
         }
         Command::Generate(generate) => generate.run(),
+        Command::Scheduler(flags) => serve::run_part(cluster::run_scheduler(flags, display::print)),
+        Command::Executor(flags) => serve::run_part(cluster::run_executor(flags, display::print)),
+        Command::Completions { shell } => manual::completions(shell, Arguments::command()),
+        Command::Manual => manual::page(Arguments::command()),
     }
 }
 
-fn parse_size(text: &str) -> Result<u64, String> {
+pub(crate) fn parse_size(text: &str) -> Result<u64, String> {
     text.parse::<ByteSize>().map(|size| size.as_u64()).map_err(|_| "write a size such as 512MB or 2GB".to_owned())
 }

@@ -74,7 +74,7 @@ impl Query {
                 .and_then(|routes| serde_json::from_slice(routes.as_bytes()).ok())
                 .unwrap_or_default()
         };
-        routes.iter().for_each(|route| display::note(display::route(route)));
+        routes.iter().for_each(|route| display::note(format!("route: {route}")));
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Starts the server, and stops it without losing anything.
 
-use std::net::ToSocketAddrs;
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,16 +8,18 @@ use std::time::Duration;
 use axum::serve::ListenerExt;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
+use futures::future::OptionFuture;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use super::{display, parse_size};
-use crate::error::{Kind, Result};
-use crate::http::{self, Tokens};
-use crate::system;
+use crate::error::{Error, Kind, Result};
+use crate::storage::Remote;
+use crate::tokens::Tokens;
 use crate::warehouse::{Config, Warehouse, Workers, runtime};
+use crate::{cluster, http, pg, system};
 
 pub(super) const DEFAULT_DATA: &str = "./tessera-data";
 const SMALLEST_MEMORY: u64 = 32_000_000;
@@ -35,7 +37,7 @@ pub(super) struct Serve {
     /// The most that views may take on disk [default: half of the tables, and at least 64MB].
     #[arg(long, env = "TESSERA_BUDGET", value_name = "SIZE", value_parser = parse_size)]
     budget: Option<u64>,
-    /// The most that queries, builds and cached fragments may take [default: 60% of the machine's].
+    /// The most that queries, builds and cached columns may take [default: 60% of the machine's].
     #[arg(long, env = "TESSERA_MEMORY", value_name = "SIZE", value_parser = parse_memory)]
     memory: Option<u64>,
     /// How long a statement may run.
@@ -50,6 +52,24 @@ pub(super) struct Serve {
     /// Whether the server selects views by itself.
     #[arg(long, env = "TESSERA_AUTO_TUNE", default_value = "on")]
     auto_tune: Switch,
+    /// Also serve PostgreSQL's clients, on this address. Their password is a token.
+    #[arg(long, env = "TESSERA_PG", value_name = "ADDR", value_parser = parse_address)]
+    pg: Option<String>,
+    /// A certificate chain in PEM. With it, PostgreSQL's clients must use TLS.
+    #[arg(long, env = "TESSERA_PG_CERT", value_name = "FILE", requires_all = ["pg", "pg_key"])]
+    pg_cert: Option<PathBuf>,
+    /// The certificate's private key, in PEM.
+    #[arg(long, env = "TESSERA_PG_KEY", value_name = "FILE", requires = "pg_cert")]
+    pg_key: Option<PathBuf>,
+    /// Keep the files of tables and views in an S3-compatible store. The catalog stays in --data.
+    #[arg(long, env = "TESSERA_STORE", value_name = "s3://BUCKET/PREFIX", value_parser = parse_store)]
+    store: Option<String>,
+    /// A scheduler, whose executors build views and run large queries.
+    #[arg(long, env = "TESSERA_CLUSTER", value_name = "URL", value_parser = cluster::parse_url)]
+    cluster: Option<url::Url>,
+    /// Work goes to the cluster if it reads a table of at least this many rows.
+    #[arg(long, env = "TESSERA_CLUSTER_ROWS", default_value_t = 500_000, value_name = "N")]
+    cluster_rows: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -61,6 +81,10 @@ enum Switch {
 fn parse_address(text: &str) -> Result<String, String> {
     let has_port = text.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
     if has_port { Ok(text.to_owned()) } else { Err("write a host and a port, such as 127.0.0.1:7878".to_owned()) }
+}
+
+fn parse_store(text: &str) -> Result<String, String> {
+    Remote::parse(text).map(|_| text.to_owned()).map_err(|error| error.message)
 }
 
 fn parse_memory(text: &str) -> Result<u64, String> {
@@ -78,15 +102,47 @@ fn available_memory() -> u64 {
     machine.into_iter().chain(number_in("/sys/fs/cgroup/memory.max")).min().unwrap_or(IF_UNKNOWN)
 }
 
+fn start_logging() {
+    let filter = EnvFilter::try_from_env("TESSERA_LOG").unwrap_or_else(|_| EnvFilter::new("warn,tessera=info"));
+    let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
+    tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_ansi(is_terminal).init();
+}
+
+/// Runs a part of a cluster until it ends.
+pub(super) fn run_part(part: impl Future<Output = Result<()>>) -> Result<()> {
+    start_logging();
+    runtime("cluster", || ())?.block_on(part)
+}
+
+/// Where the server may listen, of the addresses that `address` stands for.
+struct Door<'a>(&'a str, Vec<SocketAddr>);
+
+impl<'a> Door<'a> {
+    fn new(address: &'a str, tokens: &Tokens) -> Result<Self> {
+        let addresses: Vec<_> = address.to_socket_addrs().map_err(|error| cannot_listen(address, &error))?.collect();
+        if !tokens.are_set() && addresses.iter().any(|address| !address.ip().is_loopback()) {
+            let error = Kind::Forbidden.error(format!("{address} is not a loopback address, and no token is set"));
+            return Err(error.hint("Set --token, or listen on 127.0.0.1."));
+        }
+        Ok(Self(address, addresses))
+    }
+
+    async fn open(self) -> Result<TcpListener> {
+        TcpListener::bind(&self.1[..]).await.map_err(|error| cannot_listen(self.0, &error))
+    }
+}
+
+fn cannot_listen(address: &str, error: &std::io::Error) -> Error {
+    Kind::Conflict.error(format!("cannot listen on {address}: {error}"))
+}
+
 impl Serve {
     /// `prepare` runs after the data folder has opened, and before the first request.
     pub fn run<F: Future<Output = Result<()>> + Send + 'static>(
         self,
         prepare: impl FnOnce(Arc<Warehouse>) -> F + Send + 'static,
     ) -> Result<()> {
-        let filter = EnvFilter::try_from_env("TESSERA_LOG").unwrap_or_else(|_| EnvFilter::new("warn,tessera=info"));
-        let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
-        tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_ansi(is_terminal).init();
+        start_logging();
         system::keep_freed_memory();
         let (requests, compute) = (runtime("request", || ())?, runtime("compute", || ())?);
         let background = runtime("background", system::lower_thread_priority)?;
@@ -105,17 +161,16 @@ impl Serve {
         workers: Workers,
         prepare: impl FnOnce(Arc<Warehouse>) -> F,
     ) -> Result<()> {
-        let tokens = Tokens { write: self.token, read: self.read_token };
-        let cannot_listen = |error| Kind::Conflict.error(format!("cannot listen on {}: {error}", self.listen));
-        let addresses: Vec<_> = self.listen.to_socket_addrs().map_err(cannot_listen)?.collect();
-        if !tokens.are_set() && addresses.iter().any(|address| !address.ip().is_loopback()) {
-            let error =
-                Kind::Forbidden.error(format!("{} is not a loopback address, and no token is set", self.listen));
-            return Err(error.hint("Set --token, or listen on 127.0.0.1."));
-        }
+        let tokens = Arc::new(Tokens { write: self.token, read: self.read_token });
+        let door = Door::new(&self.listen, &tokens)?;
+        let pg_door = self.pg.as_deref().map(|address| Door::new(address, &tokens)).transpose()?;
+        let tls =
+            self.pg_cert.zip(self.pg_key).map(|(certificate, key)| pg::acceptor(&certificate, &key)).transpose()?;
         let stop = stop_signal()?;
         let config = Config {
             data: self.data,
+            store: self.store,
+            cluster: self.cluster.map(|url| cluster::connect(&url, self.cluster_rows)).transpose()?,
             budget: self.budget,
             memory: self.memory.unwrap_or_else(|| available_memory() / 10 * 6),
             query_timeout: self.query_timeout,
@@ -123,13 +178,19 @@ impl Serve {
             clock: crate::clock::system(),
         };
         let warehouse = Warehouse::open(config, workers).await?;
-        let listener = TcpListener::bind(&addresses[..]).await.map_err(cannot_listen)?;
+        let (listener, pg_listener) =
+            (door.open().await?, OptionFuture::from(pg_door.map(Door::open)).await.transpose()?);
         let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
         prepared?;
         warehouse.start_background_work();
+        if let Some(listener) = &pg_listener {
+            display::print(format!("postgres on {}", listener.local_addr()?))?;
+        }
         display::print(format!("listening on http://{}", listener.local_addr()?))?;
 
         let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
+        let serving_pg =
+            pg_listener.map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, stop.clone()));
         let serving = axum::serve(listener, http::router(warehouse.clone(), tokens))
             .with_graceful_shutdown(stop.clone().cancelled_owned());
         let drain = async {
@@ -138,7 +199,7 @@ impl Serve {
             tokio::time::sleep(DRAIN).await;
         };
         tokio::select! {
-            served = serving => served?,
+            (served, _) = futures::future::join(serving.into_future(), OptionFuture::from(serving_pg)) => served?,
             () = drain => tracing::warn!("some requests had not ended after {DRAIN:?}"),
         }
         warehouse.save_statistics()

@@ -42,7 +42,7 @@ fn status(kind: Kind) -> StatusCode {
         // Not 408 or 503, which clients and proxies retry by themselves.
         Kind::OutOfMemory | Kind::Timeout => StatusCode::UNPROCESSABLE_ENTITY,
         Kind::Busy => StatusCode::TOO_MANY_REQUESTS,
-        Kind::Cancelled => StatusCode::SERVICE_UNAVAILABLE,
+        Kind::Cancelled | Kind::StoreFailed => StatusCode::SERVICE_UNAVAILABLE,
         Kind::DiskFull => StatusCode::INSUFFICIENT_STORAGE,
         Kind::Damaged | Kind::Storage | Kind::Internal => StatusCode::INTERNAL_SERVER_ERROR,
     }

@@ -11,40 +11,23 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, Method, header};
 use axum::middleware::Next;
 use axum::response::Response;
-use subtle::ConstantTimeEq;
 
 use crate::error::{Kind, Result};
+use crate::tokens::Tokens;
 use crate::warehouse::Access;
-
-/// It has no `Debug`, so that no log line can show it.
-pub struct Tokens {
-    pub write: Option<String>,
-    pub read: Option<String>,
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct TokenRequired(pub bool);
 
-impl Tokens {
-    pub fn are_set(&self) -> bool {
-        self.write.is_some() || self.read.is_some()
-    }
-
-    fn access(&self, headers: &HeaderMap) -> Result<Access> {
-        let credentials =
-            headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
-        let Some((_, sent)) = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer ")) else {
-            return Err(Kind::Unauthorized
-                .error("this server needs a token")
-                .hint("Send `Authorization: Bearer TOKEN`, or pass --token."));
-        };
-        let is = |token: &Option<String>| token.as_ref().is_some_and(|token| token.as_bytes().ct_eq(sent).into());
-        match (is(&self.write), is(&self.read)) {
-            (true, _) => Ok(Access::Write),
-            (_, true) => Ok(Access::Read),
-            _ => Err(Kind::Unauthorized.error("the token is wrong")),
-        }
-    }
+fn bearer_token(headers: &HeaderMap) -> Result<&[u8]> {
+    let credentials =
+        headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
+    let missing = || {
+        Kind::Unauthorized
+            .error("this server needs a token")
+            .hint("Send `Authorization: Bearer TOKEN`, or pass --token.")
+    };
+    Ok(credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer ")).ok_or_else(missing)?.1)
 }
 
 pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Request, next: Next) -> Result<Response> {
@@ -54,7 +37,7 @@ pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Reques
     let access = match (tokens.are_set(), is_public) {
         (false, _) => check_is_local(request.headers()).map(|()| Access::Write)?,
         (true, true) => Access::Read,
-        (true, false) => tokens.access(request.headers())?,
+        (true, false) => tokens.access(bearer_token(request.headers())?)?,
     };
     // A query says for itself whether it writes.
     let reads =

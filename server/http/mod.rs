@@ -16,7 +16,6 @@ use std::sync::Arc;
 use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
 use axum::{Router, middleware};
-pub use guard::Tokens;
 use tower_http::catch_panic::CatchPanicLayer;
 use utoipa::OpenApi;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
@@ -25,6 +24,7 @@ use utoipa_axum::routes;
 use utoipa_swagger_ui::SwaggerUi;
 
 use crate::error::Kind;
+use crate::tokens::Tokens;
 use crate::warehouse::Warehouse;
 
 type Shared = axum::extract::State<Arc<Warehouse>>;
@@ -68,7 +68,7 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
     (router, document)
 }
 
-pub fn router(warehouse: Arc<Warehouse>, tokens: Tokens) -> Router {
+pub fn router(warehouse: Arc<Warehouse>, tokens: Arc<Tokens>) -> Router {
     let (router, document) = routes();
     // Without this, the API browser asks a public service to validate the document.
     let browser = utoipa_swagger_ui::Config::new(["/openapi.json"]).validator_url("none");
@@ -78,7 +78,7 @@ pub fn router(warehouse: Arc<Warehouse>, tokens: Tokens) -> Router {
         .merge(SwaggerUi::new("/docs").url("/openapi.json", document).config(browser))
         .fallback(unknown_route)
         .method_not_allowed_fallback(error::wrong_method)
-        .layer(middleware::from_fn_with_state(Arc::new(tokens), guard::admit))
+        .layer(middleware::from_fn_with_state(tokens, guard::admit))
         .layer(CatchPanicLayer::custom(panicked))
         .with_state(warehouse)
 }

@@ -1,6 +1,6 @@
 //! Integers are JSON numbers with all their digits. Decimals, times and non-finite floats are strings.
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, downcast_integer_array};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringViewArray, downcast_integer_array};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use serde::Serialize;
@@ -22,6 +22,17 @@ pub fn write_rows(batch: &RecordBatch, out: &mut Vec<u8>) -> Result<()> {
         out.push(b']');
     }
     Ok(())
+}
+
+/// Each value as JSON text, for a format that has no lists or structs.
+pub fn as_json_texts(array: &ArrayRef) -> Result<ArrayRef> {
+    let mut value = writer(array)?;
+    let mut text = |row: usize| {
+        let mut out = Vec::new();
+        value(row, &mut out).map(|()| String::from_utf8_lossy(&out).into_owned())
+    };
+    let texts = (0..array.len()).map(|row| array.is_valid(row).then(|| text(row)).transpose());
+    Ok(std::sync::Arc::new(texts.collect::<Result<StringViewArray>>()?))
 }
 
 fn separate(out: &mut Vec<u8>) {

@@ -8,7 +8,7 @@ pub use arrow::ArrowEncoder;
 pub use csv::CsvEncoder;
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
-pub use json::write_rows;
+pub use json::{as_json_texts, write_rows};
 
 use crate::error::Result;
 

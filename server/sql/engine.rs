@@ -29,6 +29,7 @@ use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 
+use super::cluster::{Cluster, ClusterCounts};
 use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
 use super::guards::ExactnessGuards;
 use super::join_order::{CollectDimensions, selective_joins_first};
@@ -71,6 +72,8 @@ pub struct Engine {
     interactive: Session,
     analyzer: Analyzer,
     memory: usize,
+    pub(super) cluster: Option<Arc<dyn Cluster>>,
+    pub cluster_counts: ClusterCounts,
 }
 
 struct Session {
@@ -78,8 +81,26 @@ struct Session {
     task: Arc<TaskContext>,
 }
 
+/// DataFusion's functions, with Tessera's in place of some.
+pub fn session_builder() -> SessionStateBuilder {
+    let mut builder = SessionStateBuilder::new().with_default_features();
+    let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
+    builder
+        .aggregate_functions()
+        .get_or_insert_default()
+        .extend([DoubleAverage::default().into(), variance].map(Arc::new));
+    builder.scalar_functions().get_or_insert_default().push(Arc::new(NamedCast::default().into()));
+    builder.expr_planners().get_or_insert_default().push(Arc::new(DoubleDivision));
+    builder
+}
+
 impl Engine {
-    pub fn new(memory: usize, spill_folder: &Path, cache: Arc<ColumnCache>) -> Result<Self> {
+    pub fn new(
+        memory: usize,
+        spill_folder: &Path,
+        cache: Arc<ColumnCache>,
+        cluster: Option<Arc<dyn Cluster>>,
+    ) -> Result<Self> {
         let spill =
             DiskManagerBuilder::default().with_mode(DiskManagerMode::Directories(vec![spill_folder.to_owned()]));
         let runtime = RuntimeEnvBuilder::new()
@@ -96,19 +117,11 @@ impl Engine {
             options.optimizer.hash_join_single_partition_threshold_rows =
                 options.optimizer.hash_join_single_partition_threshold / 32;
             options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
-            let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.clone());
+            let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
             let mut rules = PhysicalOptimizer::new().rules;
             let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
             rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
-            let mut builder = builder.with_default_features().with_physical_optimizer_rules(rules);
-            let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
-            builder
-                .aggregate_functions()
-                .get_or_insert_default()
-                .extend([DoubleAverage::default().into(), variance].map(Arc::new));
-            builder.scalar_functions().get_or_insert_default().push(Arc::new(NamedCast::default().into()));
-            builder.expr_planners().get_or_insert_default().push(Arc::new(DoubleDivision));
-            let state = builder.build();
+            let state = builder.with_physical_optimizer_rules(rules).build();
             Session { task: state.task_ctx(), state }
         };
         let mut analyzer = Analyzer::new();
@@ -120,6 +133,8 @@ impl Engine {
             interactive: session(cores, Some(cache)),
             analyzer,
             memory,
+            cluster,
+            cluster_counts: ClusterCounts::default(),
         })
     }
 
@@ -181,15 +196,19 @@ impl Engine {
         Ok(self.analyzer.execute_and_check(plan, self.state().config_options(), |_, _| {})?)
     }
 
+    pub(super) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
+        let context = OptimizerContext::new_with_config_options(session.config_options().clone());
+        let context = context.with_query_execution_start_time(now.0);
+        Ok(session.optimizer().optimize(selective_joins_first(self.analyze(plan)?)?, &context, |_, _| {})?)
+    }
+
     async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
         let Session { state, task } = match effort {
             Effort::OneCore => &self.one_core,
             Effort::AllCores => &self.all_cores,
             Effort::Interactive => &self.interactive,
         };
-        let context = OptimizerContext::new_with_config_options(state.config_options().clone());
-        let context = context.with_query_execution_start_time(now.0);
-        let plan = state.optimizer().optimize(selective_joins_first(self.analyze(plan)?)?, &context, |_, _| {})?;
+        let plan = self.optimize(plan, now, state)?;
         Ok(Reusable { plan: state.query_planner().create_physical_plan(&plan, state).await?, task: task.clone() })
     }
 

@@ -1,6 +1,7 @@
 //! SQL text to answers, through DataFusion. Nothing here knows about views.
 
 mod bind;
+mod cluster;
 mod engine;
 pub mod functions;
 mod guards;
@@ -16,11 +17,14 @@ mod types;
 mod write;
 
 pub use bind::{Bound, Tables};
+pub use cluster::Cluster;
+#[cfg(feature = "cluster")]
+pub use engine::session_builder;
 pub use engine::{Effort, Engine, Now, is_constant};
 pub use names::{Plain, fold_case, quote};
 pub use parse::{Parsed, Sql};
 pub use reusable::Reusable;
-pub use script::{ends_a_statement, split_script};
+pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use template::Template;
 pub use types::{conformed, type_name};
 pub use write::{Create, Rewrite, Write};

@@ -6,7 +6,7 @@ use super::parse::{Sql, literal_token, tokenize};
 use crate::error::Result;
 
 /// The tokens of `text`, each with its own characters.
-fn spelt_tokens(text: &str) -> Result<Vec<(Token, &str)>> {
+pub fn spelt_tokens(text: &str) -> Result<Vec<(Token, &str)>> {
     let (mut rest, mut at) = (text, Location::new(1, 1));
     let spell = |TokenWithSpan { token, span }| {
         let mut letters = rest.chars();

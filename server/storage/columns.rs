@@ -1,6 +1,5 @@
 //! Reads a file one column of one row group at a time.
 
-use std::fs::File;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
@@ -8,40 +7,46 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 use rayon::prelude::*;
 
 use super::files::DataFile;
 use super::memory::taken;
 use super::table::Table;
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::sql::conformed;
 
 impl DataFile {
-    fn footer(&self) -> Result<&ArrowReaderMetadata> {
+    pub(super) fn footer(&self) -> Result<&ArrowReaderMetadata> {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
-        let footer = ArrowReaderMetadata::load(&File::open(self.path())?, ArrowReaderOptions::new())?;
+        let footer = ArrowReaderMetadata::load(&self.chunks(Vec::new())?, ArrowReaderOptions::new())?;
         Ok(self.footer.get_or_init(|| footer))
     }
 
+    /// Reads some columns of one row group, in batches of at most `rows`.
+    pub(super) fn reader(&self, row_group: usize, columns: &[usize], rows: usize) -> Result<ParquetRecordBatchReader> {
+        let footer = self.footer()?;
+        let group =
+            footer.metadata().row_groups().get(row_group).ok_or_else(|| self.damaged("a row group is missing"))?;
+        let mask = ProjectionMask::roots(footer.parquet_schema(), columns.iter().copied());
+        let wanted = group.columns().iter().enumerate().filter(|(leaf, _)| mask.leaf_included(*leaf));
+        let ranges = wanted.map(|(_, chunk)| chunk.byte_range()).map(|(start, length)| start..start + length).collect();
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(self.chunks(ranges)?, footer.clone());
+        let rows = rows.min(group.num_rows() as usize);
+        Ok(builder.with_row_groups(vec![row_group]).with_projection(mask).with_batch_size(rows).build()?)
+    }
+
     pub(super) fn column(&self, row_group: usize, column: usize) -> Result<ArrayRef> {
-        let read = || -> Result<Option<RecordBatch>> {
-            let footer = self.footer()?;
-            let rows = footer.metadata().row_groups().get(row_group).map_or(0, |group| group.num_rows() as usize);
-            let mut reader =
-                ParquetRecordBatchReaderBuilder::new_with_metadata(File::open(self.path())?, footer.clone())
-                    .with_row_groups(vec![row_group])
-                    .with_projection(ProjectionMask::roots(footer.parquet_schema(), [column]))
-                    .with_batch_size(rows)
-                    .build()?;
-            Ok(reader.next().transpose()?)
-        };
         self.verify()?;
-        let batch = read().map_err(|error| self.damaged(error))?;
-        Ok(batch.ok_or_else(|| self.damaged("a row group is missing"))?.column(0).clone())
+        let batch =
+            self.reader(row_group, &[column], usize::MAX).and_then(|mut reader| Ok(reader.next().transpose()?));
+        let batch = batch.map_err(|error| {
+            if matches!(error.kind, Kind::StoreFailed | Kind::Damaged) { error } else { self.damaged(error) }
+        })?;
+        Ok(batch.ok_or_else(|| self.damaged("a row group is empty"))?.column(0).clone())
     }
 }
 

@@ -11,15 +11,25 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
+use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use object_store::ObjectMeta;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::remote::Remote;
 use crate::error::{Error, Kind, Result};
+
+/// Where data files are kept.
+#[derive(Debug, Clone)]
+pub(super) enum Place {
+    Local(PathBuf),
+    Remote(Remote),
+}
 
 pub struct Store {
     root: PathBuf,
+    place: Place,
     /// Held for the life of the server. The system releases it however the process ends.
     _lock: File,
     files_opened: AtomicU64,
@@ -32,7 +42,12 @@ impl Store {
         let root = root.canonicalize().map_err(unusable)?;
         let lock = File::options().create(true).append(true).open(root.join("lock")).map_err(unusable)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { root, _lock: lock, files_opened: AtomicU64::new(0) }),
+            Ok(()) => Ok(Self {
+                place: Place::Local(root.join(DataFile::FOLDER)),
+                root,
+                _lock: lock,
+                files_opened: AtomicU64::new(0),
+            }),
             Err(TryLockError::Error(error)) => Err(unusable(error)),
             Err(TryLockError::WouldBlock) => Err(Kind::Conflict
                 .error(format!("the data folder {} is in use by another server", root.display()))
@@ -58,16 +73,36 @@ impl Store {
 
     /// Removes the data files that an interrupted run left, which nothing names.
     pub fn sweep(&self, named: &HashSet<&str>) -> Result<()> {
-        let files = self.root.join(DataFile::FOLDER);
-        fs::create_dir_all(&files)?;
-        for entry in fs::read_dir(files)? {
-            let entry = entry?;
-            let name = entry.file_name();
-            if name.to_str().is_some_and(|name| is_data_file_name(name) && !named.contains(name)) {
-                fs::remove_file(entry.path())?;
-            }
-        }
+        let names = self.names()?;
+        names.iter().filter(|name| !named.contains(name.as_str())).for_each(|name| self.place.remove(name));
         Ok(File::open(&self.root)?.sync_all()?)
+    }
+
+    /// Of the data files that are there.
+    fn names(&self) -> Result<Vec<String>> {
+        let mut names = match &self.place {
+            Place::Remote(remote) => remote.names()?,
+            Place::Local(folder) => {
+                fs::create_dir_all(folder)?;
+                let name = |entry: fs::DirEntry| entry.file_name().to_string_lossy().into_owned();
+                fs::read_dir(folder)?.map(|entry| entry.map(name)).collect::<Result<_, _>>()?
+            }
+        };
+        names.retain(|name| is_data_file_name(name));
+        Ok(names)
+    }
+
+    /// Copies the files from disk. Without any, it still fails if the store cannot be reached.
+    pub fn copy_to(&self, remote: &Remote) -> Result<()> {
+        remote.names()?;
+        self.names()?.iter().try_for_each(|name| remote.upload(name, &self.root.join(DataFile::FOLDER).join(name)))
+    }
+
+    /// Removes the files from disk, which the store must have by now.
+    pub fn switch_to(&mut self, remote: Remote) -> Result<()> {
+        self.sweep(&HashSet::new())?;
+        self.place = Place::Remote(remote);
+        Ok(())
     }
 
     /// A file that the catalog names.
@@ -81,20 +116,36 @@ impl Store {
     pub fn create(&self) -> Result<NewFile> {
         let name = format!("{}.parquet", uuid::Uuid::new_v4().simple());
         let file = self.file(FileRecord { name, bytes: 0, checksum: 0 });
-        let out = BufWriter::with_capacity(1 << 18, File::create_new(&file.path)?);
-        Ok(NewFile { out, checksum: crc32fast::Hasher::new(), file })
+        let (path, _draft) = match &self.place {
+            Place::Local(folder) => (folder.join(&file.record.name), None),
+            Place::Remote(_) => {
+                let draft = tempfile::TempDir::new_in(self.scratch())?;
+                (draft.path().join(&file.record.name), Some(draft))
+            }
+        };
+        let out = BufWriter::with_capacity(1 << 18, File::create_new(&path)?);
+        Ok(NewFile { out, path, _draft, checksum: crc32fast::Hasher::new(), file })
     }
 
     fn file(&self, record: FileRecord) -> DataFile {
-        let path = self.root.join(DataFile::FOLDER).join(&record.name);
         let serial = self.files_opened.fetch_add(1, Ordering::Relaxed);
         DataFile {
             record,
             serial,
-            path,
+            place: self.place.clone(),
             published: AtomicBool::new(false),
             verified: Mutex::new(None),
             footer: OnceLock::new(),
+        }
+    }
+}
+
+impl Place {
+    /// What cannot be removed now is swept at the next start.
+    fn remove(&self, name: &str) {
+        match self {
+            Self::Local(folder) => drop(fs::remove_file(folder.join(name))),
+            Self::Remote(remote) => remote.remove(name),
         }
     }
 }
@@ -122,9 +173,9 @@ pub struct DataFile {
     pub record: FileRecord,
     /// Tells files apart within one run, more cheaply than their names.
     pub(super) serial: u64,
-    path: PathBuf,
+    pub(super) place: Place,
     published: AtomicBool,
-    /// The modification time at which the checksum last matched.
+    /// The modification time at which the checksum last matched. In a store, any time once the size has.
     verified: Mutex<Option<SystemTime>>,
     pub(super) footer: OnceLock<ArrowReaderMetadata>,
 }
@@ -132,35 +183,44 @@ pub struct DataFile {
 impl DataFile {
     pub const FOLDER: &str = "files";
 
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
     pub fn set_published(&self, published: bool) {
         self.published.store(published, Ordering::Release);
     }
 
-    pub(super) fn object(&self) -> Result<ObjectMeta> {
-        let location =
-            object_store::path::Path::from_absolute_path(&self.path).map_err(|error| Kind::Storage.error(error))?;
-        Ok(ObjectMeta {
-            location,
-            last_modified: Default::default(),
-            size: self.record.bytes,
-            e_tag: None,
-            version: None,
-        })
+    /// The file as DataFusion finds it.
+    pub(super) fn object(&self) -> Result<(ObjectStoreUrl, ObjectMeta)> {
+        let (store, location) = match &self.place {
+            Place::Remote(remote) => (remote.bucket.clone(), remote.key(&self.record.name)),
+            Place::Local(folder) => {
+                let location = object_store::path::Path::from_absolute_path(folder.join(&self.record.name));
+                (ObjectStoreUrl::local_filesystem(), location.map_err(|error| Kind::Storage.error(error))?)
+            }
+        };
+        let size = self.record.bytes;
+        Ok((store, ObjectMeta { location, size, last_modified: Default::default(), e_tag: None, version: None }))
     }
 
     /// Checks the file against its checksum: on first use, and again whenever it has been touched.
+    /// A store keeps checksums of its own, and is only asked for the size.
     pub fn verify(&self) -> Result<()> {
-        let metadata = fs::metadata(&self.path).map_err(|error| self.damaged(error))?;
-        let mut verified = self.verified.lock();
-        if metadata.len() != self.record.bytes {
-            return Err(self.damaged(format!("it has {} bytes instead of {}", metadata.len(), self.record.bytes)));
-        }
+        let check_size = |bytes: u64| match bytes == self.record.bytes {
+            true => Ok(()),
+            false => Err(self.damaged(format!("it has {bytes} bytes instead of {}", self.record.bytes))),
+        };
+        let path = match &self.place {
+            Place::Local(folder) => folder.join(&self.record.name),
+            Place::Remote(_) if self.verified.lock().is_some() => return Ok(()),
+            Place::Remote(remote) => {
+                check_size(remote.size(&self.record.name)?.ok_or_else(|| self.damaged("the store does not have it"))?)?;
+                *self.verified.lock() = Some(SystemTime::now());
+                return Ok(());
+            }
+        };
+        let (metadata, mut verified) =
+            (fs::metadata(&path).map_err(|error| self.damaged(error))?, self.verified.lock());
+        check_size(metadata.len())?;
         if *verified != Some(metadata.modified()?) {
-            self.record.verify_copy(&self.path)?;
+            self.record.verify_copy(&path)?;
             *verified = Some(metadata.modified()?);
         }
         Ok(())
@@ -174,8 +234,7 @@ impl DataFile {
 impl Drop for DataFile {
     fn drop(&mut self) {
         if !*self.published.get_mut() {
-            // What cannot be removed now is swept at the next start.
-            let _ = fs::remove_file(&self.path);
+            self.place.remove(&self.record.name);
         }
     }
 }
@@ -198,6 +257,9 @@ fn checksum(path: &Path) -> io::Result<u32> {
 
 pub struct NewFile {
     out: BufWriter<File>,
+    path: PathBuf,
+    /// Where it is written, if it is bound for a store.
+    _draft: Option<tempfile::TempDir>,
     checksum: crc32fast::Hasher,
     file: DataFile,
 }
@@ -207,12 +269,15 @@ impl NewFile {
         self.file.serial
     }
 
-    /// Syncs the file and its name to disk.
+    /// Syncs the file and its name to disk, or uploads it.
     pub fn finish(mut self) -> Result<Arc<DataFile>> {
         self.out.flush()?;
-        self.out.get_ref().sync_all()?;
-        if let Some(folder) = self.file.path.parent() {
-            File::open(folder)?.sync_all()?;
+        match &self.file.place {
+            Place::Remote(remote) => remote.upload(&self.file.record.name, &self.path)?,
+            Place::Local(folder) => {
+                self.out.get_ref().sync_all()?;
+                File::open(folder)?.sync_all()?;
+            }
         }
         self.file.record.checksum = self.checksum.finalize();
         *self.file.verified.get_mut() = Some(self.out.get_ref().metadata()?.modified()?);

@@ -11,7 +11,7 @@ use foldhash::HashSet;
 use futures::TryStreamExt;
 
 use super::table::Table;
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::sql::{Effort, Engine, Now};
 
 const RETRY: Duration = Duration::from_secs(600);
@@ -28,15 +28,18 @@ impl Table {
     }
 
     /// Rows with a NULL in the key join nothing, so they do not count.
-    pub async fn check_key(self: &Arc<Self>, key: &Key, engine: &Engine) -> bool {
+    pub async fn check_key(self: &Arc<Self>, key: &Key, engine: &Engine) -> Result<bool> {
         if let Some(known) = self.is_unique(key) {
-            return known;
+            return Ok(known);
         }
         // A key that cannot be read or cast is not trusted. The cause may pass, so it is checked again later.
         let outcome = self.find_no_repeat(key, engine).await;
+        if let Some(outage) = outcome.as_ref().err().filter(|error| error.kind == Kind::StoreFailed) {
+            return Err(outage.clone());
+        }
         let (expiry, unique) = (outcome.is_err().then(|| Instant::now() + RETRY), outcome.unwrap_or(false));
         self.keys.lock().insert(key.clone(), (unique, expiry));
-        unique
+        Ok(unique)
     }
 
     async fn find_no_repeat(self: &Arc<Self>, key: &Key, engine: &Engine) -> Result<bool> {

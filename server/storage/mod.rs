@@ -2,10 +2,12 @@
 
 mod cache;
 mod cached_scan;
+mod chunks;
 mod columns;
 mod files;
 mod keys;
 mod memory;
+mod remote;
 mod row_groups;
 mod rows;
 mod scan;
@@ -16,7 +18,12 @@ pub use cache::ColumnCache;
 pub use files::{DataFile, FileRecord, Store};
 pub use keys::Key;
 pub use memory::{in_memory, taken};
+pub use remote::Remote;
+#[cfg(feature = "cluster")]
+pub use remote::open_bucket;
 pub use row_groups::RowGroupWriter;
 pub use rows::ROW_NUMBER;
+#[cfg(feature = "cluster")]
+pub use scan::scan_parquet;
 pub use table::{Table, TableFile};
 pub use writer::{ParquetWriter, TableWriter, check_storable, storable_type};

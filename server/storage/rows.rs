@@ -1,6 +1,5 @@
 //! Reads a table's rows in their stored order, so that a change can name them by number.
 
-use std::fs::File;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt64Array};
@@ -8,8 +7,6 @@ use datafusion::arrow::compute::{cast, filter_record_batch, not};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::project_schema;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::parquet::arrow::ProjectionMask;
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
@@ -19,7 +16,7 @@ use roaring::RoaringTreemap;
 use super::files::{DataFile, Store};
 use super::table::{Table, TableFile};
 use super::writer::TableWriter;
-use crate::error::{Error, Result};
+use crate::error::{Kind, Result};
 
 /// The extra column of [`Table::numbered`]. No user's name holds a control character.
 pub const ROW_NUMBER: &str = "\u{1}row";
@@ -29,14 +26,14 @@ const MOST_SMALL_FILES: usize = 16;
 
 impl DataFile {
     /// The file's batches, with the columns of `schema` in its types. Other columns are skipped.
-    pub fn batches(&self, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+    pub fn batches(self: &Arc<Self>, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         self.verify()?;
-        let builder = ParquetRecordBatchReaderBuilder::try_new(File::open(self.path())?)?;
-        let wanted = builder.schema().fields().iter().positions(|field| schema.fields().find(field.name()).is_some());
-        let mask = ProjectionMask::roots(builder.parquet_schema(), wanted);
-        let schema = schema.clone();
-        Ok(builder.with_projection(mask).with_batch_size(BATCH_ROWS).build()?.map(move |batch| {
-            let batch = batch?;
+        let (file, footer, schema) = (self.clone(), self.footer()?, schema.clone());
+        let wanted = footer.schema().fields().iter().positions(|field| schema.fields().find(field.name()).is_some());
+        let wanted = wanted.collect_vec();
+        let readers = (0..footer.metadata().num_row_groups()).map(move |group| file.reader(group, &wanted, BATCH_ROWS));
+        Ok(readers.flatten_ok().map(move |batch| {
+            let batch = batch??;
             let column = |field: &Arc<Field>| {
                 Ok(cast(batch.column(batch.schema_ref().index_of(field.name())?), field.data_type())?)
             };
@@ -52,8 +49,10 @@ impl DataFile {
 
 impl Table {
     pub(super) fn verify(&self, file: &TableFile) -> Result<()> {
-        let named = |error: Error| error.context(format!("table \"{}\"", self.name));
-        file.data.verify().map_err(|error| named(error).hint("Restore it from a backup, or replace the table."))
+        file.data.verify().map_err(|error| match error.context(format!("table \"{}\"", self.name)) {
+            error if error.kind == Kind::StoreFailed => error,
+            error => error.hint("Restore it from a backup, or replace the table."),
+        })
     }
 
     /// Each file, with the number of its first row.

@@ -16,9 +16,11 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
+use object_store::ObjectMeta;
 
 use super::cache::ColumnCache;
 use super::cached_scan::CachedScan;
+use super::files::Place;
 use super::rows::ROW_NUMBER;
 use super::table::Table;
 
@@ -27,6 +29,15 @@ impl Table {
     pub fn scanned_by(scan: &TableScan) -> Option<Arc<Self>> {
         let provider: Arc<dyn std::any::Any + Send + Sync> = source_as_provider(&scan.source).ok()?;
         provider.downcast().ok()
+    }
+
+    /// Its files as DataFusion finds them, each checked.
+    pub fn objects(&self) -> Result<Vec<(ObjectStoreUrl, ObjectMeta)>> {
+        Ok(self
+            .files
+            .iter()
+            .map(|file| self.verify(file).and_then(|()| file.data.object()))
+            .collect::<Result<_, _>>()?)
     }
 
     /// The start of a plan in which the table goes by `alias`.
@@ -57,7 +68,7 @@ impl TableProvider for Table {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         if self.files.is_empty() {
-            return Ok(Arc::new(EmptyExec::new(datafusion::common::project_schema(&self.schema, projection)?)));
+            return scan_parquet(session, &self.schema, Vec::new(), 0, projection, limit);
         }
         if self.schema.fields().find(ROW_NUMBER).is_some() {
             return self.scan_numbered(projection);
@@ -69,24 +80,39 @@ impl TableProvider for Table {
                 return Ok(DataSourceExec::from_data_source(scan));
             }
         }
-        let mut files = Vec::with_capacity(self.files.len());
-        for file in &self.files {
-            self.verify(file)?;
-            files.push(PartitionedFile::new_from_meta(file.data.object()?));
+        if let Place::Remote(remote) = &self.files[0].data.place {
+            session.runtime_env().register_object_store(remote.bucket.as_ref(), remote.objects.clone());
         }
-        let (url, runtime) = (ObjectStoreUrl::local_filesystem(), session.runtime_env());
-        let readers = CachedParquetFileReaderFactory::new(
-            runtime.object_store(&url)?,
-            runtime.cache_manager.get_file_metadata_cache(),
-        );
-        let source = ParquetSource::new(self.schema.clone()).with_parquet_file_reader_factory(Arc::new(readers));
-        // Row counts are what the planner needs to build each hash join on its smaller side.
-        let statistics = Statistics::new_unknown(&self.schema).with_num_rows(Precision::Exact(self.rows as usize));
-        let config = FileScanConfigBuilder::new(url, Arc::new(source))
-            .with_file_group(FileGroup::new(files))
-            .with_statistics(statistics)
-            .with_projection_indices(projection.cloned())?
-            .with_limit(limit);
-        Ok(DataSourceExec::from_data_source(config.build()))
+        scan_parquet(session, &self.schema, self.objects()?, self.rows, projection, limit)
     }
+}
+
+/// Reads files that are all in one store.
+pub fn scan_parquet(
+    session: &dyn Session,
+    schema: &SchemaRef,
+    files: Vec<(ObjectStoreUrl, ObjectMeta)>,
+    rows: u64,
+    projection: Option<&Vec<usize>>,
+    limit: Option<usize>,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    let Some((url, _)) = files.first().cloned() else {
+        return Ok(Arc::new(EmptyExec::new(datafusion::common::project_schema(schema, projection)?)));
+    };
+    let runtime = session.runtime_env();
+    let readers = CachedParquetFileReaderFactory::new(
+        runtime.object_store(&url)?,
+        runtime.cache_manager.get_file_metadata_cache(),
+    );
+    let source = ParquetSource::new(schema.clone()).with_parquet_file_reader_factory(Arc::new(readers));
+    // Row counts are what the planner needs to build each hash join on its smaller side.
+    let statistics = Statistics::new_unknown(schema).with_num_rows(Precision::Exact(rows as usize));
+    let config = FileScanConfigBuilder::new(url, Arc::new(source))
+        .with_file_group(FileGroup::new(
+            files.into_iter().map(|(_, file)| PartitionedFile::new_from_meta(file)).collect(),
+        ))
+        .with_statistics(statistics)
+        .with_projection_indices(projection.cloned())?
+        .with_limit(limit);
+    Ok(DataSourceExec::from_data_source(config.build()))
 }

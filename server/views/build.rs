@@ -76,7 +76,13 @@ impl Builder {
         let (mut outcomes, mut possible) = (Vec::new(), Vec::new());
         for (place, recipe) in recipes.iter().enumerate() {
             match recipe.definition.tree.check_keys(tables, &self.engine).await {
-                Ok(()) => possible.push((&recipe.definition.tree.fact, place)),
+                Ok(()) => match self.build_on_cluster(recipe, tables).await {
+                    Some(outcome) => {
+                        outcomes.push((place, outcome));
+                        progress(outcomes.len() as f64 / recipes.len() as f64);
+                    }
+                    None => possible.push((&recipe.definition.tree.fact, place)),
+                },
                 Err(error) => outcomes.push((place, Err(error))),
             }
         }

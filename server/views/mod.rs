@@ -11,6 +11,7 @@ mod grain;
 mod maintain;
 mod measure;
 mod needs;
+mod on_cluster;
 mod prepared;
 mod rewrite;
 mod router;

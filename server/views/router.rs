@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlan};
+use indicatif::HumanCount;
 use itertools::Itertools;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -53,6 +54,19 @@ impl Route {
     pub fn on_base(base_rows: u64, reason: String) -> Self {
         let (fragments, reason) = (Vec::new(), Some(reason));
         Self { view: None, fragments, fragments_total: 0, rows_scanned: base_rows, base_rows, reason, considered: None }
+    }
+}
+
+impl std::fmt::Display for Route {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (scanned, base) = (HumanCount(self.rows_scanned), HumanCount(self.base_rows));
+        match (&self.view, self.fragments.len()) {
+            (Some(view), 0) => write!(out, "view {view}, {scanned} of {base} rows"),
+            (Some(view), read) => {
+                write!(out, "view {view}, {read} of {} fragments, {scanned} of {base} rows", self.fragments_total)
+            }
+            (None, _) => write!(out, "base tables, {base} rows: {}", self.reason.as_deref().unwrap_or_default()),
+        }
     }
 }
 
@@ -120,7 +134,7 @@ impl<'a> Router<'a> {
                 return Ok((routed.data, aggregations));
             }
             for (table, key) in unchecked {
-                table.check_key(&key, self.engine).await;
+                table.check_key(&key, self.engine).await?;
             }
         }
     }

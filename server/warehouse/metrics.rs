@@ -115,6 +115,8 @@ impl Warehouse {
             ("rows_skipped", "Fact rows that views spared them", &metrics.rows_skipped),
             ("rows_loaded", "Rows added to tables", &metrics.rows_loaded),
             ("views_built", "Views built or cut anew", &metrics.views_built),
+            ("cluster_plans", "Queries and views that the cluster computed", &self.engine.cluster_counts.done),
+            ("cluster_failures", "Those that failed there, and ran on the server", &self.engine.cluster_counts.failed),
         ] {
             registry.register(name, help, counter.clone());
         }

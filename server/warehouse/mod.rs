@@ -3,6 +3,7 @@
 mod activity;
 mod auto_tune;
 mod change;
+mod describe;
 mod load;
 mod metrics;
 mod pin;
@@ -26,11 +27,11 @@ use tokio::sync::{Mutex, Notify, Semaphore};
 pub use workers::{Workers, runtime};
 pub use workload::Skipped;
 
-use crate::catalog::{Catalog, Database, Snapshot};
+use crate::catalog::{Catalog, Database, Snapshot, place_files};
 use crate::clock::Clock;
 use crate::error::Result;
 use crate::jobs::Jobs;
-use crate::sql::{Engine, Now};
+use crate::sql::{Cluster, Engine, Now};
 use crate::storage::{ColumnCache, Store};
 use crate::tuning::Changes;
 use crate::views::{Builder, PreparedShapes, Router, ViewId};
@@ -42,6 +43,9 @@ const FRAGMENT_USAGE: &str = "fragment_usage";
 
 pub struct Config {
     pub data: PathBuf,
+    /// The URL of an object store for the data files.
+    pub store: Option<String>,
+    pub cluster: Option<Arc<dyn Cluster>>,
     pub budget: Option<u64>,
     pub memory: u64,
     pub query_timeout: Duration,
@@ -70,13 +74,15 @@ impl Warehouse {
     /// Opens the data folder. Nothing runs by itself until [`Self::start_background_work`].
     pub async fn open(config: Config, workers: Workers) -> Result<Arc<Self>> {
         Database::check_format(&config.data)?;
-        let store = Arc::new(Store::open(&config.data)?);
+        let mut store = Store::open(&config.data)?;
         let database = Database::open(store.root())?;
         store.empty_scratch()?;
+        place_files(&mut store, &database, config.store.as_deref())?;
+        let store = Arc::new(store);
         // DataFusion's accounts miss some of what it holds, so a fifth of the limit is left as slack.
         let memory = usize::try_from(config.memory).unwrap_or(usize::MAX);
         let cache = Arc::new(ColumnCache::new(memory / 10 * 3));
-        let engine = Arc::new(Engine::new(memory / 2, &store.scratch(), cache.clone())?);
+        let engine = Arc::new(Engine::new(memory / 2, &store.scratch(), cache.clone(), config.cluster.clone())?);
         let catalog = Catalog::open(database, &store, &engine, cache.clone())?;
 
         let writer = catalog.writer().await;

@@ -50,6 +50,15 @@ pub struct Answer {
     pub batches: Batches,
 }
 
+impl Answer {
+    /// Rows that no table was read for.
+    pub fn of(rows: RecordBatch) -> Self {
+        let (schema, batches) = (rows.schema(), stream::iter([Ok(rows)]).boxed());
+        let names = schema.fields().iter().map(|field| field.name().clone()).collect();
+        Self { names, schema, routes: Vec::new(), warnings: Vec::new(), batches }
+    }
+}
+
 /// The start of a result, and the rest if there is more.
 struct Rows {
     schema: SchemaRef,
@@ -205,7 +214,13 @@ impl Warehouse {
             return prefetch(self.engine.execute(plan, now, Effort::OneCore).await?).await;
         }
         let engine = self.engine.clone();
-        self.workers.run(async move { prefetch(engine.execute(plan, now, Effort::Interactive).await?).await }).await
+        let run = async move {
+            match engine.on_cluster(&plan, now, prefetch).await {
+                Some(rows) => Ok(rows),
+                None => prefetch(engine.execute(plan, now, Effort::Interactive).await?).await,
+            }
+        };
+        self.workers.run(run).await
     }
 
     /// Computes the rest of a result on the compute threads, a little ahead of its reader. The work

@@ -45,10 +45,8 @@ impl Warehouse {
     async fn retire_damaged_views(&self) -> Result<()> {
         for view in &self.snapshot().views {
             let Ok(contents) = &view.contents else { continue };
-            let Err(error) = tokio::task::block_in_place(|| contents.data_files().try_for_each(|file| file.verify()))
-            else {
-                continue;
-            };
+            let verified = tokio::task::block_in_place(|| contents.data_files().try_for_each(|file| file.verify()));
+            let Some(error) = verified.err().filter(|error| error.kind != Kind::StoreFailed) else { continue };
             tracing::warn!("{} will be rebuilt: {error}", view.id);
             let writer = self.catalog.writer().await;
             Self::set_contents(&writer, view.id, Err(format!("{error}; it is being rebuilt")))?;

@@ -2,8 +2,6 @@
 //!
 //! DataFusion does not count what they allocate, and an allocation that fails ends the process.
 
-use std::sync::Arc;
-
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Float64Type};
 use datafusion::common::Result;
@@ -44,10 +42,13 @@ pub fn make_opaque(expr: &mut Expr, label: u32) -> bool {
 fn wrap(expr: &mut Expr, bytes: Expr) -> bool {
     let is_wrapped = matches!(expr, Expr::ScalarFunction(call) if call.name() == NAME);
     if !is_wrapped {
-        let bounded = Arc::new(ScalarUDF::from(Bounded(Signature::any(2, Volatility::Immutable))));
-        *expr = bounded.call(vec![std::mem::take(expr), bytes]);
+        *expr = bounded().call(vec![std::mem::take(expr), bytes]);
     }
     !is_wrapped
+}
+
+pub(super) fn bounded() -> ScalarUDF {
+    Bounded(Signature::any(2, Volatility::Immutable)).into()
 }
 
 const NAME: &str = "\u{1}bounded";

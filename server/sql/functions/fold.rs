@@ -71,9 +71,16 @@ impl<'a> Rows<'a> {
 
 /// An aggregate that stands in for `original`. Its results have the original's names, and it has a
 /// name of its own, because an optimizer rule that splits each `sum` in two changes a decimal's type.
-pub(super) fn twin(original: &AggregateUDF, fold: impl Fold) -> Arc<AggregateUDF> {
-    let (name, signature) = (format!("exact_{}", original.name()), original.signature().clone());
-    Arc::new(Function { name, signature, returns: Returns::Like(original.clone()), fold }.into())
+pub(super) struct Twin<'a> {
+    pub original: &'a AggregateUDF,
+    pub name: String,
+}
+
+impl Twin<'_> {
+    pub fn by(self, fold: impl Fold) -> Arc<AggregateUDF> {
+        let (signature, returns) = (self.original.signature().clone(), Returns::Like(self.original.clone()));
+        Arc::new(Function { name: self.name, signature, returns, fold }.into())
+    }
 }
 
 /// An aggregate for the server's own plans. It takes its arguments as they come.

@@ -17,8 +17,7 @@ mod workers;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use datafusion::logical_expr::{Expr, ident};
-
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder, ident};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -38,6 +37,7 @@ use super::star::JoinTree;
 use super::view::Contents;
 use crate::error::{Kind, Result};
 use crate::sql::Tables;
+use crate::storage::DataFile;
 
 /// A slower method in place of the usual one, for `benches/run build` to compare with.
 static BASELINE: LazyLock<String> = LazyLock::new(|| std::env::var("TESSERA_BUILD_BASELINE").unwrap_or_default());
@@ -103,9 +103,28 @@ impl Builder {
 
     /// Cuts a view for other filters, without reading the base tables.
     pub async fn recut(&self, recipe: &Recipe, contents: &Arc<Contents>, tables: &Tables) -> Result<Contents> {
-        let (view, rows) = (&recipe.definition, contents.rows());
         let pieces = contents.pieces_of(&Vec::from_iter(0..contents.fragment_count()));
-        let stored = PieceScan::all_columns(contents, &view.schema, &self.cache, pieces).plan()?;
+        let stored = PieceScan::all_columns(contents, &recipe.definition.schema, &self.cache, pieces).plan()?;
+        self.cut_groups(
+            recipe,
+            (stored, contents.rows()),
+            tables,
+            contents.versions.clone(),
+            contents.numbering.clone(),
+        )
+        .await
+    }
+
+    /// Takes a plan that yields rows of the view, and their number.
+    pub(super) async fn cut_groups(
+        &self,
+        recipe: &Recipe,
+        (stored, rows): (LogicalPlanBuilder, u64),
+        tables: &Tables,
+        versions: Vec<u64>,
+        numbering: Vec<Arc<DataFile>>,
+    ) -> Result<Contents> {
+        let view = &recipe.definition;
         let attributes = (0..view.attributes.len()).map(attribute_column).collect_vec();
         let measures: Vec<Expr> =
             std::iter::once(ident(ROW_COUNT)).chain((0..view.measures.len()).map(measure_column)).collect();
@@ -120,9 +139,7 @@ impl Builder {
         };
         let recipe = Recipe { rows: Some(rows as f64), ..recipe.clone() };
         let nodes = plan(&[recipe], Values::Measures(&view.measures), rows, &setting)?;
-        let old = contents.clone();
-        let finish =
-            move |node: &Node, regions: Regions| regions.finish(node, old.versions.clone(), old.numbering.clone());
+        let finish = move |node: &Node, regions: Regions| regions.finish(node, versions.clone(), numbering.clone());
         Ok(self.run(nodes, source, Arc::new(|_| {}), finish).await?.swap_remove(0))
     }
 

@@ -210,7 +210,7 @@ impl JoinTree {
         let schema = self.schema(tables)?;
         for join in &self.joins {
             let table = find(tables, &join.table)?;
-            if !table.check_key(&join.key(table, &schema)?, engine).await {
+            if !table.check_key(&join.key(table, &schema)?, engine).await? {
                 return Err(Kind::Conflict.error(join.repeated_key_reason()));
             }
         }

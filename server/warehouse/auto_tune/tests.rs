@@ -29,6 +29,8 @@ impl Bench {
         let clock = Arc::new(move || now.load(Ordering::Relaxed) as f64);
         let config = Config {
             data: folder.path().into(),
+            store: None,
+            cluster: None,
             budget: None,
             memory: 1 << 30,
             query_timeout: Duration::MAX,

@@ -1,0 +1,49 @@
+//! The functions and stores that the server, the scheduler and the executors must agree on.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use ballista_core::optimizer::ballista_default_optimizer_rules;
+use datafusion::error::Result;
+use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::{FunctionRegistry, SessionState};
+use datafusion::prelude::SessionConfig;
+use object_store::ObjectStore;
+use url::Url;
+
+use crate::sql::functions::all_guards;
+use crate::sql::session_builder;
+use crate::storage::open_bucket;
+
+/// A plan travels with the names of its functions, so those that guard exactness are listed too.
+pub(super) fn state(config: SessionConfig) -> Result<SessionState> {
+    let builder = session_builder().with_config(config).with_optimizer_rules(ballista_default_optimizer_rules());
+    let mut state = builder.with_runtime_env(runtime(&std::env::temp_dir())?).build();
+    let (scalars, aggregates) = all_guards(state.aggregate_functions().values());
+    scalars.into_iter().try_for_each(|function| state.register_udf(function.into()).map(drop))?;
+    aggregates.into_iter().try_for_each(|function| state.register_udaf(function).map(drop))?;
+    Ok(state)
+}
+
+pub(super) fn runtime(spill_folder: &Path) -> Result<Arc<RuntimeEnv>> {
+    let stores = Arc::new(Buckets(DefaultObjectStoreRegistry::new()));
+    RuntimeEnvBuilder::new().with_temp_file_path(spill_folder).with_object_store_registry(stores).build_arc()
+}
+
+/// Opens each bucket when a plan first names it, with this process's own AWS variables.
+#[derive(Debug)]
+struct Buckets(DefaultObjectStoreRegistry);
+
+impl ObjectStoreRegistry for Buckets {
+    fn register_store(&self, url: &Url, store: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
+        self.0.register_store(url, store)
+    }
+
+    fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        if let (Err(_), "s3", Some(bucket)) = (self.0.get_store(url), url.scheme(), url.host_str()) {
+            self.0.register_store(url, open_bucket(bucket)?);
+        }
+        self.0.get_store(url)
+    }
+}

@@ -1,0 +1,232 @@
+//! Runs one client's statements, and keeps its settings and the state of its transaction.
+//!
+//! Each statement commits by itself. BEGIN and its kin are followed as far as drivers need, and a
+//! rollback that would have to undo a write is an error.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
+use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
+use futures::TryStreamExt;
+use pgwire::messages::response::TransactionStatus;
+
+use super::catalog;
+use super::command::Command;
+use super::failure::{Failure, NOT_SUPPORTED, Outcome};
+use super::settings::Settings;
+use crate::error::Result;
+use crate::sql::Sql;
+use crate::views::Route;
+use crate::warehouse::{Access, Answer, Query, Warehouse};
+
+pub(super) struct Session {
+    pub warehouse: Arc<Warehouse>,
+    pub settings: Settings,
+    access: Access,
+    transaction: Option<Transaction>,
+}
+
+#[derive(Default)]
+struct Transaction {
+    is_read_only: bool,
+    has_failed: bool,
+    writes: usize,
+    /// Each with the writes before it.
+    savepoints: Vec<(String, usize)>,
+    /// What SET LOCAL has replaced.
+    replaced: Vec<(String, Option<String>)>,
+}
+
+pub(super) enum Ran {
+    Rows(Answer),
+    /// The tag that says what was done, and any warnings.
+    Done(String, Vec<String>),
+}
+
+impl Session {
+    pub fn new(warehouse: Arc<Warehouse>, settings: Settings, access: Access) -> Self {
+        Self { warehouse, settings, access, transaction: None }
+    }
+
+    pub fn status(&self) -> TransactionStatus {
+        match &self.transaction {
+            None => TransactionStatus::Idle,
+            Some(transaction) if transaction.has_failed => TransactionStatus::Error,
+            Some(_) => TransactionStatus::Transaction,
+        }
+    }
+
+    pub fn note_failure(&mut self) {
+        self.transaction.iter_mut().for_each(|transaction| transaction.has_failed = true);
+    }
+
+    pub async fn run(&mut self, command: &Command, sql: Sql) -> Outcome<Ran> {
+        let has_failed = self.status() == TransactionStatus::Error;
+        if has_failed && !matches!(command, Command::Commit | Command::Rollback | Command::RollbackTo(_)) {
+            return Err(Failure::new(
+                "25P02",
+                "current transaction is aborted, commands ignored until end of transaction block",
+            ));
+        }
+        let tag = match command {
+            Command::Query | Command::Explain(_) | Command::Show(_) => {
+                return Ok(Ran::Rows(self.read(command, sql).await?));
+            }
+            Command::Write(tag) => return self.write(tag, sql).await,
+            Command::Begin { read_only } => {
+                self.transaction.get_or_insert_default().is_read_only |= read_only;
+                "BEGIN"
+            }
+            Command::Commit if !has_failed => {
+                self.end_transaction();
+                "COMMIT"
+            }
+            Command::Commit | Command::Rollback => {
+                check_nothing_to_undo(self.end_transaction()).map(|()| "ROLLBACK")?
+            }
+            Command::Savepoint(name) => {
+                let transaction = self.open_transaction()?;
+                transaction.savepoints.push((name.clone(), transaction.writes));
+                "SAVEPOINT"
+            }
+            Command::Release(name) => {
+                let transaction = self.open_transaction()?;
+                transaction.savepoints.truncate(transaction.savepoint(name)?);
+                "RELEASE"
+            }
+            Command::RollbackTo(name) => {
+                let transaction = self.open_transaction()?;
+                let place = transaction.savepoint(name)?;
+                check_nothing_to_undo(transaction.writes - transaction.savepoints[place].1)?;
+                transaction.savepoints.truncate(place + 1);
+                transaction.has_failed = false;
+                "ROLLBACK"
+            }
+            Command::Set { name, value, is_local } => {
+                match (&mut self.transaction, is_local) {
+                    (None, true) => {
+                        return Ok(Ran::Done(
+                            "SET".to_owned(),
+                            vec!["SET LOCAL can only be used in transaction blocks".to_owned()],
+                        ));
+                    }
+                    (Some(transaction), true) => {
+                        transaction.replaced.push((name.clone(), self.settings.get(name).ok().map(str::to_owned)))
+                    }
+                    (_, false) => {}
+                }
+                self.settings.assign(name, value.as_deref()).map(|()| "SET")?
+            }
+            Command::SetTransaction { read_only } => {
+                self.transaction.iter_mut().for_each(|transaction| transaction.is_read_only |= read_only);
+                "SET"
+            }
+            Command::ResetAll | Command::Discard => {
+                self.settings.reset_all();
+                if *command == Command::Discard { "DISCARD ALL" } else { "RESET" }
+            }
+            Command::Deallocate(None) => "DEALLOCATE ALL",
+            Command::Deallocate(Some(_)) => "DEALLOCATE",
+            Command::Empty => "",
+        };
+        Ok(Ran::Done(tag.to_owned(), Vec::new()))
+    }
+
+    /// The names and types of the rows that a command would return. No table is read.
+    pub async fn describe(&self, command: &Command, sql: Sql) -> Outcome<(Vec<String>, SchemaRef)> {
+        if *command == Command::Query && catalog::recognise(&sql, &self.warehouse.snapshot().tables).is_none() {
+            return Ok(self.warehouse.describe(&sql)?);
+        }
+        self.read(command, sql).await.map(|answer| (answer.names, answer.schema))
+    }
+
+    async fn read(&self, command: &Command, sql: Sql) -> Outcome<Answer> {
+        let use_views = self.settings.use_views();
+        Ok(match command {
+            Command::Show(Some(name)) => texts([(name.as_str(), vec![self.settings.get(name)?.to_owned()])])?,
+            Command::Show(None) => {
+                let (names, values) = self.settings.all().map(|(name, value)| (name.clone(), value.clone())).unzip();
+                texts([("name", names), ("setting", values)])?
+            }
+            Command::Explain(start) => {
+                let routes =
+                    self.warehouse.explain(&Sql { text: sql.text[*start..].to_owned(), ..sql }, use_views).await?;
+                texts([("QUERY PLAN", plan_lines(&routes))])?
+            }
+            _ => {
+                let snapshot = self.warehouse.snapshot();
+                match catalog::recognise(&sql, &snapshot.tables) {
+                    Some(query) => {
+                        Answer::of(catalog::answer(query, snapshot.tables.clone(), self.settings.clone()).await?)
+                    }
+                    None => self.warehouse.query(Query { sql, use_views, access: Access::Read }).await?,
+                }
+            }
+        })
+    }
+
+    async fn write(&mut self, tag: &str, sql: Sql) -> Outcome<Ran> {
+        if self.settings.is_read_only() || self.transaction.as_ref().is_some_and(|transaction| transaction.is_read_only)
+        {
+            return Err(Failure::new("25006", "cannot write in a read-only transaction"));
+        }
+        let mut answer = self.warehouse.query(Query { sql, use_views: true, access: self.access }).await?;
+        let counts = answer.batches.try_next().await?;
+        let rows = counts.map_or(0, |counts| counts.column(0).as_primitive::<Int64Type>().value(0));
+        let is_of_table = tag.ends_with("TABLE");
+        self.transaction.iter_mut().for_each(|transaction| transaction.writes += usize::from(is_of_table || rows > 0));
+        Ok(Ran::Done(if is_of_table { tag.to_owned() } else { format!("{tag} {rows}") }, answer.warnings))
+    }
+
+    fn open_transaction(&mut self) -> Outcome<&mut Transaction> {
+        self.transaction
+            .as_mut()
+            .ok_or_else(|| Failure::new("25P01", "savepoints can only be used in transaction blocks"))
+    }
+
+    /// Returns the number of its writes.
+    fn end_transaction(&mut self) -> usize {
+        let transaction = self.transaction.take().unwrap_or_default();
+        for (name, value) in transaction.replaced.iter().rev() {
+            // It was valid before.
+            let _ = self.settings.assign(name, value.as_deref());
+        }
+        transaction.writes
+    }
+}
+
+impl Transaction {
+    fn savepoint(&self, name: &str) -> Outcome<usize> {
+        let place = self.savepoints.iter().rposition(|(own, _)| own == name);
+        place.ok_or_else(|| Failure::new("3B001", format!("savepoint \"{name}\" does not exist")))
+    }
+}
+
+fn check_nothing_to_undo(writes: usize) -> Outcome<()> {
+    if writes == 0 {
+        return Ok(());
+    }
+    let statements = if writes == 1 { "1 write, which has".to_owned() } else { format!("{writes} writes, which have") };
+    Err(Failure::new(NOT_SUPPORTED, format!("ROLLBACK cannot undo {statements} been committed"))
+        .hint("Each statement commits by itself, in a transaction block too."))
+}
+
+fn texts<const N: usize>(columns: [(&str, Vec<String>); N]) -> Result<Answer> {
+    let columns = columns.map(|(name, values)| (name, Arc::new(StringArray::from(values)) as ArrayRef));
+    Ok(Answer::of(RecordBatch::try_from_iter(columns)?))
+}
+
+fn plan_lines(routes: &[Route]) -> Vec<String> {
+    if routes.is_empty() {
+        return vec!["route: none, as the query has no aggregate over a stored table".to_owned()];
+    }
+    let lines = |route: &Route| {
+        let others = route.considered.iter().flatten().filter(|other| Some(&other.view) != route.view.as_ref());
+        let others = others.map(|other| match other.rows {
+            Some(rows) => format!("  {}: would read {rows} rows", other.view),
+            None => format!("  {}: {}", other.view, other.reason.as_deref().unwrap_or_default()),
+        });
+        std::iter::once(format!("route: {route}")).chain(others).collect::<Vec<_>>()
+    };
+    routes.iter().flat_map(lines).collect()
+}

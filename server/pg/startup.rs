@@ -1,0 +1,47 @@
+//! A connection's first messages: who the client is, and what it may do.
+
+use std::collections::BTreeMap;
+
+use pgwire::api::auth::protocol_negotiation;
+use pgwire::api::{ClientInfo, PgWireConnectionState};
+use pgwire::messages::startup::Authentication;
+use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Request};
+
+use super::Server;
+use super::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
+use super::wire::Wire;
+use crate::warehouse::Access;
+
+/// The client's parameters and access, or `None` if it came only to cancel, or has gone.
+pub(super) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(BTreeMap<String, String>, Access)>> {
+    let unexpected = || Failure::new(PROTOCOL_VIOLATION, "the connection did not start as the protocol says");
+    let startup = match wire.receive().await? {
+        Some(Request::Startup(startup)) => startup,
+        Some(Request::CancelRequest(request)) => {
+            server.cancellations.cancel(&request);
+            return Ok(None);
+        }
+        Some(_) => return Err(unexpected()),
+        None => return Ok(None),
+    };
+    protocol_negotiation(&mut wire.0, &startup).await?;
+    wire.0.set_state(PgWireConnectionState::AuthenticationInProgress);
+    if server.tls.is_some() && !wire.0.is_secure() {
+        return Err(
+            Failure::new("28000", "this server takes only TLS connections").hint("Connect with sslmode=require.")
+        );
+    }
+    if !server.tokens.are_set() {
+        return Ok(Some((startup.parameters, Access::Write)));
+    }
+    wire.send(Reply::Authentication(Authentication::CleartextPassword)).await?;
+    wire.flush().await?;
+    let password = match wire.receive().await? {
+        Some(Request::PasswordMessageFamily(message)) => message.into_password()?.password,
+        Some(_) => return Err(unexpected()),
+        None => return Ok(None),
+    };
+    let refused =
+        |_| Failure::new("28P01", "password authentication failed").hint("The password is the server's token.");
+    Ok(Some((startup.parameters, server.tokens.access(password.as_bytes()).map_err(refused)?)))
+}

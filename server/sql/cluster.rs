@@ -1,0 +1,68 @@
+//! Decides which plans leave this machine, and prepares them for it.
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::logical_expr::LogicalPlan;
+use prometheus_client::metrics::counter::Counter;
+
+use super::engine::{Engine, Now};
+use crate::error::Result;
+use crate::storage::Table;
+
+pub trait Cluster: Send + Sync {
+    /// A plan that reads fewer rows is done sooner here.
+    fn smallest_rows(&self) -> u64;
+
+    /// Its settings say what a plan may be optimized into.
+    fn session(&self) -> &SessionState;
+
+    fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream>;
+}
+
+#[derive(Default)]
+pub struct ClusterCounts {
+    pub done: Counter,
+    pub failed: Counter,
+}
+
+impl Engine {
+    pub fn has_cluster_for(&self, rows: u64) -> bool {
+        self.cluster.as_ref().is_some_and(|cluster| rows >= cluster.smallest_rows())
+    }
+
+    /// What `read` makes of the plan's rows, if the plan is one for the cluster and all goes well.
+    /// Otherwise the caller runs it here, so an outage is slow but right, and errors read the same.
+    pub async fn on_cluster<T, F: Future<Output = Result<T>>>(
+        &self,
+        plan: &LogicalPlan,
+        now: Now,
+        read: impl FnOnce(SendableRecordBatchStream) -> F,
+    ) -> Option<T> {
+        let cluster =
+            self.cluster.as_ref().filter(|_| stored_rows(plan).is_some_and(|rows| self.has_cluster_for(rows)))?;
+        let run = async { read(cluster.execute(self.optimize(plan.clone(), now, cluster.session())?)?).await };
+        match run.await {
+            Ok(outcome) => {
+                self.cluster_counts.done.inc();
+                Some(outcome)
+            }
+            Err(error) => {
+                self.cluster_counts.failed.inc();
+                tracing::warn!("a plan failed on the cluster, and runs here instead: {error}");
+                None
+            }
+        }
+    }
+}
+
+/// The rows of the largest table that the plan reads. `None` if it reads anything but stored tables.
+fn stored_rows(plan: &LogicalPlan) -> Option<u64> {
+    let mut scans = Vec::new();
+    let _ = plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            scans.push(Table::scanned_by(scan).map(|table| table.rows));
+        }
+        Ok(TreeNodeRecursion::Continue)
+    });
+    scans.into_iter().collect::<Option<Vec<_>>>()?.into_iter().max()
+}

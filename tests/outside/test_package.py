@@ -1,0 +1,29 @@
+"""The Debian package, made of the binary under test and unpacked outside the checkout."""
+
+import gzip
+import os
+import subprocess
+import urllib.request
+
+from conftest import BINARY, Server
+
+from harness import ROOT
+
+
+def test_the_package_runs_the_demo_and_has_its_other_files(programs):
+    settings = {**os.environ, "TESSERA_BINARY": BINARY, "GZIP_LEVEL": "1"}
+    subprocess.run([ROOT / "packaging/deb", programs.folder], check=True, env=settings)
+    (package,), tree = programs.folder.glob("tessera_*.deb"), programs.folder / "tree"
+    subprocess.run(["dpkg-deb", "--extract", package, tree], check=True)
+
+    assert package.name.split("_")[1] == programs.run("--version").stdout.split()[1]
+    assert "ExecStart=/usr/bin/tessera serve" in (tree / "lib/systemd/system/tessera.service").read_text()
+    assert r"\-\-auto\-tune" in gzip.decompress((tree / "usr/share/man/man1/tessera.1.gz").read_bytes()).decode()
+    complete = 'source "$0"; COMP_WORDS=(tessera res); COMP_CWORD=1; _tessera tessera res tessera; echo $COMPREPLY'
+    script = tree / "usr/share/bash-completion/completions/tessera"
+    assert subprocess.check_output(["bash", "-c", complete, script], text=True) == "reselect\n"
+
+    flags = ["--scale", "0.002", "--listen", "127.0.0.1:0", "--data", programs.folder / "data"]
+    demo = Server(programs.start(tree / "usr/bin/tessera", "demo", *flags), None)
+    with urllib.request.urlopen(demo.printed["listening"]) as page:
+        assert b"/assets/" in page.read()
