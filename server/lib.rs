@@ -11,6 +11,7 @@ mod error;
 mod http;
 mod ingest;
 mod jobs;
+mod models;
 mod output;
 mod pg;
 mod sql;

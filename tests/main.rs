@@ -9,6 +9,7 @@ mod differential;
 mod durability;
 mod guards;
 mod loading;
+mod mining;
 mod scripts;
 mod support;
 mod tuning;

@@ -39,6 +39,16 @@ fn the_log_has_one_entry_per_shape() {
 }
 
 #[test]
+fn a_shape_whose_table_has_gone_is_listed_as_unserved() {
+    let server = Server::start();
+    server.create_sales(100);
+    server.sql(&by_day(1)).ok();
+    server.sql("drop table shops").ok();
+    let reason = server.get("workload?unserved=true")["queries"][0]["reason"].take();
+    assert!(reason.as_str().unwrap().starts_with("it no longer runs: unknown table"), "{reason}");
+}
+
+#[test]
 fn reselection_explains_itself_and_changes_only_what_differs() {
     let server = Server::start();
     server.create_sales(20_000);

@@ -16,7 +16,8 @@ pub(super) const FILE_NAME: &str = "catalog.sqlite";
 /// The catalog of a backup that is not yet whole.
 pub(super) const PARTIAL_FILE_NAME: &str = "catalog.partial";
 /// The format version is their number. A released migration is never edited.
-const MIGRATIONS: &[M] = &[M::up(include_str!("../../migrations/001_catalog.sql"))];
+const MIGRATIONS: &[M] =
+    &[M::up(include_str!("../../migrations/001_catalog.sql")), M::up(include_str!("../../migrations/002_models.sql"))];
 const DECISIONS_KEPT: i64 = 200;
 
 pub struct Database(Mutex<Connection>);
@@ -147,9 +148,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_new_catalog_has_format_1_in_its_header() {
+    fn a_new_catalog_has_its_format_in_its_header() {
         let folder = tempfile::tempdir().unwrap();
         let _open = Database::open(folder.path()).unwrap();
-        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 1]);
+        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 2]);
     }
 }

@@ -5,6 +5,7 @@
 
 mod backup;
 mod database;
+mod models;
 mod placement;
 mod records;
 mod snapshot;

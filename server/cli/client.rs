@@ -10,7 +10,9 @@ use ureq::http::{Method, Request, Response};
 use ureq::tls::TlsConfig;
 use ureq::{Agent, AsSendBody, Body};
 
+use super::display::JobBar;
 use crate::error::{Error, Kind, Result};
+use crate::http::admin::{JobReply, JobState};
 use crate::http::error::{ErrorDetail, ErrorReply};
 
 #[derive(Args)]
@@ -69,6 +71,21 @@ impl Client {
 
     pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         read(self.send(Method::GET, path, "application/json", ())?)
+    }
+
+    /// Starts a job, shows its progress, and returns its result.
+    pub fn run_job<T: DeserializeOwned>(&self, path: &str, request: &impl Serialize) -> Result<T> {
+        let (mut job, bar): (JobReply, _) = (read(self.send_json(Method::POST, path, request)?)?, JobBar::new());
+        while job.state == JobState::Running {
+            bar.show(job.progress, job.stage);
+            std::thread::sleep(JobBar::POLL);
+            job = self.get(&format!("/admin/jobs/{}", job.id))?;
+        }
+        match (job.result, job.error) {
+            (Some(result), _) => Ok(serde_json::from_value(result)?),
+            (_, Some(error)) => Err(error.into()),
+            _ => Err(Kind::Cancelled.error("the job was cancelled")),
+        }
     }
 
     pub fn send_json(&self, method: Method, path: &str, body: &impl Serialize) -> Result<Response<Body>> {

@@ -31,7 +31,7 @@ pub(super) fn report(error: &Error) {
 }
 
 /// Control characters in a user's text must not drive the terminal.
-fn printable(text: &str) -> String {
+pub(super) fn printable(text: &str) -> String {
     text.chars()
         .map(|letter| {
             if letter.is_control() && letter != '\n' { letter.escape_default().to_string() } else { letter.to_string() }

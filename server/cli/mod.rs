@@ -6,6 +6,7 @@ mod display;
 mod listings;
 mod load;
 mod manual;
+mod mine;
 mod query;
 mod reselect;
 mod serve;
@@ -52,6 +53,8 @@ enum Command {
     Workload(workload::Workload),
     /// Show the tuner's settings and latest decisions, pause it, or change its budget.
     Tuning(listings::Tuning),
+    /// Find what drives a column, or what sells together.
+    Mine(mine::Mine),
     /// Copy a data folder consistently, whether or not its server is running.
     Backup {
         /// An empty or new folder.
@@ -94,6 +97,7 @@ fn run(command: Command) -> Result<()> {
         Command::Jobs(client) => listings::jobs(&client),
         Command::Workload(workload) => workload.run(),
         Command::Tuning(tuning) => tuning.run(),
+        Command::Mine(mine) => mine.run(),
         Command::Backup { to, data } => {
             let (files, bytes) = crate::catalog::backup(&data, &to)?;
             display::print(format!(

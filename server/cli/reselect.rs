@@ -1,13 +1,12 @@
 //! `tessera reselect`
 
 use clap::Args;
-use ureq::http::Method;
 
-use super::client::{Client, read};
-use super::display::{self, JobBar, count, size};
+use super::client::Client;
+use super::display::{self, count, size};
 use super::parse_size;
-use crate::error::{Kind, Result};
-use crate::http::admin::{JobReply, JobState, ReselectRequest, StrategyName};
+use crate::error::Result;
+use crate::http::admin::{ReselectRequest, StrategyName};
 use crate::tuning::Decision;
 
 const UNSERVED_SHOWN: usize = 10;
@@ -44,19 +43,7 @@ impl Reselect {
             curve: None,
             wait: None,
         };
-        let mut job: JobReply = read(client.send_json(Method::POST, "/admin/reselect", &request)?)?;
-        let bar = JobBar::new();
-        while job.state == JobState::Running {
-            bar.show(job.progress, job.stage);
-            std::thread::sleep(JobBar::POLL);
-            job = client.get(&format!("/admin/jobs/{}", job.id))?;
-        }
-        drop(bar);
-        match (job.result, job.error) {
-            (Some(result), _) => show(&serde_json::from_value(result)?),
-            (_, Some(error)) => Err(error.into()),
-            _ => Err(Kind::Cancelled.error("the job was cancelled")),
-        }
+        show(&client.run_job("/admin/reselect", &request)?)
     }
 }
 

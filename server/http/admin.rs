@@ -84,14 +84,14 @@ pub enum JobState {
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct JobReply {
     pub id: u64,
-    /// `reselect` or `pin`.
+    /// `reselect`, `pin`, `tree`, `rules` or `baskets`.
     pub kind: String,
     pub state: JobState,
     /// From 0 to 1.
     pub progress: f64,
     /// What it is doing now.
     pub stage: String,
-    /// A Decision for `reselect`. For `pin`: `view`, `rows`, `bytes` and `fragments`.
+    /// A Decision for `reselect`. For `pin`: `view`, `rows`, `bytes` and `fragments`. Otherwise a Model.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub result: Option<serde_json::Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -125,7 +125,7 @@ pub struct JobsReply {
     pub jobs: Vec<JobReply>,
 }
 
-async fn started(job: &Job, wait: Option<bool>) -> (StatusCode, Json<JobReply>) {
+pub(super) async fn started(job: &Job, wait: Option<bool>) -> (StatusCode, Json<JobReply>) {
     if wait != Some(true) {
         return (StatusCode::ACCEPTED, Json(job.into()));
     }

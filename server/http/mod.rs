@@ -5,6 +5,7 @@ mod dashboard;
 pub mod error;
 mod extract;
 mod guard;
+pub mod mining;
 pub mod query;
 mod service;
 pub mod tables;
@@ -55,6 +56,11 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
         .routes(routes!(admin::job, admin::cancel))
         .routes(routes!(admin::tuning, admin::change_tuning))
         .routes(routes!(admin::decisions))
+        .routes(routes!(mining::grow_tree))
+        .routes(routes!(mining::learn_rules))
+        .routes(routes!(mining::find_baskets))
+        .routes(routes!(mining::list_models))
+        .routes(routes!(mining::show_model, mining::drop_model))
         .routes(routes!(service::activity))
         .routes(routes!(service::access));
     let (router, mut document) = OpenApiRouter::with_openapi(Document::openapi())

@@ -28,6 +28,7 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
+use tokio::task::JoinSet;
 
 use super::cluster::{Cluster, ClusterCounts};
 use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
@@ -246,6 +247,18 @@ impl Engine {
     pub async fn collect(&self, plan: LogicalPlan, effort: Effort) -> Result<Vec<RecordBatch>> {
         Ok(self.execute(plan, Now::read(), effort).await?.try_collect().await?)
     }
+}
+
+/// Runs `work` on every stream at once. Dropping the future stops it.
+pub async fn on_each_stream<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
+    streams: Vec<SendableRecordBatchStream>,
+    work: impl Fn(SendableRecordBatchStream) -> F,
+) -> Result<Vec<T>> {
+    let (mut tasks, mut results) = (streams.into_iter().map(work).collect::<JoinSet<_>>(), Vec::new());
+    while let Some(result) = tasks.join_next().await {
+        results.push(result??);
+    }
+    Ok(results)
 }
 
 /// Whether the expression has one value for the whole of a query.

@@ -20,9 +20,9 @@ pub use bind::{Bound, Tables};
 pub use cluster::Cluster;
 #[cfg(feature = "cluster")]
 pub use engine::session_builder;
-pub use engine::{Effort, Engine, Now, is_constant};
+pub use engine::{Effort, Engine, Now, is_constant, on_each_stream};
 pub use names::{Plain, fold_case, quote};
-pub use parse::{Parsed, Sql};
+pub use parse::{MAX_SQL_BYTES, Parsed, Sql};
 pub use reusable::Reusable;
 pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use template::Template;

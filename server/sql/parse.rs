@@ -12,7 +12,7 @@ use super::names::fold_case;
 use super::repair;
 use crate::error::{Error, Kind, Result};
 
-const MAX_SQL_BYTES: usize = 1 << 20;
+pub const MAX_SQL_BYTES: usize = 1 << 20;
 /// Levels of parentheses and subqueries.
 const MAX_NESTING: usize = 128;
 /// Planning recurses once for each of these, and slows down faster than their number grows.

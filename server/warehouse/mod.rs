@@ -6,6 +6,7 @@ mod change;
 mod describe;
 mod load;
 mod metrics;
+mod mine;
 mod pin;
 mod query;
 mod reselect;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 pub use load::Mode;
 pub use metrics::{Activity, Metrics};
+pub use mine::Learner;
 pub use query::{Access, Answer, Query};
 pub use reselect::Reselection;
 use tokio::sync::{Mutex, Notify, Semaphore};

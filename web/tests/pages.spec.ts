@@ -41,6 +41,7 @@ test("each page of an empty warehouse says what to do", async ({ page, server })
     "/query": "There are no tables yet",
     "/views": "There are no views yet",
     "/explore": "There are no tables yet",
+    "/mining": "There are no tables yet",
     "/workload": "The workload is empty",
     "/tuning": "There is no workload to tune for",
     "/data": "Drop files here",

@@ -29,14 +29,14 @@ use self::node::{Node, Setting, Values};
 use self::regions::Regions;
 use self::shelf::Room;
 use self::source::{Coder, Source};
-use self::workers::{Assignment, on_each_stream, share_out};
+use self::workers::{Assignment, share_out};
 use super::build::{Builder, Progress, Recipe};
 use super::definition::{ROW_COUNT, attribute_column, measure_column};
 use super::scan::PieceScan;
 use super::star::JoinTree;
 use super::view::Contents;
 use crate::error::{Kind, Result};
-use crate::sql::Tables;
+use crate::sql::{Tables, on_each_stream};
 use crate::storage::DataFile;
 
 /// A slower method in place of the usual one, for `benches/run build` to compare with.

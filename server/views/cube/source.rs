@@ -18,9 +18,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::groups::key_table;
-use super::workers::on_each_stream;
 use crate::error::{Kind, Result};
-use crate::sql::{Effort, Engine, Now, Tables};
+use crate::sql::{Effort, Engine, Now, Tables, on_each_stream};
 use crate::storage::{ROW_NUMBER, in_memory};
 use crate::views::dictionary::Dictionary;
 use crate::views::star::{Join, JoinTree};

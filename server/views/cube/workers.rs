@@ -3,9 +3,6 @@
 use std::cmp::Reverse;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use datafusion::execution::SendableRecordBatchStream;
-use tokio::task::JoinSet;
-
 use crate::error::{Kind, Result};
 use crate::system::STACK_BYTES;
 
@@ -15,18 +12,6 @@ pub(super) enum Assignment {
     Dynamic,
     /// The tasks are dealt out in turn before any starts.
     Static,
-}
-
-/// Runs `work` on every stream at once. Dropping the future stops it.
-pub(super) async fn on_each_stream<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
-    streams: Vec<SendableRecordBatchStream>,
-    work: impl Fn(SendableRecordBatchStream) -> F,
-) -> Result<Vec<T>> {
-    let (mut tasks, mut results) = (streams.into_iter().map(work).collect::<JoinSet<_>>(), Vec::new());
-    while let Some(result) = tasks.join_next().await {
-        results.push(result??);
-    }
-    Ok(results)
 }
 
 /// Runs `work` once on each core, with the tasks that fall to it. Each task comes with its size.

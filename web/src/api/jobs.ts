@@ -30,3 +30,9 @@ export async function pinQuery(sql: string, onProgress: (job: Job) => void): Pro
   const job = await follow(await bodyOf(api.POST("/api/v1/admin/views", { body: { sql } })), onProgress);
   return job.state === "done" ? (job.result as { view: string }).view : null;
 }
+
+/** Follows a mining job. Returns its model's id, or null if it was cancelled. */
+export async function mine(started: Job, onProgress: (job: Job) => void): Promise<number | null> {
+  const job = await follow(started, onProgress);
+  return job.state === "done" ? (job.result as { model: number }).model : null;
+}

@@ -4,7 +4,7 @@ import { useMutation, type UseMutationResult, useQuery, type UseQueryResult } fr
 
 import { refreshState, STATE } from "./cache";
 import { api, bodyOf } from "./client";
-import type { Activity, Catalog, Decision, Job, Shape, Tuning, View, ViewList } from "./types";
+import type { Activity, Catalog, Decision, Job, ModelSummary, Shape, Tuning, View, ViewList } from "./types";
 
 function useLive<T>(key: string[], seconds: number, fetch: () => Promise<T>): UseQueryResult<T> {
   return useQuery({ queryKey: [STATE, ...key], queryFn: fetch, refetchInterval: seconds * 1000 });
@@ -48,6 +48,11 @@ export function useTuning(): UseQueryResult<Tuning> {
 export function useDecisions(): UseQueryResult<Decision[]> {
   const fetch = async (): Promise<Decision[]> => (await bodyOf(api.GET("/api/v1/admin/decisions"))).decisions;
   return useLive(["decisions"], 15, fetch);
+}
+
+/** The newest first. */
+export function useModels(): UseQueryResult<ModelSummary[]> {
+  return useLive(["models"], 15, async () => (await bodyOf(api.GET("/api/v1/mining/models"))).models);
 }
 
 export function useRunningJobs(): UseQueryResult<Job[]> {

@@ -4,6 +4,7 @@ import {
   Layers,
   ListOrdered,
   type LucideIcon,
+  Pickaxe,
   SlidersHorizontal,
   SquareTerminal,
   Table2,
@@ -12,6 +13,7 @@ import type { ComponentType } from "react";
 
 import { DataPage } from "../data/DataPage";
 import { ExplorePage } from "../explore/ExplorePage";
+import { MiningPage } from "../mining/MiningPage";
 import { OverviewPage } from "../overview/OverviewPage";
 import { QueryPage } from "../query/QueryPage";
 import { TuningPage } from "../tuning/TuningPage";
@@ -30,6 +32,7 @@ export const PAGES: PageEntry[] = [
   { path: "/", Component: OverviewPage, tab: { label: "Overview", Icon: Gauge } },
   { path: "/query", Component: QueryPage, tab: { label: "Query", Icon: SquareTerminal } },
   { path: "/explore", Component: ExplorePage, tab: { label: "Explore", Icon: Table2 } },
+  { path: "/mining", Component: MiningPage, tab: { label: "Mining", Icon: Pickaxe } },
   { path: "/views", Component: ViewsPage, tab: { label: "Views", Icon: Layers } },
   { path: "/views/:id", Component: ViewPage },
   { path: "/workload", Component: WorkloadPage, tab: { label: "Workload", Icon: ListOrdered } },

@@ -5,9 +5,11 @@ import { useChange } from "../api/state";
 import type { Job } from "../api/types";
 import { ErrorNotice } from "../ui/Notice";
 
+const LABELS: Record<string, string> = { pin: "Pinning a view", reselect: "Re-selecting" };
+
 export function JobProgress({ job }: { job: Job }): ReactNode {
   const cancelling = useChange(() => cancelJob(job.id));
-  const label = job.kind === "pin" ? "Pinning a view" : "Re-selecting";
+  const label = LABELS[job.kind] ?? "Mining";
   return (
     <>
       <div className="notice">

@@ -1,0 +1,4 @@
+#![cfg(test)]
+
+mod baskets;
+mod classifiers;
