@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
@@ -50,7 +50,7 @@ impl ColumnCache {
 
     pub(super) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
         for (column, array) in columns.iter().enumerate() {
-            self.0.insert((file_serial, row_group, column), array.clone());
+            self.0.insert((file_serial, row_group, column), quick_to_unpack(array.clone()));
         }
     }
 
@@ -63,6 +63,18 @@ impl ColumnCache {
 
     /// One column of one row group. It is read if it is not in memory.
     pub fn column(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef> {
-        self.0.get_or_insert_with(&(file.serial, row_group, column), || file.column(row_group, column))
+        self.0.get_or_insert_with(&(file.serial, row_group, column), || {
+            file.column(row_group, column).map(quick_to_unpack)
+        })
     }
+}
+
+/// Queries take text as views. From a dictionary of views that is a plain copy, several times as quick.
+fn quick_to_unpack(array: ArrayRef) -> ArrayRef {
+    // A dictionary that is larger than its row group is shared with others, and stays so.
+    let coded = array.as_any_dictionary_opt().filter(|coded| coded.values().len() <= array.len());
+    let with_views = coded.and_then(|coded| {
+        Some(coded.with_values(Arc::new(StringViewArray::from(coded.values().as_string_opt::<i32>()?))))
+    });
+    with_views.unwrap_or(array)
 }

@@ -5,7 +5,6 @@ use parking_lot::Mutex;
 
 use crate::clock::Clock;
 
-const HALF_LIFE_SECONDS: f64 = 3_600.0;
 /// Filling a table takes a few changes, which say nothing about its future.
 const FREE_CHANGES: f64 = 10.0;
 /// Maintaining a view through one change costs about this share of building it.
@@ -36,7 +35,7 @@ impl Changes {
 
     fn faded(&self, table: &str) -> Counts {
         let (counts, now) = (self.by_table.lock().get(table).copied().unwrap_or_default(), (self.clock)());
-        let share = 0.5f64.powf((now - counts.at).max(0.0) / HALF_LIFE_SECONDS);
+        let share = crate::clock::share_left_after(now - counts.at);
         Counts { rows: counts.rows * share, replacements: counts.replacements * share, at: now }
     }
 

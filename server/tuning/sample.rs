@@ -13,18 +13,19 @@ use crate::sql::{Effort, Engine, Now, Tables};
 use crate::storage::in_memory;
 use crate::views::coded_column;
 
-const SAMPLE_ROWS: f64 = 131_072.0;
+/// Skew is estimated better from more rows, and those are affordable where the attributes are few.
+const SAMPLE_VALUES: usize = 3 << 20;
+const FEWEST_ROWS: usize = 1 << 17;
+const MOST_ROWS: usize = 3 * FEWEST_ROWS;
 
 pub(super) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) -> Result<CodedRows> {
     let (tree, fact_rows) = (&lattice.tree, tables[&lattice.tree.fact].rows as f64);
     if lattice.attributes.is_empty() {
         return Ok(CodedRows { columns: Vec::new(), rows: 1, weight: fact_rows.max(1.0) });
     }
-    let facts = if fact_rows > SAMPLE_ROWS {
-        thinned(lattice, SAMPLE_ROWS / fact_rows, tables).await?
-    } else {
-        tree.scan_fact(tables)?
-    };
+    let wanted = (SAMPLE_VALUES / lattice.attributes.len()).clamp(FEWEST_ROWS, MOST_ROWS) as f64;
+    let facts =
+        if fact_rows > wanted { thinned(lattice, wanted / fact_rows, tables).await? } else { tree.scan_fact(tables)? };
     let attributes =
         lattice.attributes.iter().enumerate().map(|(index, attribute)| attribute.clone().alias(index.to_string()));
     let plan = tree.join_onto(facts, tables)?.project(attributes)?.build()?;

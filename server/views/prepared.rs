@@ -4,7 +4,7 @@
 //! its literals into that star, and is routed afresh. Only the filter is compiled anew: the rest of
 //! the plan is kept for each view. No result is kept, and any doubt or error goes the ordinary way.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -13,15 +13,18 @@ use datafusion::common::{DFSchema, plan_err};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::filter::batch_filter;
+use foldhash::HashMap;
 use itertools::Itertools;
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 
+use super::conditions::Conditions;
 use super::definition::Definition;
 use super::rewrite::Rollup;
 use super::router::{Aggregation, Choice, Router};
 use super::scan::PieceScan;
 use super::star::{AggregateNode, Star, canonical, is_timeless};
+use super::view::{View, ViewId};
 use crate::error::Result;
 use crate::sql::{Bound, Reusable, Template};
 
@@ -44,13 +47,19 @@ struct Shape {
     names: Vec<String>,
     /// The table versions for which its keys are known to be unique.
     versions: Vec<u64>,
+    /// How each view would serve it without its filters, which no literal changes.
+    rollups: Mutex<HashMap<ViewId, Unfiltered>>,
     plans: Mutex<Vec<Arc<Compiled>>>,
+}
+
+struct Unfiltered {
+    view: Weak<Definition>,
+    rollup: Option<Arc<Rollup>>,
 }
 
 /// Everything after the filter, for one view.
 struct Compiled {
     view: Arc<Definition>,
-    rollup: Rollup,
     /// The view's columns that the plan takes, and their fields.
     columns: Vec<usize>,
     schema: SchemaRef,
@@ -91,7 +100,7 @@ impl PreparedShapes {
             }
         };
         let star = Arc::new(shape.with_literals(&template.literals).ok()?);
-        let choice = router.choose(&star).filter(|choice| choice.route.rows <= most_rows)?;
+        let choice = shape.choose(&star, router).filter(|choice| choice.route.rows <= most_rows)?;
         let Ok(compiled) = shape.compiled(template, &choice, router).await else {
             self.0.insert(template.key.clone(), State::Unsuitable);
             return None;
@@ -107,7 +116,42 @@ impl Shape {
         let Bound { plan, names } = router.engine.bind(&template.parse().ok()?, router.tables).ok()?;
         let (_, aggregations) = Router { views: &[], ..router }.route(&plan).await.ok()?;
         let star = Arc::unwrap_or_clone(aggregations.into_iter().exactly_one().ok()?.star?);
-        Some(Self { versions: star.tree.versions(router.tables)?, star, names, plans: Mutex::default() })
+        Some(Self {
+            versions: star.tree.versions(router.tables)?,
+            star,
+            names,
+            rollups: Mutex::default(),
+            plans: Mutex::default(),
+        })
+    }
+
+    /// The view that the router would take for `star`, which is this shape with its literals.
+    fn choose<'a>(&self, star: &Star, router: Router<'a>) -> Option<Choice<'a>> {
+        let (fact, conditions) = (&router.tables[&star.tree.fact], Conditions::of(star, router.engine, router.now));
+        let demanded = conditions.demanded_by(&star.filters);
+        let offer = |view: &'a Arc<View>| {
+            let contents = view.contents.as_ref().ok().filter(|_| view.definition.tree.fact == fact.key)?;
+            let rollup =
+                self.unfiltered(view, router)?.refiltered(&star.filters, &view.definition, fact, conditions)?;
+            Some(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(&demanded)) })
+        };
+        let mut able = router.views.iter().filter_map(offer).collect_vec();
+        let best = advisor::fewest_rows(able.iter().map(|choice| &choice.route), fact.rows)?;
+        Some(able.swap_remove(best))
+    }
+
+    fn unfiltered(&self, view: &View, router: Router) -> Option<Arc<Rollup>> {
+        let mut rollups = self.rollups.lock();
+        if let Some(known) = rollups.get(&view.id).filter(|known| known.view.as_ptr() == Arc::as_ptr(&view.definition))
+        {
+            return known.rollup.clone();
+        }
+        let (star, fact) = (Star { filters: Vec::new(), ..self.star.clone() }, &router.tables[&self.star.tree.fact]);
+        let rollup = Rollup::derive(&star, &view.definition, fact, Conditions::of(&star, router.engine, router.now));
+        let rollup = rollup.ok().map(Arc::new);
+        rollups.retain(|_, known| known.view.strong_count() > 0);
+        rollups.insert(view.id, Unfiltered { view: Arc::downgrade(&view.definition), rollup: rollup.clone() });
+        rollup
     }
 
     fn with_literals(&self, literals: &[Expr]) -> Result<Star> {
@@ -132,12 +176,11 @@ impl Shape {
         choice: &Choice<'_>,
         router: Router<'_>,
     ) -> Result<Arc<Compiled>> {
-        let (view, wanted) = (&choice.view.definition, &choice.rollup);
-        let fits = |known: &&Arc<Compiled>| Arc::ptr_eq(&known.view, view) && known.rollup.aggregates_as(wanted);
-        if let Some(known) = self.plans.lock().iter().find(fits) {
+        let view = &choice.view.definition;
+        if let Some(known) = self.plans.lock().iter().find(|known| Arc::ptr_eq(&known.view, view)) {
             return Ok(known.clone());
         }
-        let rollup = Rollup { filter: None, ..wanted.clone() };
+        let rollup = Rollup { filter: None, ..choice.rollup.clone() };
         let columns = column_numbers(rollup.groups.iter().chain(&rollup.merges), view)?;
         let schema = Arc::new(view.schema.project(&columns)?);
         // The bound plan is not kept, because it would keep its tables' files alive.
@@ -160,13 +203,8 @@ impl Shape {
             })
         })?;
 
-        let compiled = Arc::new(Compiled {
-            plan: router.engine.compile(plan.data).await?,
-            view: view.clone(),
-            rollup,
-            columns,
-            schema,
-        });
+        let compiled =
+            Arc::new(Compiled { plan: router.engine.compile(plan.data).await?, view: view.clone(), columns, schema });
         let mut plans = self.plans.lock();
         plans.truncate(PLANS_PER_SHAPE - 1);
         plans.insert(0, compiled.clone());

@@ -211,10 +211,6 @@ impl<'a> Router<'a> {
         able().nth(advisor::fewest_rows(able().map(|choice| &choice.route), self.tables[&star.tree.fact].rows)?)
     }
 
-    pub(super) fn choose(&self, star: &Star) -> Option<Choice<'a>> {
-        self.best(star, &self.offers(star)).cloned()
-    }
-
     fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (Aggregation, Option<LogicalPlan>) {
         let (offers, base_rows) = (self.offers(&star), self.tables[&star.tree.fact].rows);
         let served = self.best(&star, &offers).ok_or_else(|| self.miss_reason(&star, &offers)).and_then(|choice| {

@@ -11,6 +11,7 @@ mod pin;
 mod query;
 mod reselect;
 mod statements;
+mod steering;
 mod upkeep;
 mod workers;
 mod workload;

@@ -11,7 +11,6 @@ use crate::views::{Aggregation, Relationship, Star};
 const MAX_SAMPLES: usize = 32;
 /// A shape keeps at least one sample, however long.
 const MAX_SAMPLE_BYTES: usize = 64 << 10;
-const HALF_LIFE_SECONDS: f64 = 3_600.0;
 /// Weights fade in steps, so that counts taken within one are exact.
 const FADE_STEP_SECONDS: f64 = 300.0;
 /// Old habits fade to almost nothing, and still keep views that nothing else needs the room for.
@@ -106,7 +105,7 @@ impl Entry {
     pub(super) fn fade(&mut self, now: f64) {
         let seconds = ((now - self.faded_at) / FADE_STEP_SECONDS).floor() * FADE_STEP_SECONDS;
         if seconds > 0.0 {
-            let share = 0.5f64.powf(seconds / HALF_LIFE_SECONDS);
+            let share = crate::clock::share_left_after(seconds);
             self.samples.iter_mut().for_each(|sample| sample.weight = (sample.weight * share).max(FAINTEST));
             self.missed *= share;
             self.faded_at += seconds;

@@ -41,6 +41,12 @@ struct Deriver<'a> {
     merges: Vec<Expr>,
 }
 
+impl Deriver<'_> {
+    fn filter(&self, filters: &[Expr]) -> Result<Option<Expr>, Missing> {
+        Ok(conjunction(filters.iter().map(|filter| self.over_attributes(filter)).collect::<Result<Vec<_>, _>>()?))
+    }
+}
+
 fn group_column(index: usize) -> Expr {
     ident(format!("g{index}"))
 }
@@ -49,15 +55,21 @@ impl Rollup {
     pub fn derive(star: &Star, view: &Definition, fact: &Table, conditions: Conditions) -> Result<Self, Missing> {
         let mut deriver = Deriver { view, fact, conditions, merges: Vec::new() };
         let groups = star.groups.iter().map(|group| deriver.over_attributes(group)).collect::<Result<_, _>>()?;
-        let filters: Vec<Expr> =
-            star.filters.iter().map(|filter| deriver.over_attributes(filter)).collect::<Result<_, _>>()?;
+        let filter = deriver.filter(&star.filters)?;
         let results = star.aggregates.iter().map(|aggregate| deriver.aggregate(aggregate)).collect::<Result<_, _>>()?;
-        Ok(Self { filter: conjunction(filters), groups, merges: deriver.merges, results })
+        Ok(Self { filter, groups, merges: deriver.merges, results })
     }
 
-    /// Whether both do the same to the rows that pass their filters.
-    pub fn aggregates_as(&self, other: &Self) -> bool {
-        (&self.groups, &self.merges, &self.results) == (&other.groups, &other.merges, &other.results)
+    /// The same for a query with these filters, if the view can apply them.
+    pub fn refiltered(
+        &self,
+        filters: &[Expr],
+        view: &Definition,
+        fact: &Table,
+        conditions: Conditions,
+    ) -> Option<Self> {
+        let filter = Deriver { view, fact, conditions, merges: Vec::new() }.filter(filters).ok()?;
+        Some(Self { filter, ..self.clone() })
     }
 
     /// A plan over the view's rows whose output has the names of the node that it replaces.
