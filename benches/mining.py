@@ -59,7 +59,9 @@ def trees(runs: int) -> None:
             request = {"source": "SELECT * FROM people", "target": "label", "max_depth": DEPTH}
             results = [timed(mine, server, "trees", **request) for _ in range(runs)]
             right = share_right(server, results[0][0], "unseen")
-            table.append((f"Tessera, {cores} cores".replace("1 cores", "1 core"), rows, median(s for _, s in results), right))
+            table.append(
+                (f"Tessera, {cores} cores".replace("1 cores", "1 core"), rows, median(s for _, s in results), right)
+            )
     peer = DecisionTreeClassifier(max_depth=DEPTH, random_state=0)
     _, seconds = timed(peer.fit, largest.drop(columns="label"), largest["label"])
     table.append(("scikit-learn", len(largest), seconds, peer.score(unseen.drop(columns="label"), unseen["label"])))
@@ -75,14 +77,16 @@ def real_data() -> None:
             shares = []
             for repeat in range(3):
                 folds = list(StratifiedKFold(10, shuffle=True, random_state=repeat).split(features, labels))
-                fold_of = numpy.zeros(len(labels), int)
+                fold_of: Any = numpy.zeros(len(labels), int)
                 for fold, (_, held_out) in enumerate(folds):
                     fold_of[held_out] = fold
                 load(server, own := f"{name}_{repeat}", features.assign(label=labels, fold=fold_of))
                 for fold, (taught, held_out) in enumerate(folds):
                     request = {"source": f"SELECT * EXCEPT (fold) FROM {own} WHERE fold <> {fold}", "target": "label"}
                     peer = DecisionTreeClassifier(random_state=0).fit(features.iloc[taught], labels.iloc[taught])
-                    models = [mine(server, route, **request) for route in (["trees", "rules"] if repeat == 0 else ["trees"])]
+                    models = [
+                        mine(server, route, **request) for route in (["trees", "rules"] if repeat == 0 else ["trees"])
+                    ]
                     ours = [share_right(server, model, f"{own} WHERE fold = {fold}") for model in models]
                     shares.append([peer.score(features.iloc[held_out], labels.iloc[held_out]), *ours])
             table.append([name, *(f"{mean(s[place] for s in shares if place < len(s)):.1%}" for place in range(3))])
@@ -122,7 +126,7 @@ def baskets(runs: int) -> None:
     table = []
     for name in ["even", "seasonal"]:
         rows = quest_baskets(name == "seasonal")
-        flags = numpy.zeros((100_000, 1_000), bool)
+        flags: Any = numpy.zeros((100_000, 1_000), bool)
         flags[rows["basket"], rows["item"]] = True
         with serve() as server:
             load(server, "lines", rows)
@@ -130,15 +134,27 @@ def baskets(runs: int) -> None:
             seconds = []
             for _ in range(runs):
                 theirs, peer = timed(fpgrowth, pandas.DataFrame(flags), SUPPORT)
-                (found, mapped), (_, plain) = (timed(mine, server, "baskets", **request, segment_map=on) for on in (True, False))
+                (found, mapped), (_, plain) = (
+                    timed(mine, server, "baskets", **request, segment_map=on) for on in (True, False)
+                )
                 seconds.append((peer, mapped, plain))
         expected = {items: round(share * len(flags)) for share, items in theirs.itertuples(index=False)}
         if {frozenset(itemset["items"]): itemset["count"] for itemset in found["itemsets"]} != expected:
             raise SystemExit(f"the itemsets of the {name} baskets differ from FP-growth's")
         peer, mapped, plain = map(median, zip(*seconds, strict=True))
         pruned = found["candidates_pruned"] / (found["candidates_pruned"] + found["candidates_counted"])
-        table.append([name, len(expected), *(f"{s:.2f} s" for s in (peer, mapped, plain)), f"{peer / mapped:.0f}", f"{pruned:.1%}"])
-    print_table(["baskets", "itemsets", "FP-growth", "Tessera", "without the map", "FP-growth / Tessera", "pruned"], table)
+        table.append(
+            [
+                name,
+                len(expected),
+                *(f"{s:.2f} s" for s in (peer, mapped, plain)),
+                f"{peer / mapped:.0f}",
+                f"{pruned:.1%}",
+            ]
+        )
+    print_table(
+        ["baskets", "itemsets", "FP-growth", "Tessera", "without the map", "FP-growth / Tessera", "pruned"], table
+    )
 
 
 def main() -> None:
@@ -146,9 +162,12 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--only", choices=["trees", "real", "baskets"])
     arguments = parser.parse_args()
-    parts = {"trees": lambda: trees(arguments.runs), "real": real_data, "baskets": lambda: baskets(arguments.runs)}
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name]()
+    if arguments.only in (None, "trees"):
+        trees(arguments.runs)
+    if arguments.only in (None, "real"):
+        real_data()
+    if arguments.only in (None, "baskets"):
+        baskets(arguments.runs)
 
 
 if __name__ == "__main__":

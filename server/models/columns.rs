@@ -2,6 +2,7 @@
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::arrow::array::{ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array, StringViewArray};
 use datafusion::arrow::compute::cast;
@@ -22,6 +23,7 @@ pub struct Column {
     pub(super) name: String,
     pub(super) scale: Scale,
     data_type: DataType,
+    has_nulls: AtomicBool,
     /// By key, the categories that have been met. It stops growing once it has too many.
     categories: RwLock<HashMap<u64, Box<str>>>,
 }
@@ -45,7 +47,17 @@ impl Column {
             DataType::Timestamp(_, zone) => DataType::Timestamp(TimeUnit::Microsecond, zone),
             other => other,
         };
-        Self { name: name.to_owned(), scale, data_type, categories: RwLock::default() }
+        Self {
+            name: name.to_owned(),
+            scale,
+            data_type,
+            has_nulls: AtomicBool::new(false),
+            categories: RwLock::default(),
+        }
+    }
+
+    pub(super) fn has_nulls(&self) -> bool {
+        self.has_nulls.load(Ordering::Relaxed)
     }
 
     pub(super) fn has_too_many_categories(&self) -> bool {
@@ -54,6 +66,7 @@ impl Column {
 
     pub(super) fn keys(&self, array: &ArrayRef) -> Result<Vec<u64>> {
         let array = cast(array, &self.data_type)?;
+        self.has_nulls.fetch_or(array.null_count() > 0, Ordering::Relaxed);
         Ok(match self.scale {
             Scale::Category => self.category_keys(cast(&array, &DataType::Utf8View)?.as_string_view()),
             Scale::Integer if let Some(decimals) = array.as_primitive_opt::<Decimal128Type>() => {

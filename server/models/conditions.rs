@@ -11,17 +11,21 @@ use crate::error::Result;
 pub(super) struct Written {
     /// Its names are in quotes.
     pub sql: String,
+    /// It says nothing of NULL if the source had none.
     pub readable: String,
 }
 
 impl Column {
     pub(super) fn written(&self, condition: &Condition) -> Result<Written> {
         let quoted = format!("\"{}\"", self.name.replace('"', "\"\""));
-        Ok(Written { sql: self.test(&quoted, condition)?, readable: self.test(&self.name, condition)? })
+        Ok(Written {
+            sql: self.test(&quoted, condition, true)?,
+            readable: self.test(&self.name, condition, self.has_nulls())?,
+        })
     }
 
     /// A NULL fails the test unless the test says otherwise.
-    fn test(&self, name: &str, condition: &Condition) -> Result<String> {
+    fn test(&self, name: &str, condition: &Condition, may_be_null: bool) -> Result<String> {
         let listed = |keys: &[u64], one: &str, many: &str| -> Result<Option<String>> {
             let literals: Vec<String> =
                 keys.iter().filter(|key| **key != NULL).map(|key| self.literal(*key)).try_collect()?;
@@ -45,7 +49,7 @@ impl Column {
                 (Some(listed(keys, "<>", "NOT IN")?.unwrap_or_else(any_value)), !keys.contains(&NULL))
             }
         };
-        Ok(match (of_values, nulls) {
+        Ok(match (of_values, nulls && may_be_null) {
             (Some(test), true) => format!("({test} OR {name} IS NULL)"),
             (Some(test), false) => test,
             (None, true) => format!("{name} IS NULL"),

@@ -9,7 +9,7 @@ ROWS = 300_000
 QUERIES = [
     BY_REGION,
     "select count(*), count(distinct day), sum(distinct amount), avg(amount), stddev(id), max(id / 3.0) from sales",
-    "select day, sum(sales.id * 2 - 1) from sales left join shops on shop = shops.id + 5 where region is null group by day",
+    "select day, sum(s.id * 2 - 1) from sales s left join shops on shop = shops.id + 5 where region is null group by 1",
     "select count(*) from sales where amount > (select avg(amount) from sales) and shop in (select id from shops)",
     "select shop, sum(sum(id)) over (order by shop), lpad('x', 3) from sales group by shop",
     "select shop % 2, day, sum(amount) from sales group by rollup (shop % 2, day)",

@@ -17,7 +17,12 @@ from psycopg import errors
 
 CLIENTS = Path(__file__).parent / "clients"
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
-TOTALS = [("r0", Decimal("622500.00")), ("r1", Decimal("623750.00")), ("r2", Decimal("625000.00")), ("r3", Decimal("626250.00"))]
+TOTALS = [
+    ("r0", Decimal("622500.00")),
+    ("r1", Decimal("623750.00")),
+    ("r2", Decimal("625000.00")),
+    ("r3", Decimal("626250.00")),
+]
 ENDLESS = "select sum(a.id * b.id % 7) from sales a, sales b, sales c where a.id + b.id > c.id"
 
 
@@ -133,7 +138,7 @@ def test_a_query_stops_on_cancel_and_at_either_timeout(programs, server, connect
 
 def test_a_token_is_the_password_and_tls_is_offered(programs):
     key, certificate = programs.folder / "key.pem", programs.folder / "certificate.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=127.0.0.1".split()
+    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
     subprocess.run(["openssl", *request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
     tokens = ["--token", "writes", "--read-token", "reads"]
     server = programs.serve("--pg", "127.0.0.1:0", "--pg-cert", certificate, "--pg-key", key, *tokens)
@@ -149,7 +154,9 @@ def test_a_token_is_the_password_and_tls_is_offered(programs):
         psycopg.connect(address(server, "ana:writes"), sslmode="disable")
 
 
-@pytest.mark.parametrize("message", [b"B\0\0\0\x08\0\0\xff\xff", b"P\0\0\0\x04", b"Q\0\0\0\0", b"?\0\0\0\x04", b"D\0\0\0\x04"])
+@pytest.mark.parametrize(
+    "message", [b"B\0\0\0\x08\0\0\xff\xff", b"P\0\0\0\x04", b"Q\0\0\0\0", b"?\0\0\0\x04", b"D\0\0\0\x04"]
+)
 def test_a_broken_message_ends_only_its_connection(server, connection, message):
     host, port = server.printed["postgres"].split(":")
     with socket.create_connection((host, int(port)), timeout=60) as client:

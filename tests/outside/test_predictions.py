@@ -58,7 +58,9 @@ def test_three_engines_agree_whatever_the_values(programs, postgres):
         engine.execute(create)
         for row in rows:
             # As a parameter, DuckDB takes NaN for NULL.
-            engine.execute(f"INSERT INTO t VALUES ({', '.join([place] * len(row))})", [c if c == c else "NaN" for c in row])
+            engine.execute(
+                f"INSERT INTO t VALUES ({', '.join([place] * len(row))})", [c if c == c else "NaN" for c in row]
+            )
     duck.execute(f"COPY t TO '{file}'")
     server.load(file)
 
@@ -68,7 +70,8 @@ def test_three_engines_agree_whatever_the_values(programs, postgres):
         models = [server.call("POST", "mining/trees", **request, prune=False, max_depth=32)]
         models += [server.call("POST", "mining/rules", **request)] if target == '"Odd ""name"""' else []
         for model in models:
-            sql = f"SELECT id FROM t WHERE {model['result']['predict_sql']} = CAST({target} AS {COLUMNS[target][0]}) ORDER BY id"
+            test = f"{model['result']['predict_sql']} = CAST({target} AS {COLUMNS[target][0]})"
+            sql = f"SELECT id FROM t WHERE {test} ORDER BY id"
             right = [tuple(row) for row in server.query(sql)["rows"]]
             assert right == duck.execute(sql).fetchall() == postgres.execute(sql).fetchall(), sql
             if model["kind"] == "tree":

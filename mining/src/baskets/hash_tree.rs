@@ -12,6 +12,7 @@ use crate::Result;
 
 const LEAF_CANDIDATES: usize = 2;
 const MOST_BRANCHES: usize = 1_024;
+const MOST_BRANCHES_PER_CANDIDATE: usize = 32;
 const BASKETS_PER_TURN: usize = 1_024;
 
 pub(super) struct HashTree<'a> {
@@ -23,6 +24,8 @@ pub(super) struct HashTree<'a> {
     nodes: Vec<Node>,
     /// The candidates' numbers, leaf by leaf.
     members: Vec<u32>,
+    /// Their items in that order, so that a leaf is read from one place.
+    items: Vec<u32>,
 }
 
 #[derive(Clone)]
@@ -33,6 +36,7 @@ enum Node {
 
 /// One thread's counts, and what it knows of the basket in hand.
 struct Counter {
+    /// Leaf by leaf.
     counts: Vec<u32>,
     /// By item.
     is_in_basket: Vec<bool>,
@@ -43,8 +47,8 @@ struct Counter {
 
 impl<'a> HashTree<'a> {
     pub fn candidate_bytes(size: usize) -> usize {
-        // Its items twice, as they are joined; its place in a leaf, some nodes, and each thread's count.
-        (2 * size + 1 + rayon::current_num_threads()) * size_of::<u32>() + 4 * size_of::<Node>()
+        // Its items twice; its place in a leaf, some nodes, and each thread's count.
+        (2 * size + 1 + rayon::current_num_threads()) * size_of::<u32>() + 6 * size_of::<Node>()
     }
 
     pub fn new(candidates: &'a Level, items: usize) -> Self {
@@ -59,8 +63,10 @@ impl<'a> HashTree<'a> {
         by_use.zip(dealt).for_each(|(item, branch)| branches[item] = Some(branch as u16));
 
         let (nodes, members) = (vec![Node::Leaf(0..count as u32)], (0..count as u32).collect());
-        let mut tree = Self { candidates, branches, fan_out, nodes, members };
+        let mut tree = Self { candidates, branches, fan_out, nodes, members, items: Vec::new() };
         tree.divide(0, 0);
+        let of = |&member: &u32| &candidates.items[member as usize * candidates.size..][..candidates.size];
+        tree.items = tree.members.iter().flat_map(of).copied().collect();
         tree
     }
 
@@ -71,7 +77,9 @@ impl<'a> HashTree<'a> {
     fn divide(&mut self, node: usize, depth: usize) {
         let Node::Leaf(range) = self.nodes[node].clone() else { return };
         // A node with few candidates for its branches would be mostly empty.
-        if depth == self.candidates.size || range.len() <= LEAF_CANDIDATES.max(self.fan_out / 4) {
+        if depth == self.candidates.size
+            || range.len() <= LEAF_CANDIDATES.max(self.fan_out / MOST_BRANCHES_PER_CANDIDATE)
+        {
             return;
         }
         let Level { size, items } = self.candidates;
@@ -105,18 +113,23 @@ impl<'a> HashTree<'a> {
             Ok(counter.counts)
         };
         let parts: Vec<Vec<u32>> = (0..workers).into_par_iter().map(of_worker).collect::<Result<_>>()?;
-        Ok((0..self.members.len()).map(|candidate| parts.iter().map(|counts| counts[candidate]).sum()).collect())
+        let mut totals = vec![0; self.members.len()];
+        parts
+            .iter()
+            .flat_map(|counts| self.members.iter().zip(counts))
+            .for_each(|(&member, count)| totals[member as usize] += count);
+        Ok(totals)
     }
 
     /// `rest` is the basket after the items that led here.
     fn visit(&self, node: usize, depth: usize, rest: &[u32], counter: &mut Counter) {
-        let Level { size, items } = self.candidates;
+        let size = self.candidates.size;
         match &self.nodes[node] {
             Node::Leaf(range) => {
-                for &member in &self.members[range.start as usize..range.end as usize] {
-                    let own = &items[member as usize * size..][..*size];
-                    counter.counts[member as usize] +=
-                        u32::from(own.iter().all(|&item| counter.is_in_basket[item as usize]));
+                for place in range.start as usize..range.end as usize {
+                    let has_all =
+                        self.items[place * size..][..size].iter().all(|&item| counter.is_in_basket[item as usize]);
+                    counter.counts[place] += u32::from(has_all);
                 }
             }
             Node::Inner { first_child } => {

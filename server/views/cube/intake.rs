@@ -8,14 +8,15 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::execution::memory_pool::MemoryReservation;
 
 use super::groups::Groups;
-use super::node::Node;
+use super::node::{CACHED_GROUPS, Node};
 use super::shelf::{Room, Shelf};
 use super::source::CodedBatch;
 use crate::error::Result;
 
-/// Aggregating early pays from this many rows a group.
+/// Aggregating early pays from this many rows a group, while the table stays in the processor's cache.
 const REDUCTION: usize = 4;
-/// A table of more groups is slower than partitions are.
+/// Past that it is slower than partitions are, and is worth it only to spare many rows the wait.
+const REDUCTION_PAST_CACHE: usize = 64;
 const MOST_EARLY_GROUPS: usize = 1 << 19;
 /// Rows are divided once each partition would get about this many.
 const SLICE_ROWS: usize = 1_024;
@@ -32,7 +33,8 @@ pub(super) struct Intake<'a> {
 
 impl<'a> Intake<'a> {
     pub fn new(node: &'a Node, room: &'a Room, allowance: usize) -> Result<Self> {
-        let is_too_fine = node.rows > MOST_EARLY_GROUPS as f64 || node.rows * REDUCTION as f64 > node.input_rows;
+        let reduction = if node.rows > (2 * CACHED_GROUPS) as f64 { REDUCTION_PAST_CACHE } else { REDUCTION };
+        let is_too_fine = node.rows > MOST_EARLY_GROUPS as f64 || node.rows * reduction as f64 > node.input_rows;
         // Without an estimate, the rows are only a bound, and trying will tell.
         let groups = if is_too_fine && node.recipe.rows.is_some() { None } else { Some(node.of_input.start()?) };
         Ok(Self { node, room, allowance, memory: room.reservation(), groups, waiting: Vec::new() })

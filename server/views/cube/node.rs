@@ -25,7 +25,8 @@ use crate::views::measure::Measure;
 use crate::views::star::JoinTree;
 
 /// A partition of about this many groups is aggregated within the processor's cache.
-const PARTITION_ROWS: usize = 65_536;
+pub(super) const CACHED_GROUPS: usize = 16_384;
+const LARGEST_PARTITION: usize = 65_536;
 const SMALLEST_PARTITION: usize = 2_048;
 const MOST_PARTITIONS: usize = 1_024;
 
@@ -114,8 +115,8 @@ impl Node {
         // A group is held as hash table and states, and then as codes and stored columns.
         let row_bytes = 32 * groups.fields().len() + 16 * attributes.len();
         let affordable = engine.memory_limit() / 16 / rayon::current_num_threads() / row_bytes;
-        let partition_rows = affordable.clamp(SMALLEST_PARTITION, PARTITION_ROWS);
-        let partitions = (rows as usize).div_ceil(partition_rows).clamp(1, MOST_PARTITIONS);
+        let partition_rows = affordable.clamp(SMALLEST_PARTITION, LARGEST_PARTITION);
+        let partitions = (rows as usize).div_ceil(partition_rows.min(CACHED_GROUPS)).clamp(1, MOST_PARTITIONS);
         Ok(Self {
             recipe: recipe.clone(),
             parent: lineage.parent,

@@ -67,7 +67,12 @@ function Source({ kind, first, onMined }: Props & { kind: Kind; first: string })
   );
 }
 
-function Settings({ kind, source, columns, onMined }: Props & { kind: Kind; source: string; columns: Column[] }): ReactNode {
+function Settings({
+  kind,
+  source,
+  columns,
+  onMined,
+}: Props & { kind: Kind; source: string; columns: Column[] }): ReactNode {
   const names = columns.map(({ name }) => name);
   const [subject, setSubject] = useState(names.at(-1) ?? "");
   const [basket, setBasket] = useState(names[0] ?? "");
@@ -82,7 +87,8 @@ function Settings({ kind, source, columns, onMined }: Props & { kind: Kind; sour
   const start = (): Promise<Job> => {
     const body = { source, target: subject, features };
     if (kind === "Rules") return bodyOf(api.POST("/api/v1/mining/rules", { body }));
-    if (kind === "Tree") return bodyOf(api.POST("/api/v1/mining/trees", { body: { ...body, max_depth: Number(depth) } }));
+    if (kind === "Tree")
+      return bodyOf(api.POST("/api/v1/mining/trees", { body: { ...body, max_depth: Number(depth) } }));
     const shares = { min_support: Number(support) / 100, min_confidence: Number(confidence) / 100 };
     return bodyOf(api.POST("/api/v1/mining/baskets", { body: { source, basket, item: subject, ...shares } }));
   };
@@ -127,7 +133,15 @@ function Settings({ kind, source, columns, onMined }: Props & { kind: Kind; sour
   );
 }
 
-function NumberField({ label, value, onChange }: { label: string; value: string; onChange: (value: string) => void }): ReactNode {
+function NumberField({
+  label,
+  value,
+  onChange,
+}: {
+  label: string;
+  value: string;
+  onChange: (value: string) => void;
+}): ReactNode {
   return (
     <label className="field">
       {label}

@@ -59,7 +59,11 @@ function Figures({ model }: { model: Model }): ReactNode {
         <Stat label="Baskets" value={count(model.baskets)} />
         <Stat label="Itemsets" value={count(model.itemsets.length)} />
         <Stat label="Rules" value={count(model.rules.length)} />
-        <Stat label="Candidates spared" value={percent(model.candidates_pruned, candidates)} note={`of ${count(candidates)}`} />
+        <Stat
+          label="Candidates spared"
+          value={percent(model.candidates_pruned, candidates)}
+          note={`of ${count(candidates)}`}
+        />
       </dl>
     );
   }
@@ -70,7 +74,11 @@ function Figures({ model }: { model: Model }): ReactNode {
       <Stat label="Accuracy" value={accuracy} note={`on ${count(model.held_out_rows)} held-out rows`} />
       <Stat label="Rows" value={count(model.rows)} note={origin} />
       <Stat label="Features" value={count(model.features.length)} />
-      {model.kind === "tree" ? <Stat label="Leaves" value={count(model.leaves)} /> : <Stat label="Rules" value={count(model.rules.length)} />}
+      {model.kind === "tree" ? (
+        <Stat label="Leaves" value={count(model.leaves)} />
+      ) : (
+        <Stat label="Rules" value={count(model.rules.length)} />
+      )}
     </dl>
   );
 }
@@ -107,7 +115,12 @@ function Baskets({ model }: { model: Extract<Model, { kind: "baskets" }> }): Rea
       <RuleTable
         summary="Lift says how many times as often the right side turns up, given the left."
         unit="Baskets"
-        rules={model.rules.map((rule) => ({ ...rule, rows: rule.count, given: listed(rule.if), then: listed(rule.then) }))}
+        rules={model.rules.map((rule) => ({
+          ...rule,
+          rows: rule.count,
+          given: listed(rule.if),
+          then: listed(rule.then),
+        }))}
       />
       <Card title="Itemsets">
         <DataTable

@@ -28,7 +28,12 @@ export function RuleTable({ rules, summary, unit }: { rules: Rule[]; summary: st
     { header: "If", kind: "wide", cell: (rule) => rule.given },
     { header: "Then", cell: (rule) => <strong className="rule-outcome">{rule.then}</strong> },
     { header: unit, kind: "numeric", cell: (rule) => count(rule.rows), rank: (rule) => rule.rows },
-    { header: "Confidence", kind: "numeric", cell: (rule) => percent(rule.confidence, 1), rank: (rule) => rule.confidence },
+    {
+      header: "Confidence",
+      kind: "numeric",
+      cell: (rule) => percent(rule.confidence, 1),
+      rank: (rule) => rule.confidence,
+    },
     { header: "Lift", kind: "numeric", cell: lift, rank: (rule) => rule.lift },
   ];
   return (
@@ -36,7 +41,12 @@ export function RuleTable({ rules, summary, unit }: { rules: Rule[]; summary: st
       {rules.length === 0 ? (
         <Empty title="No rule has this much support and confidence" />
       ) : (
-        <DataTable label="Rules" rows={rules} rankedBy="Lift" columns={rules[0]?.order ? [order, ...columns] : columns} />
+        <DataTable
+          label="Rules"
+          rows={rules}
+          rankedBy="Lift"
+          columns={rules[0]?.order ? [order, ...columns] : columns}
+        />
       )}
     </Card>
   );
