@@ -23,6 +23,7 @@ pub use engine::session_builder;
 pub use engine::{Effort, Engine, Now, is_constant, on_each_stream};
 pub use names::{Plain, fold_case, quote};
 pub use parse::{MAX_SQL_BYTES, Parsed, Sql};
+pub use repair::call;
 pub use reusable::Reusable;
 pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use template::Template;

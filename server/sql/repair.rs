@@ -222,24 +222,24 @@ pub(super) fn distinguish_casts(statement: &mut Statement) {
     let _ = visit_expressions_mut(statement, |expr| {
         if let Expr::Cast { data_type, .. } = expr {
             let label = Expr::value(Value::SingleQuotedString(data_type.to_string()));
-            let args = [take(expr), label].map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).into();
-            *expr = Expr::Function(Function {
-                name: vec![Ident::with_quote('"', NAMED_CAST)].into(),
-                args: FunctionArguments::List(FunctionArgumentList {
-                    args,
-                    duplicate_treatment: None,
-                    clauses: Vec::new(),
-                }),
-                parameters: FunctionArguments::None,
-                uses_odbc_syntax: false,
-                filter: None,
-                null_treatment: None,
-                over: None,
-                within_group: Vec::new(),
-            });
+            *expr = call(NAMED_CAST, [take(expr), label]);
         }
         ControlFlow::<()>::Continue(())
     });
+}
+
+pub fn call<const N: usize>(name: &str, arguments: [Expr; N]) -> Expr {
+    let args = arguments.map(|argument| FunctionArg::Unnamed(argument.into())).into();
+    Expr::Function(Function {
+        name: Ident::with_quote('"', name).into(),
+        args: FunctionArguments::List(FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() }),
+        parameters: FunctionArguments::None,
+        uses_odbc_syntax: false,
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
 }
 
 fn column_name(expr: &Expr) -> Option<String> {

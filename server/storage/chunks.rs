@@ -66,7 +66,7 @@ impl ChunkReader for Chunks {
             (Self::Local(file), _) => file.get_bytes(start, length),
             (_, Some(bytes)) if bytes.len() >= length => Ok(bytes.slice(..length)),
             (Self::Remote { store, name, .. }, _) => {
-                let read = store.read(name, Vec::from([start..start + length as u64]));
+                let read = store.read(name, std::iter::once(start..start + length as u64).collect());
                 Ok(read.map_err(|error| ParquetError::External(error.into()))?.swap_remove(0))
             }
         }

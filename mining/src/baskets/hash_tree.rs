@@ -11,7 +11,8 @@ use super::candidates::Level;
 use crate::Result;
 
 const LEAF_CANDIDATES: usize = 2;
-const MOST_BRANCHES: usize = 1_024;
+const WIDE_BRANCHES: usize = 256;
+const MOST_BRANCHES: usize = 4_096;
 const MOST_BRANCHES_PER_CANDIDATE: usize = 32;
 const BASKETS_PER_TURN: usize = 1_024;
 
@@ -22,6 +23,9 @@ pub(super) struct HashTree<'a> {
     fan_out: usize,
     /// The root comes first, and the children of a node are neighbours.
     nodes: Vec<Node>,
+    bounds: Vec<u32>,
+    /// Whether each item has a branch to itself, so that the way to a leaf names its candidate.
+    is_exact: bool,
     /// The candidates' numbers, leaf by leaf.
     members: Vec<u32>,
     /// Their items in that order, so that a leaf is read from one place.
@@ -30,13 +34,19 @@ pub(super) struct HashTree<'a> {
 
 #[derive(Clone)]
 enum Node {
-    Inner { first_child: u32 },
+    Inner {
+        first_child: u32,
+    },
+    /// It branches on the last item. Its leaves are the most visited, and are only their bounds.
+    Last {
+        first_bound: u32,
+    },
     Leaf(Range<u32>),
 }
 
 /// One thread's counts, and what it knows of the basket in hand.
 struct Counter {
-    /// Leaf by leaf.
+    /// Leaf by leaf, and one more for an empty leaf at the end.
     counts: Vec<u32>,
     /// By item.
     is_in_basket: Vec<bool>,
@@ -53,17 +63,29 @@ impl<'a> HashTree<'a> {
 
     pub fn new(candidates: &'a Level, items: usize) -> Self {
         let count = candidates.sets().len();
+        // Wide nodes keep a basket out of most leaves, while the tree is small enough to afford them.
         let fan_out =
-            ((count as f64).powf(1.0 / candidates.size as f64) * 2.0).clamp(2.0, MOST_BRANCHES as f64) as usize;
+            ((count as f64).powf(1.0 / candidates.size as f64) as usize * 2).max((count / 2).min(WIDE_BRANCHES));
         let mut uses = vec![0u32; items];
         candidates.items.iter().for_each(|&item| uses[item as usize] += 1);
+        let used = uses.iter().filter(|uses| **uses > 0).count();
+        let fan_out = fan_out.min(used).clamp(2, MOST_BRANCHES);
         // The items are dealt out forwards and then backwards, the most used first, to balance the branches.
         let (mut branches, dealt) = (vec![None; items], (0..fan_out).chain((0..fan_out).rev()).cycle());
         let by_use = (0..items).filter(|&item| uses[item] > 0).sorted_by_key(|&item| Reverse(uses[item]));
         by_use.zip(dealt).for_each(|(item, branch)| branches[item] = Some(branch as u16));
 
         let (nodes, members) = (vec![Node::Leaf(0..count as u32)], (0..count as u32).collect());
-        let mut tree = Self { candidates, branches, fan_out, nodes, members, items: Vec::new() };
+        let mut tree = Self {
+            candidates,
+            branches,
+            fan_out,
+            nodes,
+            bounds: Vec::new(),
+            is_exact: used <= fan_out,
+            members,
+            items: Vec::new(),
+        };
         tree.divide(0, 0);
         let of = |&member: &u32| &candidates.items[member as usize * candidates.size..][..candidates.size];
         tree.items = tree.members.iter().flat_map(of).copied().collect();
@@ -77,9 +99,7 @@ impl<'a> HashTree<'a> {
     fn divide(&mut self, node: usize, depth: usize) {
         let Node::Leaf(range) = self.nodes[node].clone() else { return };
         // A node with few candidates for its branches would be mostly empty.
-        if depth == self.candidates.size
-            || range.len() <= LEAF_CANDIDATES.max(self.fan_out / MOST_BRANCHES_PER_CANDIDATE)
-        {
+        if range.len() <= LEAF_CANDIDATES.max(self.fan_out / MOST_BRANCHES_PER_CANDIDATE) {
             return;
         }
         let Level { size, items } = self.candidates;
@@ -88,6 +108,10 @@ impl<'a> HashTree<'a> {
         members.sort_by_cached_key(branch);
         let start =
             |own: usize| range.start + members.partition_point(|member| usize::from(branch(member)) < own) as u32;
+        if depth + 1 == *size {
+            self.nodes[node] = Node::Last { first_bound: self.bounds.len() as u32 };
+            return self.bounds.extend((0..=self.fan_out).map(start));
+        }
         let first_child = self.nodes.len();
         self.nodes.extend((0..=self.fan_out).map(start).tuple_windows().map(|(start, end)| Node::Leaf(start..end)));
         self.nodes[node] = Node::Inner { first_child: first_child as u32 };
@@ -100,7 +124,7 @@ impl<'a> HashTree<'a> {
         let of_worker = |worker: usize| {
             let (is_in_basket, taken) =
                 (vec![false; self.branches.len()], vec![0; self.candidates.size * self.fan_out]);
-            let mut counter = Counter { counts: vec![0; self.members.len()], is_in_basket, taken, visits: 0 };
+            let mut counter = Counter { counts: vec![0; self.members.len() + 1], is_in_basket, taken, visits: 0 };
             for first in (0..baskets.count()).step_by(BASKETS_PER_TURN).skip(worker).step_by(workers) {
                 go_on()?;
                 let turn = (first..baskets.count()).take(BASKETS_PER_TURN).map(|basket| baskets.get(basket));
@@ -123,26 +147,33 @@ impl<'a> HashTree<'a> {
 
     /// `rest` is the basket after the items that led here.
     fn visit(&self, node: usize, depth: usize, rest: &[u32], counter: &mut Counter) {
+        let (size, node) = (self.candidates.size, &self.nodes[node]);
+        let first = match node {
+            Node::Leaf(range) => return self.check(range.clone(), counter),
+            Node::Inner { first_child: first } | Node::Last { first_bound: first } => *first as usize,
+        };
+        counter.visits += 1;
+        let visit = counter.visits;
+        for (place, &item) in rest[..rest.len() + 1 + depth - size].iter().enumerate() {
+            let Some(branch) = self.branches[item as usize].map(usize::from) else { continue };
+            // An earlier item that took this branch had all the rest of the basket that this one has.
+            if std::mem::replace(&mut counter.taken[depth * self.fan_out + branch], visit) == visit {
+                continue;
+            }
+            let leaf = || self.bounds[first + branch]..self.bounds[first + branch + 1];
+            match node {
+                Node::Last { .. } if self.is_exact => counter.counts[leaf().start as usize] += leaf().len() as u32,
+                Node::Last { .. } => self.check(leaf(), counter),
+                _ => self.visit(first + branch, depth + 1, &rest[place + 1..], counter),
+            }
+        }
+    }
+
+    fn check(&self, leaf: Range<u32>, counter: &mut Counter) {
         let size = self.candidates.size;
-        match &self.nodes[node] {
-            Node::Leaf(range) => {
-                for place in range.start as usize..range.end as usize {
-                    let has_all =
-                        self.items[place * size..][..size].iter().all(|&item| counter.is_in_basket[item as usize]);
-                    counter.counts[place] += u32::from(has_all);
-                }
-            }
-            Node::Inner { first_child } => {
-                counter.visits += 1;
-                let visit = counter.visits;
-                for (place, &item) in rest[..rest.len() + 1 + depth - size].iter().enumerate() {
-                    let Some(branch) = self.branches[item as usize].map(usize::from) else { continue };
-                    // An earlier item that took this branch had all the rest of the basket that this one has.
-                    if std::mem::replace(&mut counter.taken[depth * self.fan_out + branch], visit) != visit {
-                        self.visit(*first_child as usize + branch, depth + 1, &rest[place + 1..], counter);
-                    }
-                }
-            }
+        for place in leaf.start as usize..leaf.end as usize {
+            let has_all = self.items[place * size..][..size].iter().all(|&item| counter.is_in_basket[item as usize]);
+            counter.counts[place] += u32::from(has_all);
         }
     }
 }

@@ -27,7 +27,7 @@ const MOST_RESULT_BYTES: usize = 64 << 20;
 pub(super) fn run(query: &Translated, tables: &Tables, settings: Settings) -> Outcome<RecordBatch> {
     let database = open(Facts { tables: relations::by_oid(tables), settings })?;
     let mut statement = database.prepare(&query.sql)?;
-    let names = statement.column_names().into_iter().map(str::to_owned).collect_vec();
+    let names = statement.column_names().map(str::to_owned).collect_vec();
     let (mut columns, mut bytes) = (vec![Vec::new(); names.len()], 0);
     let mut rows = statement.query(params_from_iter(&query.params))?;
     while let Some(row) = rows.next()? {

@@ -4,13 +4,13 @@ use std::convert::Infallible;
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    AccessExpr, BinaryOperator, CastKind, DataType, Expr, Function, FunctionArg, FunctionArgumentList,
-    FunctionArguments, Ident, ObjectName, Query, Select, SelectItem, SetExpr, Subscript, UnaryOperator, Value,
-    ValueWithSpan, VisitMut, VisitorMut,
+    AccessExpr, BinaryOperator, CastKind, DataType, Expr, Function, FunctionArguments, Ident, Query, Select,
+    SelectItem, SetExpr, Subscript, UnaryOperator, Value, ValueWithSpan, VisitMut, VisitorMut,
 };
 
 use super::functions::{self, CURRENT_SCHEMA, HAS_MEMBER, MATCHES, MEMBER, TABLE_NAME};
 use super::{empty, relations, schema_and_name};
+use crate::sql::call;
 
 type Step = ControlFlow<Infallible>;
 
@@ -185,20 +185,6 @@ fn among(one: Expr, all: Expr) -> Expr {
 
 fn negated_if(is_negated: bool, test: Expr) -> Expr {
     if is_negated { Expr::Nested(Expr::UnaryOp { op: UnaryOperator::Not, expr: test.into() }.into()) } else { test }
-}
-
-fn call<const N: usize>(name: &str, arguments: [Expr; N]) -> Expr {
-    let args = arguments.map(|argument| FunctionArg::Unnamed(argument.into())).into();
-    Expr::Function(Function {
-        name: ObjectName::from(Ident::new(name)),
-        args: FunctionArguments::List(FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() }),
-        parameters: FunctionArguments::None,
-        uses_odbc_syntax: false,
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
 }
 
 #[derive(Default)]

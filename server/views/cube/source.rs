@@ -134,7 +134,7 @@ impl Source {
         memory: MemoryReservation,
     ) -> Result<Self> {
         let scanned = coded.iter().map(|(_, coded)| coded.scanned.clone()).unique().collect_vec();
-        let (schema, streams) = scan(plan, scanned.iter().chain(values), rows, engine).await?;
+        let (schema, streams) = scan(plan, &scanned.iter().chain(values).collect_vec(), rows, engine).await?;
         let coding = |(_, Coded { dictionary, scanned: own, distinct, codes })| {
             let column = scanned.iter().take_while(|other| **other != own).count();
             (dictionary, Coding { column, distinct, codes })
@@ -166,11 +166,12 @@ fn numbered(dimension: &RecordBatch, schema: &DFSchema, join: &Join) -> Result<L
 
 async fn scan(
     plan: LogicalPlanBuilder,
-    columns: impl Iterator<Item = &Expr>,
+    columns: &[&Expr],
     rows: u64,
     engine: &Engine,
 ) -> Result<(SchemaRef, Vec<SendableRecordBatchStream>)> {
-    let named = columns.enumerate().map(|(index, column)| column.clone().alias(index.to_string())).collect_vec();
+    let named =
+        columns.iter().enumerate().map(|(index, &column)| column.clone().alias(index.to_string())).collect_vec();
     engine.execute_in_parts(plan.project(named)?.build()?, Effort::for_rows(rows)).await
 }
 
@@ -186,7 +187,7 @@ async fn by_distinct_values(
     }
     let types: Vec<DataType> =
         attributes.iter().map(|attribute| Engine::type_of(attribute, plan.schema())).collect::<Result<_>>()?;
-    let (_, streams) = scan(plan, attributes.to_vec().into_iter(), rows, engine).await?;
+    let (_, streams) = scan(plan, attributes, rows, engine).await?;
     let distinct_in = |mut stream: SendableRecordBatchStream| {
         let (types, memory) = (types.clone(), memory.new_empty());
         async move {
