@@ -12,10 +12,10 @@ import peers
 from harness import print_table, same_rows, serve, timed
 from star_schema import StarSchema
 
-USUAL, ONE_CORE, DUCKDB = "Tessera", "on one core", "DuckDB, summaries"
+USUAL = "Tessera"
 METHODS: dict[str, tuple[int, str]] = {
     USUAL: (2, ""),
-    ONE_CORE: (1, ""),
+    "on one core": (1, ""),
     "each view from the base tables": (2, "separate"),
     "partitions dealt out in advance": (2, "static"),
 }
@@ -50,11 +50,12 @@ def measure(schema: StarSchema, runs: int) -> dict[str, float]:
                 server.drop_views()
                 schema.teach(server)
                 seconds[name].append(timed(server.reselect)[1])
-                if name == USUAL:
-                    seconds[DUCKDB].append(timed(peers.build_summaries, connection, schema)[1])
             for query, rows in answers.items():
                 if not same_rows(server.query(query.sql)["rows"], rows):
                     raise SystemExit(f"{name}: the answer differs from DuckDB's on: {query.sql}")
+    for name, threads in {"DuckDB, summaries": 2, "DuckDB, on one thread": 1}.items():
+        connection.execute(f"SET threads = {threads}")
+        seconds[name] = [timed(peers.build_summaries, connection, schema)[1] for _ in range(runs)]
     return {name: median(times) for name, times in seconds.items()}
 
 

@@ -35,7 +35,9 @@ pub(crate) fn unseen_groups([once, twice, thrice]: [f64; 3], rest: f64) -> f64 {
         return 0.0;
     }
     let repeats = 2.0 * twice / once;
-    let skew = (3.0 * thrice / twice.max(1.0) - repeats).clamp(1e-6, 1.0);
+    let (measured, error) = (3.0 * thrice / twice.max(1.0) - repeats, 3.0 * thrice.sqrt() / twice.max(1.0));
+    // A few chance triples would add millions of groups, so skew counts only past twice its standard error.
+    let skew = if measured > 2.0 * error { measured - 4.0 * error * error / measured } else { 0.0 }.clamp(1e-6, 1.0);
     // The integral, over the rest of the table, of the rate at which new groups turn up.
     let (growth, power) = ((skew * rest).ln_1p(), 1.0 - repeats / skew);
     once / skew * if power.abs() < 1e-9 { growth } else { (power * growth).exp_m1() / power }
@@ -44,6 +46,15 @@ pub(crate) fn unseen_groups([once, twice, thrice]: [f64; 3], rest: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn chance_triples_in_a_thin_sample_are_not_taken_for_skew() {
+        // 131,000 of 60 million rows in 8.7 million equal groups have about 970 pairs and 5 triples.
+        for thrice in [1.0, 5.0, 9.0] {
+            let share = unseen_groups([129_000.0, 970.0, thrice], 457.0) / 8.57e6;
+            assert!((0.95..1.05).contains(&share), "{share} with {thrice} triples");
+        }
+    }
 
     #[test]
     fn even_and_skewed_groups_are_both_estimated_within_a_fifth() {

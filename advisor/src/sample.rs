@@ -5,6 +5,7 @@ use std::hash::Hash;
 
 use foldhash::HashMap;
 use parking_lot::RwLock;
+use rayon::prelude::*;
 
 use crate::coded::{CodedColumn, CodedRows};
 use crate::cut::{Filter, Strategy, cut};
@@ -224,7 +225,7 @@ impl FactSample {
     fn one_row_per_group(&self, view: &Cuboid, attributes: &IdSet) -> CodedRows {
         let mut rows: Vec<(u64, usize)> =
             self.group_hashes(&self.keys(&view.attributes)).into_iter().zip(0..).collect();
-        rows.sort_unstable();
+        rows.par_sort_unstable();
         rows.dedup_by_key(|(hash, _)| *hash);
         let pick = |attribute: usize| {
             let column = &self.data.columns[attribute];
@@ -235,7 +236,11 @@ impl FactSample {
         };
         let groups = self.groups(&view.attributes);
         let weight = (groups.estimated / groups.seen.max(1) as f64).max(1.0);
-        CodedRows { columns: attributes.iter().map(pick).collect(), rows: rows.len(), weight }
+        CodedRows {
+            columns: Vec::from_iter(attributes.iter()).into_par_iter().map(pick).collect(),
+            rows: rows.len(),
+            weight,
+        }
     }
 }
 

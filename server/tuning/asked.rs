@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::sql::Sql;
 use crate::views::{Aggregation, Conditions, Demanded, Router, Star};
 use crate::workload::Entry;
 
 /// Beyond one per shape, about this many samples are bound in all.
 const SAMPLES_BOUND: usize = 3_000;
+const BOUND_AT_ONCE: usize = 64;
 
 /// One aggregate of one sampled query.
 #[derive(Clone)]
@@ -39,24 +42,24 @@ impl Asked {
 /// A query that no longer binds, because its table is gone or changed, is left out.
 pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Asked> {
     let per_shape = (SAMPLES_BOUND / entries.len().max(1)).max(1);
-    let aggregations = async |sql: &Sql| {
-        let plan = router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.plan;
-        Some(router.route(&plan).await.ok()?.1)
-    };
-    let mut asked = Vec::new();
-    for (index, (_, entry)) in entries.iter().enumerate() {
+    let samples = entries.iter().enumerate().flat_map(|(index, (_, entry))| {
         let latest = &entry.samples[entry.samples.len().saturating_sub(per_shape)..];
         let scale = entry.weight() / latest.iter().map(|sample| sample.weight).sum::<f64>();
-        for sample in latest {
-            for now in aggregations(&sample.sql).await.unwrap_or_default() {
-                let filters = now
-                    .star
-                    .as_deref()
-                    .map(|star| Conditions::of(star, router.engine, router.now).demanded_by(&star.filters));
+        latest.iter().map(move |sample| (index, &sample.sql, sample.weight * scale))
+    });
+    let samples: Vec<(usize, &Sql, f64)> = samples.collect();
+    let bind = |sql: &Sql| Some(router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.plan);
+    let mut asked = Vec::new();
+    for some in samples.chunks(BOUND_AT_ONCE) {
+        let plans: Vec<_> = tokio::task::block_in_place(|| some.par_iter().map(|(_, sql, _)| bind(sql)).collect());
+        for (&(entry, _, weight), plan) in some.iter().zip(plans) {
+            let Some(plan) = plan else { continue };
+            for now in router.route(&plan).await.map(|(_, aggregations)| aggregations).unwrap_or_default() {
+                let demanded = |star: &Star| Conditions::of(star, router.engine, router.now).demanded_by(&star.filters);
                 asked.push(Asked {
-                    entry: index,
-                    weight: sample.weight * scale,
-                    demanded: filters.unwrap_or_default(),
+                    entry,
+                    weight,
+                    demanded: now.star.as_deref().map(demanded).unwrap_or_default(),
                     now,
                 });
             }

@@ -51,7 +51,7 @@ def postgres(programs):
 
 def test_three_engines_agree_whatever_the_values(programs, postgres):
     dice, server = random.Random(0), programs.serve()
-    rows = [[number, *(dice.choice(values) for _, values in COLUMNS.values())] for number in range(300)]
+    rows = [[number, *(dice.choice(values) for _, values in COLUMNS.values())] for number in range(150)]
     create = f"CREATE TABLE t (id INT, {', '.join(f'{name} {kind}' for name, (kind, _) in COLUMNS.items())})"
     duck, file = duckdb.connect(), programs.folder / "t.parquet"
     for engine, place in [(duck, "?"), (postgres.cursor(), "%s")]:

@@ -17,7 +17,7 @@ use crate::key::Scale;
 use crate::{Error, Result};
 
 /// A leaf, a value and a class.
-type Cell = (u32, u64, u32);
+type Cell = (u16, u64, u16);
 type Counts = HashMap<Cell, u32>;
 
 /// In a hash table that may be half empty, and again when sorted.
@@ -87,7 +87,7 @@ fn states_of(level: &Level, rows: &Rows) -> Vec<RowState> {
     let leaf = |tree: usize, row| level.numbers[tree][level.trees[tree].leaf_of(&rows.features, row)];
     let state = |(row, &class, &weight, &is_held_out)| RowState {
         leaves: [leaf(0, row), if is_held_out { CLOSED } else { leaf(1, row) }],
-        class,
+        class: class as u16,
         weight,
     };
     izip!(0.., &rows.classes, &rows.weights, &rows.is_held_out).map(state).collect()

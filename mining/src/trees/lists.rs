@@ -10,11 +10,13 @@ use super::split::{Candidate, Prefix, Sweep, keep_better};
 use super::{CLOSED, Level};
 use crate::{Examples, Result, Supervisor};
 
+/// The table of these is read at random, so each byte counts.
 #[derive(Clone, Copy, Default)]
+#[repr(Rust, packed(2))]
 pub(super) struct RowState {
     /// In each of the two trees.
-    pub leaves: [u32; 2],
-    pub class: u32,
+    pub leaves: [u16; 2],
+    pub class: u16,
     pub weight: u32,
 }
 

@@ -21,7 +21,7 @@ use crate::{Accuracy, Examples, Result, Supervisor};
 /// A larger tree is past reading, and past the size of a SQL statement.
 pub const MOST_LEAVES: usize = 4_096;
 /// In place of a leaf's number, for a row whose leaf will not be split.
-const CLOSED: u32 = u32::MAX;
+const CLOSED: u16 = u16::MAX;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -55,7 +55,7 @@ struct Level<'a> {
     /// Each as a tree and a node.
     leaves: Vec<(usize, usize)>,
     /// By tree and node: the place among `leaves`, or [`CLOSED`].
-    numbers: [Vec<u32>; 2],
+    numbers: [Vec<u16>; 2],
     min_leaf_rows: u64,
     supervisor: &'a dyn Supervisor,
     progress: f64,
