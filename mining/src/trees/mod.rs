@@ -16,7 +16,7 @@ use self::split::Candidate;
 pub use self::tree::{Node, Split, Test, Tree};
 use crate::examples::MANY_VALUES;
 use crate::key::Scale;
-use crate::{Accuracy, Examples, Result, Supervisor};
+use crate::{Accuracy, Error, Examples, Result, Supervisor};
 
 /// A larger tree is past reading, and past the size of a SQL statement.
 pub const MOST_LEAVES: usize = 4_096;
@@ -73,7 +73,18 @@ impl Level<'_> {
 }
 
 pub fn grow(examples: &Examples, options: Options, supervisor: &dyn Supervisor) -> Result<Grown> {
-    let mut lists = Lists::new(examples, listed_features(examples, options.method, supervisor), supervisor)?;
+    let choices = features_to_list(examples, options.method, supervisor).into_iter().unique();
+    let mut attempts = choices.map(|listed| grow_with_lists(examples, listed, options, supervisor));
+    attempts.find(|grown| !matches!(grown, Err(Error::OutOfMemory))).unwrap_or(Err(Error::OutOfMemory))
+}
+
+fn grow_with_lists(
+    examples: &Examples,
+    listed: Vec<usize>,
+    options: Options,
+    supervisor: &dyn Supervisor,
+) -> Result<Grown> {
+    let mut lists = Lists::new(examples, listed, supervisor)?;
     let counted = (0..examples.scales.len()).filter(|feature| !lists.features().contains(feature)).collect_vec();
     let method = if counted.len() == examples.scales.len() { Method::Aggregation } else { Method::Lists };
     let mut trees = examples.class_rows()?.map(|counts| Tree { nodes: vec![Node::leaf(counts)] });
@@ -110,18 +121,19 @@ pub fn grow(examples: &Examples, options: Options, supervisor: &dyn Supervisor) 
     Ok(Grown { tree, accuracy, method, was_cut_short })
 }
 
-fn listed_features(examples: &Examples, method: Option<Method>, supervisor: &dyn Supervisor) -> Vec<usize> {
+/// The choices, in the order in which to try them while memory runs out.
+fn features_to_list(examples: &Examples, method: Option<Method>, supervisor: &dyn Supervisor) -> Vec<Vec<usize>> {
     let numeric = examples.scales.iter().positions(|scale| *scale != Scale::Category);
     match method {
-        Some(Method::Aggregation) => Vec::new(),
-        Some(Method::Lists) => numeric.collect(),
+        Some(Method::Aggregation) => vec![Vec::new()],
+        Some(Method::Lists) => vec![numeric.collect()],
         None => {
-            let mut features = numeric.filter(|&feature| examples.distinct[feature] >= MANY_VALUES).collect_vec();
+            let many_valued = numeric.filter(|&feature| examples.distinct[feature] >= MANY_VALUES).collect_vec();
             // Half is left for the counts of the other features.
-            while !features.is_empty() && supervisor.hold(2 * Lists::bytes_for(examples, features.len())).is_err() {
-                features.pop();
-            }
-            features
+            let fits = |&lists: &usize| supervisor.hold(2 * Lists::bytes_for(examples, lists)).is_ok();
+            let lists = (1..=many_valued.len()).rev().find(fits).unwrap_or(0);
+            // Where nearly every value differs, one feature's counts outweigh several lists.
+            vec![many_valued[..lists].to_vec(), many_valued, Vec::new()]
         }
     }
 }

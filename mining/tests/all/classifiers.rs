@@ -119,9 +119,23 @@ fn the_root_has_the_best_of_all_splits() {
 #[test]
 fn less_memory_takes_more_passes_for_the_same_tree() {
     let (source, options) = (blocks(&mixed_rows(1, 6_000), 500), Options { max_depth: 3, ..UNPRUNED });
-    let [roomy, tight] = [usize::MAX, 500_000].map(|memory| grown(&source, &MIXED, options, memory).unwrap());
-    assert_eq!((roomy.method, tight.method, roomy.tree), (Method::Lists, Method::Aggregation, tight.tree));
+    let roomy = grown(&source, &MIXED, options, usize::MAX).unwrap();
+    let tight = grown(&source, &MIXED, Options { method: Some(Method::Aggregation), ..options }, 500_000).unwrap();
+    assert_eq!((roomy.method, roomy.tree), (Method::Lists, tight.tree));
     assert!(matches!(grown(&source, &MIXED, options, 10_000), Err(Error::OutOfMemory)));
+}
+
+#[test]
+fn the_method_that_fits_in_memory_is_found() {
+    // One list is smaller than a feature's counts, and eight are larger.
+    for (features, memory, method) in [(1, 250_000, Method::Lists), (8, 600_000, Method::Aggregation)] {
+        let mut dice = Rng::with_seed(0);
+        let row = |row: u64| (0..features).map(|_| key::of_float(dice.f64())).chain([1 + row % 2]).collect();
+        let (source, scales) = (blocks(&(0..6_000).map(row).collect::<Vec<_>>(), 500), vec![Scale::Double; features]);
+        let options = Options { max_depth: 2, ..UNPRUNED };
+        let [roomy, tight] = [usize::MAX, memory].map(|memory| grown(&source, &scales, options, memory).unwrap());
+        assert_eq!((tight.method, tight.tree), (method, roomy.tree));
+    }
 }
 
 #[test]
