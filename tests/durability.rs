@@ -250,10 +250,14 @@ fn a_backup_of_a_changing_warehouse_opens_whole() {
     assert!(totals[0][0].as_u64() > Some(3_050) && totals[0][1] == sum, "{totals}");
 }
 
-/// The fixture was written by the first release, and is never written again.
+/// Each fixture was written by the first release of its format, and is never written again.
+fn opened_fixture(format: u8) -> Server {
+    opened_copy_of(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}")))
+}
+
 #[test]
 fn a_format_1_folder_opens_whole() {
-    let server = opened_copy_of(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"));
+    let server = opened_fixture(1);
     let sql = "select region, year(sold), sum(price), count(distinct buyer) from sales join shops on shop = id where qty > 0 group by 1, 2 order by 1";
     assert_eq!(server.rows_from_view(sql), json!([["E", 2024, "375.00", 3], ["W", 2024, "377.50", 4]]));
     assert_eq!(server.get("workload")["queries"][0]["frequency"], 6);
@@ -262,4 +266,17 @@ fn a_format_1_folder_opens_whole() {
     assert_eq!(server.get("tables/sales")["columns"][0], json!({ "name": "Shop", "type": "INTEGER" }));
     server.sql("insert into sales values (1, '2024-05-01', 1, 1.00, 'b2'), (1, '2024-05-01', 1, 1.00, 'newer')").ok();
     assert_eq!(server.rows_from_view(sql)[0], json!(["E", 2024, "377.00", 4]));
+}
+
+#[test]
+fn a_format_2_folder_opens_whole() {
+    let server = opened_fixture(2);
+    let sql =
+        "select count(*), sum(price), count(distinct shop) from sales where buyer = 'b2' and sold >= '2024-01-10'";
+    assert_eq!(server.rows_from_view(sql), json!([[96, "120.00", 1]]));
+    let [tree, rules, baskets] = [1, 2, 3].map(|model| server.get(&format!("mining/models/{model}")));
+    assert_eq!(tree["tree"]["split"]["yes"], json!({ "rows": 300, "class": "E", "counts": [0, 300] }));
+    assert_eq!(rules["predict_sql"], "CASE WHEN \"Shop\" <= 1 THEN 'E' ELSE 'W' END");
+    assert_eq!(baskets["itemsets"][2], json!({ "items": ["jam", "tea"], "count": 2 }));
+    assert_eq!(server.get("mining/models")["models"].as_array().unwrap().len(), 3);
 }
