@@ -109,8 +109,13 @@ impl Windows {
 
     /// Whether a match can be at or above the threshold, and whether it can be below it or NULL.
     pub fn sides(&self, attribute: usize, threshold: Key) -> (bool, bool) {
-        self.windows[..self.count].iter().find(|window| window.attribute == attribute).map_or((true, true), |window| {
-            (!window.end.is_surely_at_most(threshold), window.null || !threshold.is_surely_at_most(window.start))
+        // No early exit: which attribute a cut tests is too random for the branch predictor.
+        self.windows[..self.count].iter().fold((true, true), |(above, below), window| {
+            let is_other = window.attribute != attribute;
+            (
+                above & (is_other | !window.end.is_surely_at_most(threshold)),
+                below & (is_other | window.null | !threshold.is_surely_at_most(window.start)),
+            )
         })
     }
 
