@@ -47,6 +47,12 @@ impl Kind {
         Error { kind: self, message: message.to_string(), hint: None }
     }
 
+    /// Whether other work is likely to succeed where this failed. A full disk, say, stops all work.
+    pub fn is_about_the_query(self) -> bool {
+        use Kind::*;
+        matches!(self, InvalidSql | InvalidRequest | QueryFailed | TooLarge | OutOfMemory | Conflict | Internal)
+    }
+
     pub fn code(self) -> &'static str {
         match self {
             Self::InvalidRequest => "invalid_request",

@@ -103,4 +103,4 @@ macro_rules! scripts {
     };
 }
 
-scripts!(aggregates, base_path, changes, errors, filters, joins, structure, time);
+scripts!(aggregates, base_path, changes, errors, filters, functions, joins, structure, time, time_functions);

@@ -13,11 +13,12 @@ use object_store::ObjectStore;
 use url::Url;
 
 use crate::sql::functions::all_guards;
-use crate::sql::session_builder;
+use crate::sql::{session_builder, switch_off_faults};
 use crate::storage::open_bucket;
 
 /// A plan travels with the names of its functions, so those that guard exactness are listed too.
-pub(super) fn state(config: SessionConfig) -> Result<SessionState> {
+pub(super) fn state(mut config: SessionConfig) -> Result<SessionState> {
+    switch_off_faults(config.options_mut());
     let builder = session_builder().with_config(config).with_optimizer_rules(ballista_default_optimizer_rules());
     let mut state = builder.with_runtime_env(runtime(&std::env::temp_dir())?).build();
     let (scalars, aggregates) = all_guards(state.aggregate_functions().values());

@@ -114,7 +114,7 @@ pub(super) async fn grow_tree(
         method: request.method.map(Into::into),
     };
     require(options.max_depth <= GREATEST_DEPTH, format!("max_depth is at most {GREATEST_DEPTH}"))?;
-    let job = warehouse.learn(request.source, &request.target, request.features, Learner::Tree(options))?;
+    let job = warehouse.learn(request.source, &request.target, request.features, Learner::Tree(options)).await?;
     Ok(started(&job, request.wait).await)
 }
 
@@ -126,7 +126,7 @@ pub(super) async fn learn_rules(
     JsonBody(request): JsonBody<RulesRequest>,
 ) -> Result<(StatusCode, Json<JobReply>)> {
     let learner = Learner::Rules { seed: request.seed.unwrap_or(0) };
-    let job = warehouse.learn(request.source, &request.target, request.features, learner)?;
+    let job = warehouse.learn(request.source, &request.target, request.features, learner).await?;
     Ok(started(&job, request.wait).await)
 }
 
@@ -141,7 +141,7 @@ pub(super) async fn find_baskets(
     require(min_support > 0.0 && min_support <= 1.0, "min_support is a share of the baskets: above 0, and at most 1")?;
     require((0.0..=1.0).contains(&min_confidence), "min_confidence is from 0 to 1")?;
     let options = baskets::Options { min_support, min_confidence, segment_map: request.segment_map != Some(false) };
-    let job = warehouse.find_baskets(request.source, &request.basket, &request.item, options)?;
+    let job = warehouse.find_baskets(request.source, &request.basket, &request.item, options).await?;
     Ok(started(&job, request.wait).await)
 }
 

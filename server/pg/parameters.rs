@@ -123,7 +123,7 @@ impl Parameter {
                 (text.into(), sql)
             }
             (Type::BYTEA, Some(text)) => (text.strip_prefix("\\x")?.into(), format!("decode({name}, 'hex')")),
-            (Type::TIMESTAMPTZ, text) => (text.into(), format!("({} AT TIME ZONE '+00:00')", cast("TIMESTAMP(6)"))),
+            (Type::TIMESTAMPTZ, text) => (text.into(), cast("TIMESTAMPTZ(6)")),
             (Type::INTERVAL, Some(text)) => (text.split(' ').map(in_units).join(" ").into(), cast("INTERVAL")),
             (own, text) => {
                 let to = match own {

@@ -40,7 +40,12 @@ impl Engine {
     ) -> Option<T> {
         let cluster =
             self.cluster.as_ref().filter(|_| stored_rows(plan).is_some_and(|rows| self.has_cluster_for(rows)))?;
-        let run = async { read(cluster.execute(self.optimize(plan.clone(), now, cluster.session())?)?).await };
+        let plan = self.optimize(plan.clone(), now, cluster.session());
+        // Shared rows are kept in this process's memory.
+        if plan.as_ref().is_ok_and(super::shared::is_in) {
+            return None;
+        }
+        let run = async { read(cluster.execute(plan?)?).await };
         match run.await {
             Ok(outcome) => {
                 self.cluster_counts.done.inc();

@@ -13,7 +13,6 @@ use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryReservation};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
-use datafusion::functions_aggregate::variance::var_samp_udaf;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Volatility};
@@ -26,15 +25,18 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
+use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 use tokio::task::JoinSet;
 
 use super::cluster::{Cluster, ClusterCounts};
-use super::functions::{DoubleAverage, DoubleDivision, NamedCast};
-use super::guards::ExactnessGuards;
+use super::corrections::{self, ExactnessGuards};
+use super::decorrelate::decorrelate;
+use super::functions;
 use super::join_order::{CollectDimensions, selective_joins_first};
 use super::reusable::Reusable;
+use super::shared::SharedPlanner;
 use crate::error::Result;
 use crate::storage::ColumnCache;
 
@@ -85,13 +87,8 @@ struct Session {
 /// DataFusion's functions, with Tessera's in place of some.
 pub fn session_builder() -> SessionStateBuilder {
     let mut builder = SessionStateBuilder::new().with_default_features();
-    let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
-    builder
-        .aggregate_functions()
-        .get_or_insert_default()
-        .extend([DoubleAverage::default().into(), variance].map(Arc::new));
-    builder.scalar_functions().get_or_insert_default().push(Arc::new(NamedCast::default().into()));
-    builder.expr_planners().get_or_insert_default().push(Arc::new(DoubleDivision));
+    builder.aggregate_functions().get_or_insert_default().extend(functions::aggregates().map(Arc::new));
+    builder.scalar_functions().get_or_insert_default().extend(functions::scalars().map(Arc::new));
     builder
 }
 
@@ -113,6 +110,7 @@ impl Engine {
                 SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
             cache.into_iter().for_each(|cache| config.set_extension(cache));
             let options = config.options_mut();
+            corrections::switch_off_faults(options);
             // All cores share one table of a dimension, so that the fact rows need not be divided by key.
             options.optimizer.hash_join_single_partition_threshold = (memory / 16).min(LARGEST_SHARED_JOIN_BYTES);
             options.optimizer.hash_join_single_partition_threshold_rows =
@@ -125,14 +123,12 @@ impl Engine {
             let state = builder.with_physical_optimizer_rules(rules).build();
             Session { task: state.task_ctx(), state }
         };
-        let mut analyzer = Analyzer::new();
-        analyzer.rules.push(Arc::new(ExactnessGuards));
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         Ok(Self {
             all_cores: session(cores, None),
             one_core: session(1, None),
             interactive: session(cores, Some(cache)),
-            analyzer,
+            analyzer: corrections::analyzer(),
             memory,
             cluster,
             cluster_counts: ClusterCounts::default(),
@@ -192,9 +188,9 @@ impl Engine {
         Ok(folded?.data)
     }
 
-    /// Coerces the plan's types, and refuses a plan whose types do not fit.
+    /// Turns subqueries into joins, coerces the plan's types, and refuses a plan whose types do not fit.
     pub fn analyze(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        Ok(self.analyzer.execute_and_check(plan, self.state().config_options(), |_, _| {})?)
+        Ok(self.analyzer.execute_and_check(decorrelate(plan)?, self.state().config_options(), |_, _| {})?)
     }
 
     pub(super) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
@@ -210,7 +206,8 @@ impl Engine {
             Effort::Interactive => &self.interactive,
         };
         let plan = self.optimize(plan, now, state)?;
-        Ok(Reusable { plan: state.query_planner().create_physical_plan(&plan, state).await?, task: task.clone() })
+        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(SharedPlanner::default())]);
+        Ok(Reusable { plan: planner.create_physical_plan(&plan, state).await?, task: task.clone() })
     }
 
     pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {

@@ -79,7 +79,7 @@ fn flatten<'a>(
             flatten(&join.left, tables, conditions)?;
             return flatten(&join.right, tables, conditions);
         }
-        LogicalPlan::SubqueryAlias(alias) => &alias.input,
+        LogicalPlan::Projection(renaming) => &renaming.input,
         other => other,
     };
     let LogicalPlan::TableScan(scan) = scan else { return None };

@@ -2,22 +2,27 @@
 
 mod bind;
 mod cluster;
+mod corrections;
+mod decorrelate;
+mod dialect;
 mod engine;
 pub mod functions;
-mod guards;
-mod in_lists;
 mod join_order;
 mod names;
 mod parse;
+mod plans;
 mod repair;
 mod reusable;
 mod script;
+mod shared;
 mod template;
 mod types;
 mod write;
 
-pub use bind::{Bound, Tables};
+pub use bind::{Bound, Destination, Tables};
 pub use cluster::Cluster;
+#[cfg(feature = "cluster")]
+pub use corrections::switch_off_faults;
 #[cfg(feature = "cluster")]
 pub use engine::session_builder;
 pub use engine::{Effort, Engine, Now, is_constant, on_each_stream};

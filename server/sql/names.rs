@@ -6,9 +6,6 @@ use datafusion::sql::sqlparser::keywords::{
 use datafusion::sql::sqlparser::tokenizer::Token;
 use datafusion::sql::unparser::dialect::Dialect;
 
-/// Sets the copy of a repeated result name apart. No user's name can hold it.
-pub(super) const COPY_MARK: char = '\u{1}';
-
 pub fn fold_case(name: &str) -> String {
     name.to_lowercase()
 }

@@ -1,13 +1,14 @@
 //! Turns a request's text and parameters into one checked statement.
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::sql::sqlparser::ast::{Ident, Statement};
-use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::dialect::Tessera;
 use super::names::fold_case;
 use super::repair;
 use crate::error::{Error, Kind, Result};
@@ -37,6 +38,8 @@ pub struct Parsed {
     pub statement: Statement,
     /// The words as they were written.
     pub(super) words: Vec<Word>,
+    /// Of `$1`, `$2`, …, where they stand for literals of known types.
+    pub(super) parameter_types: Vec<DataType>,
 }
 
 pub(super) struct Word {
@@ -105,8 +108,13 @@ pub(super) fn cast_typed_parameters(written: Vec<TokenWithSpan>) -> Vec<TokenWit
     tokens
 }
 
+/// 0 for `$1`.
+pub(super) fn parameter_place(name: &str) -> Option<usize> {
+    name.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)
+}
+
 pub(super) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
-    Tokenizer::new(&GenericDialect, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
+    Tokenizer::new(&Tessera, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
 }
 
 pub(super) fn literal_token(number: usize, value: &Value) -> Result<Token> {
@@ -143,8 +151,7 @@ impl Parsed {
             return Err(Kind::TooLarge.error(format!("the SQL has more than {MAX_SET_OPERATIONS} set operations")));
         }
         let end = tokens.last().map(|token| token.span.end);
-        let mut parser =
-            Parser::new(&GenericDialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
+        let mut parser = Parser::new(&Tessera).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
         let mut statements = parser.parse_statements().map_err(|error| {
             let mut error = syntax_error(error);
             if let Some(end) = end.filter(|_| error.message.ends_with("EOF")) {
@@ -156,7 +163,11 @@ impl Parsed {
             return Err(Kind::InvalidSql.error("send exactly one SQL statement"));
         };
         repair::before_binding(&mut statement)?;
-        Ok(Self { statement, words })
+        Ok(Self { statement, words, parameter_types: Vec::new() })
+    }
+
+    pub(super) fn parameter_type(&self, name: &str) -> Option<&DataType> {
+        self.parameter_types.get(parameter_place(name)?)
     }
 
     /// A name as the statement spells it.

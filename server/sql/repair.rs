@@ -1,16 +1,12 @@
 //! Mends syntax trees that the parser builds wrongly, or that the planner cannot take.
 
-use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, DateTimeField, Expr, ExtractSyntax, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
-    FunctionArguments, Ident, Select, SelectItem, Statement, TableFactor, Value, VisitMut, VisitorMut,
-    visit_expressions_mut,
+    FunctionArguments, Ident, Select, Statement, TableFactor, Value, VisitMut, VisitorMut,
 };
 
-use super::functions::NAMED_CAST;
-use super::names::COPY_MARK;
 use crate::error::{Error, Kind, Result};
 
 /// Operators within operators. Chains of AND and OR do not count, because they are balanced.
@@ -181,55 +177,8 @@ fn balanced(mut terms: Vec<Expr>, op: &BinaryOperator) -> Expr {
     join(Expr::Nested(Box::new(balanced(terms, op))), Expr::Nested(Box::new(balanced(right, op))))
 }
 
-/// Gives each select item whose name may repeat another's a marked name of its own.
-pub(super) fn distinguish_names(statement: &mut Statement) {
-    struct Distinguish;
-    impl VisitorMut for Distinguish {
-        type Break = ();
-
-        fn post_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
-            let is_wildcard =
-                |item: &SelectItem| matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..));
-            let beside_wildcard = select.projection.iter().any(is_wildcard);
-            let mut seen = HashSet::new();
-            for (index, item) in select.projection.iter_mut().enumerate() {
-                let (expr, name, is_column) = match item {
-                    SelectItem::ExprWithAlias { expr, alias } => (expr, alias.value.clone(), false),
-                    SelectItem::UnnamedExpr(expr) => match column_name(expr) {
-                        Some(name) => (expr, name, true),
-                        None => {
-                            // Generated names drop casts and parentheses, so any two may be equal.
-                            let name = expr.to_string();
-                            seen.insert(name.clone());
-                            (expr, name, false)
-                        }
-                    },
-                    _ => continue,
-                };
-                if !seen.insert(name.clone()) || (is_column && beside_wildcard) {
-                    let alias = Ident::with_quote('"', format!("{name}{COPY_MARK}{index}"));
-                    *item = SelectItem::ExprWithAlias { expr: take(expr), alias };
-                }
-            }
-            ControlFlow::Continue(())
-        }
-    }
-    let _ = statement.visit(&mut Distinguish);
-}
-
-/// Makes each cast show in the name of the expression that holds it.
-pub(super) fn distinguish_casts(statement: &mut Statement) {
-    let _ = visit_expressions_mut(statement, |expr| {
-        if let Expr::Cast { data_type, .. } = expr {
-            let label = Expr::value(Value::SingleQuotedString(data_type.to_string()));
-            *expr = call(NAMED_CAST, [take(expr), label]);
-        }
-        ControlFlow::<()>::Continue(())
-    });
-}
-
-pub fn call<const N: usize>(name: &str, arguments: [Expr; N]) -> Expr {
-    let args = arguments.map(|argument| FunctionArg::Unnamed(argument.into())).into();
+pub fn call(name: &str, arguments: impl IntoIterator<Item = Expr>) -> Expr {
+    let args = arguments.into_iter().map(|argument| FunctionArg::Unnamed(argument.into())).collect();
     Expr::Function(Function {
         name: Ident::with_quote('"', name).into(),
         args: FunctionArguments::List(FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() }),
@@ -240,12 +189,4 @@ pub fn call<const N: usize>(name: &str, arguments: [Expr; N]) -> Expr {
         over: None,
         within_group: Vec::new(),
     })
-}
-
-fn column_name(expr: &Expr) -> Option<String> {
-    match expr {
-        Expr::Identifier(name) => Some(name.value.clone()),
-        Expr::CompoundIdentifier(parts) => parts.last().map(|name| name.value.clone()),
-        _ => None,
-    }
 }

@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::{
     self, Assignment, AssignmentTarget, ColumnDef, ColumnOption, Expr, FromTable, Ident, ObjectName, ObjectType, Query,
-    SelectItem, SetExpr, Statement, TableFactor, TableObject, TableWithJoins, UnaryOperator, Value,
+    SelectItem, SetExpr, Statement, TableFactor, TableObject, TableWithJoins,
 };
 use itertools::Itertools;
 
-use super::bind::{Tables, unsupported_statement};
+use super::bind::{Destination, Tables, Unverified, refuse_if, unsupported_statement};
 use super::engine::Engine;
 use super::parse::{Parsed, Sql};
 use crate::error::{Kind, Result};
@@ -40,10 +39,6 @@ pub struct Rewrite<'a> {
     condition: Option<&'a Expr>,
 }
 
-fn refuse_if(present: bool, clause: &str) -> Result<()> {
-    if present { Err(Kind::InvalidSql.error(format!("{clause} is not supported"))) } else { Ok(()) }
-}
-
 /// The last part of a name, which may be qualified by `public`.
 fn plain_name(name: &ObjectName) -> Result<String> {
     match name.0.iter().map(|part| part.as_ident().map(|part| part.value.as_str())).collect_vec()[..] {
@@ -59,16 +54,34 @@ impl<'a> Write<'a> {
             Statement::CreateTable(create) if !create.external && create.location.is_none() => {
                 refuse_if(create.temporary, "a temporary table")?;
                 refuse_if(create.like.is_some() || create.clone.is_some(), "LIKE in CREATE TABLE")?;
+                refuse_if(create.inherits.is_some() || create.partition_of.is_some(), "INHERITS or PARTITION OF")?;
+                refuse_if(
+                    create.dynamic || create.volatile || create.on_commit.is_some(),
+                    "a table that changes by itself",
+                )?;
+                refuse_if(
+                    create.with_row_access_policy.is_some() || create.with_aggregation_policy.is_some(),
+                    "a policy",
+                )?;
                 refuse_if(create.columns.is_empty() && create.query.is_none(), "a table without columns")?;
                 let options =
                     create.columns.iter().flat_map(|column| &column.options).map(|option| &option.option).collect_vec();
                 let fills_in = |option: &&ColumnOption| {
                     matches!(
                         option,
-                        ColumnOption::Default(_) | ColumnOption::Generated { .. } | ColumnOption::Identity(_)
+                        ColumnOption::Default(_)
+                            | ColumnOption::Generated { .. }
+                            | ColumnOption::Identity(_)
+                            | ColumnOption::Materialized(_)
+                            | ColumnOption::Alias(_)
+                            | ColumnOption::Ephemeral(_)
+                            | ColumnOption::OnUpdate(_)
+                            | ColumnOption::DialectSpecific(_)
                     )
                 };
                 refuse_if(options.iter().any(fills_in), "a default or generated column")?;
+                let collates = |option: &&ColumnOption| matches!(option, ColumnOption::Collation(name) if name.to_string() != "\"c\"");
+                refuse_if(options.iter().any(collates), "a collation other than \"C\"")?;
                 let constrains = !create.constraints.is_empty()
                     || options.iter().any(|option| !matches!(option, ColumnOption::Null));
                 Ok(Self::Create(Create {
@@ -91,7 +104,12 @@ impl<'a> Write<'a> {
                     "handling conflicts in INSERT",
                 )?;
                 refuse_if(insert.overwrite || insert.partitioned.is_some(), "INSERT OVERWRITE or PARTITION")?;
-                refuse_if(insert.returning.is_some(), "RETURNING")?;
+                refuse_if(insert.returning.is_some() || insert.output.is_some(), "RETURNING")?;
+                refuse_if(insert.settings.is_some() || insert.format_clause.is_some(), "SETTINGS or FORMAT")?;
+                refuse_if(
+                    !insert.after_columns.is_empty() || insert.multi_table_insert_type.is_some(),
+                    "this form of INSERT",
+                )?;
                 Ok(Self::Insert {
                     table: table_name(name)?,
                     columns: insert.columns.iter().map(plain_name).collect::<Result<_>>()?,
@@ -100,12 +118,19 @@ impl<'a> Write<'a> {
             }
             Statement::Update(update) => {
                 refuse_if(update.from.is_some(), "UPDATE … FROM (use a subquery)")?;
-                refuse_if(update.returning.is_some() || update.limit.is_some(), "RETURNING or LIMIT in UPDATE")?;
+                refuse_if(
+                    update.returning.is_some() || update.output.is_some() || update.limit.is_some(),
+                    "RETURNING or LIMIT in UPDATE",
+                )?;
+                refuse_if(update.or.is_some(), "handling conflicts in UPDATE")?;
                 Rewrite::of(std::slice::from_ref(&update.table), &update.assignments, update.selection.as_ref())
             }
             Statement::Delete(delete) => {
                 refuse_if(delete.using.is_some() || !delete.tables.is_empty(), "DELETE … USING (use a subquery)")?;
-                refuse_if(delete.returning.is_some() || delete.limit.is_some(), "RETURNING or LIMIT in DELETE")?;
+                refuse_if(
+                    delete.returning.is_some() || delete.output.is_some() || delete.limit.is_some(),
+                    "RETURNING or LIMIT in DELETE",
+                )?;
                 let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &delete.from;
                 Rewrite::of(from, &[], delete.selection.as_ref())
             }
@@ -119,48 +144,20 @@ impl<'a> Write<'a> {
             _ => Err(unsupported_statement(parsed)),
         }
     }
-
-    /// The source of an INSERT into columns of these types, with its numbers kept exact.
-    pub fn with_exact_literals(source: &Query, types: &[&DataType]) -> Query {
-        let mut source = source.clone();
-        if let SetExpr::Values(values) = &mut *source.body {
-            for (value, data_type) in values.rows.iter_mut().flat_map(|row| row.iter_mut().zip(types)) {
-                *value = exact_literal(value, data_type);
-            }
-        }
-        source
-    }
-}
-
-/// A number with a point is a DOUBLE, which has 15 digits. For a decimal column it is cast from its text.
-fn exact_literal(value: &Expr, target: &DataType) -> Expr {
-    let (sign, unsigned) = match value {
-        Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", &**expr),
-        other => ("", other),
-    };
-    match (unsigned, target) {
-        (
-            Expr::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }),
-            DataType::Decimal128(width, scale),
-        ) if !digits.contains(['e', 'E']) => Expr::Cast {
-            kind: ast::CastKind::Cast,
-            expr: Box::new(Expr::value(Value::SingleQuotedString(format!("{sign}{digits}")))),
-            data_type: ast::DataType::Decimal(ast::ExactNumberInfo::PrecisionAndScale(
-                (*width).into(),
-                (*scale).into(),
-            )),
-            array: false,
-            format: None,
-        },
-        _ => value.clone(),
-    }
 }
 
 impl<'a> Rewrite<'a> {
     fn of(from: &'a [TableWithJoins], assignments: &'a [Assignment], condition: Option<&'a Expr>) -> Result<Write<'a>> {
-        let [TableWithJoins { relation: TableFactor::Table { name, alias, args: None, .. }, joins }] = from else {
+        let [TableWithJoins { relation: relation @ TableFactor::Table { name, alias, args: None, .. }, joins }] = from
+        else {
             return Err(Kind::InvalidSql.error("UPDATE and DELETE take one table"));
         };
+        let is_whole = matches!(relation, TableFactor::Table { version: None, json_path: None, sample: None, partitions, .. } if partitions.is_empty());
+        refuse_if(!is_whole, "a sample, a partition or a version of a table in UPDATE or DELETE")?;
+        refuse_if(
+            alias.as_ref().is_some_and(|alias| !alias.columns.is_empty()),
+            "renaming columns in UPDATE or DELETE",
+        )?;
         refuse_if(!joins.is_empty(), "a join in UPDATE or DELETE (use a subquery)")?;
         let assignment = |assignment: &'a Assignment| match &assignment.target {
             AssignmentTarget::ColumnName(column) => Ok((plain_name(column)?, &assignment.value)),
@@ -201,14 +198,11 @@ impl Engine {
         table: &Table,
         parsed: &Parsed,
         tables: &Tables,
-    ) -> Result<LogicalPlan> {
+    ) -> Result<Unverified> {
         let quoted = |name: &str| Ident::with_quote('"', name);
         let value = |field: &Arc<datafusion::arrow::datatypes::Field>| {
-            let assigned = rewrite.assignments.iter().find(|(column, _)| column == field.name());
-            assigned.map_or_else(
-                || Expr::Identifier(quoted(field.name())),
-                |(_, value)| exact_literal(value, field.data_type()),
-            )
+            let assigned = rewrite.assignments.iter().find(|(column, _)| column.trim() == field.name().trim());
+            assigned.map_or_else(|| Expr::Identifier(quoted(field.name())), |(_, value)| (*value).clone())
         };
         let values = table.schema.fields().iter().filter(|_| !rewrite.assignments.is_empty()).map(value);
         let items = values.chain([Expr::Identifier(quoted(ROW_NUMBER))]).enumerate();
@@ -228,6 +222,6 @@ impl Engine {
         // Subqueries find the table itself under its name. Only the outer query sees the numbered one.
         let mut tables = tables.clone();
         tables.insert(ROW_NUMBER.to_owned(), Arc::new(table.numbered()));
-        Ok(self.bind_query(query, parsed, &tables)?.plan)
+        self.bind_query(query, parsed, &tables, Destination::Columns(&[]))
     }
 }

@@ -48,7 +48,7 @@ pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> V
         latest.iter().map(move |sample| (index, &sample.sql, sample.weight * scale))
     });
     let samples: Vec<(usize, &Sql, f64)> = samples.collect();
-    let bind = |sql: &Sql| Some(router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.plan);
+    let bind = |sql: &Sql| Some(router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.described().plan);
     let mut asked = Vec::new();
     for some in samples.chunks(BOUND_AT_ONCE) {
         let plans: Vec<_> = tokio::task::block_in_place(|| some.par_iter().map(|(_, sql, _)| bind(sql)).collect());

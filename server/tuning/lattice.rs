@@ -78,6 +78,12 @@ impl Lattice {
         }
     }
 
+    /// A lattice of only this view's attributes.
+    pub fn only(&self, view: &Cuboid) -> Self {
+        let attributes = view.attributes.iter().map(|attribute| self.attributes[attribute].clone()).collect_vec();
+        Self { tree: self.tree.reaching(&attributes), attributes, ..Self::new(self.fact, &self.tree.fact) }
+    }
+
     /// Adds what the next query is likely to ask for: other measures of the same values, sums of
     /// the other numbers, other grains of time, and the other columns of the tables in use.
     pub fn add_neighbours(&mut self, schema: &DFSchema, failing: &[Expr]) {
@@ -106,7 +112,10 @@ impl Lattice {
         measures.extend(summed.iter().flat_map(|argument| {
             [Function::Min, Function::Max].map(|function| Measure { function, argument: argument.clone() })
         }));
-        for measure in measures.iter().filter(|measure| !failing.contains(&measure.argument)) {
+        // The terms of `date - date` cannot be summed.
+        let is_possible =
+            |measure: &&Measure| type_of(&measure.argument).is_numeric() && !failing.contains(&measure.argument);
+        for measure in measures.iter().filter(is_possible) {
             self.add_measure(measure);
         }
 

@@ -15,7 +15,7 @@ use super::changes::Changes;
 use super::decision::{CurvePoint, Rival, Step};
 use super::lattice::{Lattice, affordable_columns};
 use super::sample;
-use crate::error::{Kind, Result};
+use crate::error::{Error, Result};
 use crate::sql::Tables;
 use crate::views::{Builder, Conditions, Definition, Demanded, Needs, Recipe, Router};
 
@@ -53,6 +53,8 @@ pub struct Plan {
     /// In the order picked.
     pub views: Vec<Planned>,
     pub curve: Vec<CurvePoint>,
+    /// What was left out, and why.
+    pub warnings: Vec<String>,
 }
 
 pub struct Planner<'a> {
@@ -62,6 +64,9 @@ pub struct Planner<'a> {
     pub changes: &'a Changes,
     pub goal: Goal,
 }
+
+/// Why no view can be planned for some queries, by their places in the workload.
+type LeftOut = BTreeMap<usize, Error>;
 
 /// Queries with the same needs and the same cost without a new view.
 struct Group {
@@ -83,26 +88,36 @@ struct Fact {
 impl Planner<'_> {
     /// Adds to `failing` each expression that raises an error on the sample.
     pub async fn plan(&self, asked: &[Asked], failing: &mut Vec<Expr>) -> Result<Plan> {
+        let mut left_out = LeftOut::new();
         'again: loop {
-            let (lattices, groups) = self.group(asked, failing);
+            let (lattices, groups) = self.group(asked, failing, &mut left_out);
             let (mut facts, mut samples) = (Vec::new(), Vec::new());
             for mut lattice in lattices {
                 let schema = lattice.tree.schema(self.router.tables)?;
                 lattice.add_neighbours(&schema, failing);
+                let of_fact = groups.iter().filter(|group| group.needs.fact == lattice.fact).collect_vec();
                 let rows = match sample::draw(&lattice, self.router.tables, self.router.engine).await {
-                    Err(error) if error.kind == Kind::QueryFailed => {
-                        let all = Definition::new(&lattice.tree, lattice.attributes, Vec::new(), self.router.tables)?;
-                        let culprits = self.builder.failing_inputs(&all, self.router.tables).await;
-                        if culprits.iter().all(|culprit| failing.contains(culprit)) {
-                            return Err(error);
+                    Err(error) if error.kind.is_about_the_query() => {
+                        let all =
+                            Definition::new(&lattice.tree, lattice.attributes.clone(), Vec::new(), self.router.tables);
+                        let known = failing.len();
+                        if let Ok(all) = all {
+                            let culprits = self.builder.failing_inputs(&all, self.router.tables).await;
+                            failing.extend(
+                                culprits.into_iter().filter(|culprit| !failing.contains(culprit)).collect_vec(),
+                            );
                         }
-                        failing.extend(culprits);
+                        if failing.len() == known {
+                            let blamed = self.to_blame(&lattice, &of_fact).await;
+                            left_out.extend(
+                                blamed.iter().flat_map(|group| &group.members).map(|&query| (query, error.clone())),
+                            );
+                        }
                         continue 'again;
                     }
                     rows => rows?,
                 };
-                let of_fact =
-                    groups.iter().filter(|group| group.needs.fact == lattice.fact).flat_map(|group| &group.members);
+                let of_fact = of_fact.iter().flat_map(|group| &group.members);
                 let build_cost =
                     BUILD_IN_QUERIES * of_fact.map(|&member| asked[member].cost(None)).fold(f64::INFINITY, f64::min);
                 let (sizes, upkeep) = (lattice.measure_sizes(&schema), self.upkeep(&lattice, build_cost));
@@ -121,15 +136,37 @@ impl Planner<'_> {
                 goal: self.goal,
                 tables: self.router.tables.clone(),
             };
-            return tokio::task::spawn_blocking(move || chooser.choose()).await?;
+            let mut plan = tokio::task::spawn_blocking(move || chooser.choose()).await?;
+            let warning = |(query, error): (&usize, &Error)| {
+                let fact = asked[*query].star().map_or("", |star| &star.tree.fact);
+                format!("a query on {fact} was left out of tuning: {error}")
+            };
+            plan.warnings.extend(left_out.iter().map(warning).unique());
+            return Ok(plan);
         }
     }
 
-    fn group(&self, asked: &[Asked], failing: &[Expr]) -> (Vec<Lattice>, Vec<Group>) {
+    /// The queries whose own attributes cannot be sampled. If each can, it is all of them.
+    async fn to_blame<'g>(&self, lattice: &Lattice, groups: &[&'g Group]) -> Vec<&'g Group> {
+        let mut blamed = Vec::new();
+        for &group in groups {
+            if sample::draw(&lattice.only(&group.needs), self.router.tables, self.router.engine).await.is_err() {
+                blamed.push(group);
+            }
+        }
+        if blamed.is_empty() { groups.to_vec() } else { blamed }
+    }
+
+    fn group(&self, asked: &[Asked], failing: &[Expr], left_out: &mut LeftOut) -> (Vec<Lattice>, Vec<Group>) {
         let Router { engine, tables, now, .. } = self.router;
         let (mut lattices, mut members) = (Vec::<Lattice>::new(), BTreeMap::<Cuboid, Vec<usize>>::new());
         for (index, star) in asked.iter().enumerate().filter_map(|(index, query)| Some((index, query.star()?))) {
             let Ok(needs) = Needs::of(star, Conditions::of(star, engine, now), tables, failing) else { continue };
+            let own = || Definition::new(&star.tree, needs.attributes.clone(), needs.measures.clone(), tables).err();
+            if let Some(error) = left_out.remove(&index).or_else(own) {
+                left_out.insert(index, error);
+                continue;
+            }
             let fact = lattices.iter().position(|lattice| lattice.tree.fact == star.tree.fact).unwrap_or_else(|| {
                 lattices.push(Lattice::new(lattices.len(), &star.tree.fact));
                 lattices.len() - 1
@@ -176,7 +213,7 @@ struct Chooser {
 }
 
 impl Chooser {
-    fn choose(self) -> Result<Plan> {
+    fn choose(self) -> Plan {
         let filters: Vec<Vec<(Demanded, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
         let mut demands =
             self.groups.iter().zip(&filters).map(|(group, filters)| self.demand(group, filters)).collect_vec();
@@ -195,9 +232,17 @@ impl Chooser {
         };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
 
-        let mut views = Vec::new();
+        let (mut views, mut warnings) = (Vec::new(), Vec::new());
         for (place, (pick, lean)) in picks.iter().zip(&lean).enumerate() {
             let Fact { lattice, build_cost, .. } = &self.facts[pick.view.fact];
+            let define = |view: &Cuboid| lattice.definition(view, &self.tables);
+            let (widened, unwidened) = match define(&lean.view) {
+                Ok(unwidened) => (define(&pick.view).unwrap_or_else(|_| unwidened.clone()), unwidened),
+                Err(error) => {
+                    warnings.push(format!("the view of ({}) was left out: {error}", self.names(&lean.view).join(", ")));
+                    continue;
+                }
+            };
             let own = served
                 .iter()
                 .enumerate()
@@ -215,11 +260,8 @@ impl Chooser {
             let rival = |(view, benefit): &(Cuboid, f64)| Rival { attributes: self.names(view), benefit: *benefit };
             let rows = self.samples.rows(&pick.view);
             views.push(Planned {
-                recipe: Recipe {
-                    rows: Some(rows),
-                    ..Recipe::new(lattice.definition(&pick.view, &self.tables)?, self.goal.strategy, cut_for)
-                },
-                lean: lattice.definition(&lean.view, &self.tables)?,
+                recipe: Recipe { rows: Some(rows), ..Recipe::new(widened, self.goal.strategy, cut_for) },
+                lean: unwidened,
                 rows,
                 bytes: pick.bytes,
                 serves: own
@@ -237,7 +279,7 @@ impl Chooser {
             });
         }
         let point = |multiple: &f64| self.point((budget * multiple) as u64, &select(budget * multiple));
-        Ok(Plan { views, curve: CURVE.iter().filter(|_| self.goal.wants_curve).map(point).collect() })
+        Plan { views, curve: CURVE.iter().filter(|_| self.goal.wants_curve).map(point).collect(), warnings }
     }
 
     fn names(&self, view: &Cuboid) -> Vec<String> {

@@ -97,10 +97,7 @@ impl Builder {
             {
                 Ok(built) => outcomes.extend(places.iter().copied().zip(built.into_iter().map(Ok))),
                 // One view may be to blame, or their number.
-                Err(error)
-                    if places.len() > 1
-                        && matches!(error.kind, Kind::QueryFailed | Kind::InvalidSql | Kind::OutOfMemory) =>
-                {
+                Err(error) if places.len() > 1 && error.kind.is_about_the_query() => {
                     pending.extend(places.chunks(places.len().div_ceil(2)));
                 }
                 Err(error) => outcomes.extend(places.iter().map(|&place| (place, Err(error.clone())))),

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, DFSchema, DFSchemaRef};
 use datafusion::functions_aggregate::expr_fn::{count, sum};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, ident, lit};
@@ -35,6 +36,9 @@ pub struct Definition {
     times: Vec<(Column, Grain, usize)>,
 }
 
+/// Goes up when a release corrects the value of some expression, so that views which stored it are built again.
+const SEMANTICS: u32 = 1;
+
 /// A definition as the catalog keeps it. Each expression is SQL over the tables' aliases.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct DefinitionRecord {
@@ -42,6 +46,9 @@ pub struct DefinitionRecord {
     joins: Vec<JoinRecord>,
     attributes: Vec<String>,
     measures: Vec<(Function, String)>,
+    /// The [`SEMANTICS`] under which the view's rows were computed.
+    #[serde(default)]
+    semantics: u32,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -209,7 +216,25 @@ impl Definition {
             joins: tree.joins.iter().zip(tree.aliases().into_iter().skip(1)).map(join).collect(),
             attributes: self.attributes.iter().map(|attribute| tree.sql(attribute)).collect(),
             measures: self.measures.iter().map(|measure| (measure.function, tree.sql(&measure.argument))).collect(),
+            semantics: SEMANTICS,
         }
+    }
+
+    /// Whether rows that were stored under this record may hold values that have since been corrected.
+    pub(super) fn is_outdated_in(&self, record: &DefinitionRecord) -> bool {
+        let is_exact =
+            |expr: &Expr| Engine::type_of(expr, &self.source).is_ok_and(|own| own.is_integer() || own.is_decimal());
+        let may_differ = |part: &Expr| {
+            Ok(match part {
+                Expr::Column(_) | Expr::IsNotNull(_) => false,
+                Expr::Literal(value, _) => !value.data_type().is_integer(),
+                Expr::BinaryExpr(_) => !is_exact(part),
+                _ => true,
+            })
+        };
+        let keys = self.tree.joins.iter().flat_map(|join| &join.keys).map(|(parent, _)| parent);
+        let mut computed = self.inputs().chain(keys).filter(|input| Grain::of_attribute(input, &self.source).is_none());
+        record.semantics < SEMANTICS && computed.any(|input| input.exists(may_differ).unwrap_or(true))
     }
 
     pub fn from_record(record: &DefinitionRecord, tables: &Tables, engine: &Engine) -> Result<Self> {

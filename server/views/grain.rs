@@ -4,8 +4,9 @@
 use chrono::{DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{Column, DFSchema};
-use datafusion::functions::datetime::expr_fn::date_trunc;
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
+
+use crate::sql::functions::{date_trunc, finest_unit};
 
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
@@ -67,6 +68,16 @@ pub(super) fn unit_call<'a>(expr: &'a Expr, function: &str) -> Option<(&'a str, 
     Some((unit.as_literal().filter(|_| call.name() == function)?.try_as_str()??, operand))
 }
 
+/// Whether the expression is a column moved back to the start of some period. A date that is made from text or
+/// from a part may lie in any other period.
+fn only_truncates(expr: &Expr) -> bool {
+    match (expr, unit_call(expr, "date_trunc")) {
+        (_, Some((_, operand))) => only_truncates(operand),
+        (Expr::Cast(cast), _) => ticks_per_day(cast.field.data_type()).is_some() && only_truncates(&cast.expr),
+        _ => expr.try_as_col().is_some(),
+    }
+}
+
 impl Grain {
     pub(super) fn named(unit: &str) -> Option<Self> {
         NAMES.iter().find(|(_, name)| *name == unit).map(|(grain, _)| *grain)
@@ -120,8 +131,8 @@ impl Grain {
         let value = Expr::Column(column.clone());
         let is_date = value.get_type(schema).is_ok_and(|data_type| data_type == DataType::Date32);
         match NAMES.iter().find(|(grain, _)| *grain == self) {
-            Some((_, name)) if !is_date => date_trunc(lit(*name), value),
-            Some((_, name)) if self > Self::Day => cast(date_trunc(lit(*name), value), DataType::Date32),
+            Some((_, name)) if !is_date => date_trunc().call(vec![lit(*name), value]),
+            Some((_, name)) if self > Self::Day => cast(date_trunc().call(vec![lit(*name), value]), DataType::Date32),
             _ => value,
         }
     }
@@ -156,7 +167,7 @@ impl Grain {
         };
         // `CAST(date_trunc('month', d) AS DATE)` needs months, not days.
         if let Some((column, inner)) = Self::required_by(operand, schema) {
-            return Some((column, if inner.divides(grain) { grain } else { inner }));
+            return Some((column, if inner.divides(grain) && only_truncates(operand) { grain } else { inner }));
         }
         while let Expr::Cast(cast) = operand {
             // A cast that drops digits rounds towards 1970, which could cross into another period.
@@ -171,6 +182,9 @@ impl Grain {
 
     /// The finest unit in a `to_char` format.
     fn shown_by(format: &str) -> Option<Self> {
+        if !format.contains('%') {
+            return Self::named(finest_unit(format)?);
+        }
         let unit = |directive: &str| match directive.chars().next()? {
             'Y' | 'y' => Some(Self::Year),
             'm' | 'b' | 'B' => Some(Self::Month),

@@ -26,7 +26,7 @@ use super::scan::PieceScan;
 use super::star::{AggregateNode, Star, canonical, is_timeless};
 use super::view::{View, ViewId};
 use crate::error::Result;
-use crate::sql::{Bound, Reusable, Template};
+use crate::sql::{Bound, Parsed, Reusable, Template};
 
 const SHAPES_KEPT: usize = 2_048;
 const PLANS_PER_SHAPE: usize = 8;
@@ -99,7 +99,7 @@ impl PreparedShapes {
                 shape?
             }
         };
-        let star = Arc::new(shape.with_literals(&template.literals).ok()?);
+        let star = Arc::new(shape.with_literals(template).ok()?);
         let choice = shape.choose(&star, router).filter(|choice| choice.route.rows <= most_rows)?;
         let Ok(compiled) = shape.compiled(template, &choice, router).await else {
             self.0.insert(template.key.clone(), State::Unsuitable);
@@ -113,16 +113,19 @@ impl PreparedShapes {
 
 impl Shape {
     async fn bind(template: &Template<'_>, router: Router<'_>) -> Option<Self> {
-        let Bound { plan, names } = router.engine.bind(&template.parse().ok()?, router.tables).ok()?;
-        let (_, aggregations) = Router { views: &[], ..router }.route(&plan).await.ok()?;
-        let star = Arc::unwrap_or_clone(aggregations.into_iter().exactly_one().ok()?.star?);
-        Some(Self {
-            versions: star.tree.versions(router.tables)?,
-            star,
-            names,
-            rollups: Mutex::default(),
-            plans: Mutex::default(),
-        })
+        let star_of = async |parsed: Result<Parsed>| {
+            let bound = router.engine.bind(&parsed.ok()?, router.tables).ok()?;
+            let Bound { plan, names } = bound.verified(router.engine).await.ok()?;
+            let (_, aggregations) = Router { views: &[], ..router }.route(&plan).await.ok()?;
+            Some((Arc::unwrap_or_clone(aggregations.into_iter().exactly_one().ok()?.star?), names))
+        };
+        let (star, names) = star_of(template.parse()).await?;
+        let versions = star.tree.versions(router.tables)?;
+        let shape = Self { versions, star, names, rollups: Mutex::default(), plans: Mutex::default() };
+        // The binder treats some literals by their value, such as text beside a decimal. Parameters cannot stand for those.
+        let (ordinary, _) = star_of(template.parse_with_literals()).await?;
+        let filled = shape.with_literals(template).ok()?.filters;
+        filled.iter().unique().eq(&ordinary.filters).then_some(shape)
     }
 
     /// The view that the router would take for `star`, which is this shape with its literals.
@@ -154,20 +157,9 @@ impl Shape {
         rollup
     }
 
-    fn with_literals(&self, literals: &[Expr]) -> Result<Star> {
-        let literal = |id: &str| literals.get(id.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)?);
-        let mut star = self.star.clone();
-        for filter in &mut star.filters {
-            let filled = std::mem::take(filter).transform_up(|part| match &part {
-                Expr::Placeholder(parameter) => match literal(&parameter.id) {
-                    Some(value) => Ok(Transformed::yes(value.clone())),
-                    None => plan_err!("{} has no value", parameter.id),
-                },
-                _ => Ok(Transformed::no(part)),
-            });
-            *filter = canonical(filled?.data, &star.schema)?;
-        }
-        Ok(star)
+    fn with_literals(&self, template: &Template) -> Result<Star> {
+        let filled = |filter: &Expr| Ok(canonical(template.fill(filter.clone())?, &self.star.schema)?);
+        Ok(Star { filters: self.star.filters.iter().map(filled).collect::<Result<_>>()?, ..self.star.clone() })
     }
 
     async fn compiled(
@@ -184,7 +176,7 @@ impl Shape {
         let columns = column_numbers(rollup.groups.iter().chain(&rollup.merges), view)?;
         let schema = Arc::new(view.schema.project(&columns)?);
         // The bound plan is not kept, because it would keep its tables' files alive.
-        let bound = router.engine.bind(&template.parse()?, router.tables)?.plan;
+        let bound = router.engine.bind(&template.parse()?, router.tables)?.described().plan;
         let plan = bound.transform_up(|plan| {
             let reads_a_table =
                 plan.exists(|node| Ok(matches!(node, LogicalPlan::TableScan(scan) if !Reusable::is_input(scan))))?;

@@ -208,6 +208,9 @@ impl View {
         let definition = Definition::from_record(&record.definition, tables, engine)?;
         let open = |records: Vec<FileRecord>| records.into_iter().map(|record| store.published(record)).collect();
         let contents = match record.contents {
+            Ok(_) if definition.is_outdated_in(&record.definition) => {
+                Err("this release computes one of its expressions more exactly; it is being rebuilt".to_owned())
+            }
             Ok(stored) => Ok(Arc::new(Contents {
                 versions: definition.tree.versions(tables).unwrap_or_default(),
                 tree: FragmentTree::new(stored.layout)

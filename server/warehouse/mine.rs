@@ -68,9 +68,10 @@ impl Source {
 }
 
 impl Warehouse {
-    fn source(&self, sql: String) -> Result<Source> {
+    async fn source(&self, sql: String) -> Result<Source> {
         let snapshot = self.snapshot();
-        let Bound { plan, names } = self.engine.bind(&Sql::from(sql.as_str()).parse()?, &snapshot.tables)?;
+        let Bound { plan, names } =
+            self.engine.bind(&Sql::from(sql.as_str()).parse()?, &snapshot.tables)?.verified(&self.engine).await?;
         let types = self
             .engine
             .analyze(plan.clone())?
@@ -83,14 +84,14 @@ impl Warehouse {
     }
 
     /// Starts a job. Without `features`, every other column that can be one is.
-    pub fn learn(
+    pub async fn learn(
         self: &Arc<Self>,
         sql: String,
         target: &str,
         features: Option<Vec<String>>,
         learner: Learner,
     ) -> Result<Arc<Job>> {
-        let source = self.source(sql)?;
+        let source = self.source(sql).await?;
         let (target, were_named) = (source.find(target, scale_of)?, features.is_some());
         let others = || {
             source.names.iter().filter(|name| fold_case(name) != fold_case(&source.names[target.0])).cloned().collect()
@@ -154,14 +155,14 @@ impl Warehouse {
     }
 
     /// Starts a job.
-    pub fn find_baskets(
+    pub async fn find_baskets(
         self: &Arc<Self>,
         sql: String,
         basket: &str,
         item: &str,
         options: baskets::Options,
     ) -> Result<Arc<Job>> {
-        let (source, warehouse) = (self.source(sql)?, self.clone());
+        let (source, warehouse) = (self.source(sql).await?, self.clone());
         let find = |name| source.find(name, |own| is_ordered(own).then_some(())).map(|(place, ())| place);
         let (basket, item) = (find(basket)?, find(item)?);
         if basket == item {

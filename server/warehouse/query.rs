@@ -105,7 +105,7 @@ impl Warehouse {
                         .run(async move { warehouse.execute_statement(parsed, query.access).await })
                         .await;
                 }
-                let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?;
+                let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?;
                 let (aggregations, rows) = self.start_routed(plan, router, query.use_views).await?;
                 if let (Some(template), [Aggregation { view: Some(_), .. }]) = (template, &aggregations[..]) {
                     self.prepared.note_served(template);
@@ -156,7 +156,7 @@ impl Warehouse {
     /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
     pub async fn explain(&self, sql: &Sql, use_views: bool) -> Result<Vec<Route>> {
         let snapshot = self.snapshot();
-        let plan = self.engine.bind(&sql.parse()?, &snapshot.tables)?.plan;
+        let plan = self.engine.bind(&sql.parse()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
         self.engine.analyze(plan.clone())?;
         let (_, aggregations) =
             Self::route(Router { explain: true, ..self.router(&snapshot) }, &plan, use_views).await?;

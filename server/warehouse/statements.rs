@@ -14,7 +14,7 @@ use super::change::RowChange;
 use super::{Access, Answer, Warehouse};
 use crate::error::{Kind, Result};
 use crate::ingest::{check_name, clean_names};
-use crate::sql::{Effort, Now, Parsed, Rewrite, Write, fold_case};
+use crate::sql::{Destination, Effort, Now, Parsed, Rewrite, Write, fold_case};
 use crate::storage::{Table, TableFile, TableWriter, storable_type};
 
 /// SQL's TIMESTAMP is stored in microseconds, which reach far beyond the year 2262.
@@ -59,7 +59,16 @@ impl Warehouse {
             }
             _ => {}
         }
-        let source = create.query.map(|query| self.engine.bind_query(query, parsed, &snapshot.tables)).transpose()?;
+        let declared = self.engine.declared_columns(&create, parsed)?;
+        let declared = declared.into_iter().map(|(name, data_type)| (name, declared_type(&data_type))).collect_vec();
+        let types = declared.iter().map(|(_, data_type)| data_type).collect_vec();
+        let destination = if types.is_empty() { Destination::NewTable } else { Destination::Columns(&types) };
+        let source = match create.query {
+            Some(query) => Some(
+                self.engine.bind_query(query, parsed, &snapshot.tables, destination)?.verified(&self.engine).await?,
+            ),
+            None => None,
+        };
         let mut warnings = create.warnings.clone();
         let (names, types): (Vec<String>, Vec<DataType>) = match &source {
             Some(bound) if create.columns.is_empty() => {
@@ -67,12 +76,7 @@ impl Warehouse {
                 let types = analyzed.schema().fields().iter().map(|field| storable_type(field.data_type()));
                 (clean_names(bound.names.iter().map(String::as_str), &mut warnings)?, types.collect())
             }
-            _ => self
-                .engine
-                .declared_columns(&create, parsed)?
-                .into_iter()
-                .map(|(name, data_type)| (name, declared_type(&data_type)))
-                .unzip(),
+            _ => declared.iter().cloned().unzip(),
         };
         let columns = Arc::new(Schema::new(
             names.iter().zip(types).map(|(name, data_type)| Field::new(name, data_type, true)).collect_vec(),
@@ -102,7 +106,12 @@ impl Warehouse {
         let places =
             if named.is_empty() { (0..table.schema.fields().len()).collect() } else { column_places(table, named)? };
         let types = places.iter().map(|&place| table.schema.field(place).data_type()).collect_vec();
-        let plan = self.engine.bind_query(&Write::with_exact_literals(source, &types), parsed, &snapshot.tables)?.plan;
+        let plan = self
+            .engine
+            .bind_query(source, parsed, &snapshot.tables, Destination::Columns(&types))?
+            .verified(&self.engine)
+            .await?
+            .plan;
         let added = self.write_rows(table, &places, plan).await?;
         let count = added.iter().map(|file| file.rows).sum();
         Ok((
@@ -118,7 +127,8 @@ impl Warehouse {
         let snapshot = self.snapshot();
         let table = snapshot.table(&rewrite.table).map_err(as_sql_error)?;
         column_places(table, &rewrite.assigned_columns())?;
-        let plan = self.engine.bind_rewrite(rewrite, table, parsed, &snapshot.tables)?;
+        let plan =
+            self.engine.bind_rewrite(rewrite, table, parsed, &snapshot.tables)?.verified(&self.engine).await?.plan;
         let places = (0..plan.schema().fields().len() - 1).collect_vec();
         let mut hit = RoaringTreemap::new();
         let note_numbers =
@@ -146,7 +156,6 @@ impl Warehouse {
         plan: LogicalPlan,
         mut last: impl FnMut(&ArrayRef),
     ) -> Result<Vec<TableFile>> {
-        let plan = self.engine.analyze(plan)?;
         let schema = plan.schema().clone();
         let assigned = schema.columns().into_iter().zip(schema.fields()).enumerate().map(|(index, (column, field))| {
             let is_to_integer =
@@ -189,6 +198,7 @@ fn column_places(table: &Table, names: &[String]) -> Result<Vec<usize>> {
             .fields()
             .find(&fold_case(name))
             .map(|(place, _)| place)
+            .or_else(|| table.schema.fields().iter().position(|field| field.name().trim() == fold_case(name).trim()))
             .ok_or_else(|| unknown().suggest(name, known))
     };
     names.iter().map(place).collect()

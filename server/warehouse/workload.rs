@@ -50,7 +50,7 @@ impl Warehouse {
 
     /// The aggregates of a query that is not run. It must have at least one.
     pub(super) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<Aggregation>> {
-        let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.plan;
+        let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
         if plan.get_parameter_names()?.is_empty() {
             self.engine.analyze(plan.clone())?;
         }

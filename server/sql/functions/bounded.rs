@@ -2,15 +2,18 @@
 //!
 //! DataFusion does not count what they allocate, and an allocation that fails ends the process.
 
-use datafusion::arrow::array::AsArray;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array};
 use datafusion::arrow::datatypes::{DataType, FieldRef, Float64Type};
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::functions::string::expr_fn::octet_length;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
     lit,
 };
 
+use super::kernel::{Kernel, Returns};
 use crate::error::Kind;
 
 const MAX_VALUE_BYTES: f64 = (16 << 20) as f64;
@@ -37,6 +40,17 @@ pub fn bound_size(function: &str, args: &mut [Expr], has_integers: bool) -> bool
 /// different labels are different expressions. Returns whether it was not yet wrapped.
 pub fn make_opaque(expr: &mut Expr, label: u32) -> bool {
     wrap(expr, lit(-f64::from(label)))
+}
+
+/// Hides even that an expression is constant.
+pub fn unknowable(expr: Expr) -> Expr {
+    bounded().call(vec![expr, zero().call(Vec::new())])
+}
+
+/// A zero that the optimizer cannot foresee.
+pub(super) fn zero() -> ScalarUDF {
+    let zeros = |rows: &[ArrayRef]| Ok(Arc::new(Float64Array::from_value(0.0, rows[0].len())) as ArrayRef);
+    Kernel::new("\u{1}zero", Signature::nullary(Volatility::Volatile), Returns::Fixed(DataType::Float64), zeros).into()
 }
 
 fn wrap(expr: &mut Expr, bytes: Expr) -> bool {
@@ -79,6 +93,9 @@ impl ScalarUDFImpl for Bounded {
     }
 
     fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if matches!(args.args[1], ColumnarValue::Scalar(ScalarValue::Float64(Some(..=0.0)))) {
+            return Ok(args.args.swap_remove(0));
+        }
         let sizes = args.args[1].to_array(args.number_rows)?;
         let sizes =
             || sizes.as_primitive::<Float64Type>().iter().flatten().filter(|bytes| bytes.is_finite() && *bytes > 0.0);

@@ -1,30 +1,48 @@
 //! The functions that Tessera adds to DataFusion's, or puts in their place.
 
+mod average;
 mod bitmap;
 mod bounded;
 mod checked;
-mod decimals;
+mod everyday;
 mod extreme;
 mod fold;
-mod named_cast;
+mod kernel;
+mod nearest_double;
+mod single_value;
 mod sum;
+mod time;
 mod variance;
 
 use std::sync::Arc;
 
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
-pub(super) use bounded::{bound_size, make_opaque};
+pub(super) use bounded::{bound_size, make_opaque, unknowable};
 pub(super) use checked::checked;
 use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
-use datafusion::logical_expr::AggregateUDF;
-pub(super) use decimals::{DoubleAverage, DoubleDivision};
-pub use named_cast::{NAMED_CAST, NamedCast};
+use datafusion::functions_aggregate::variance::var_samp_udaf;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+pub(super) use nearest_double::nearest_double;
+pub(super) use single_value::single_value;
+pub use time::{date_trunc, finest_unit};
+pub(super) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
 
+use self::average::DoubleAverage;
 use self::extreme::Extreme;
 use self::fold::Twin;
 use self::sum::{DistinctSum, Sum};
 use self::variance::Moments;
+
+/// The scalar functions that SQL can call. One with the name of DataFusion's takes its place.
+pub(super) fn scalars() -> impl Iterator<Item = ScalarUDF> {
+    everyday::scalars().into_iter().chain(time::all())
+}
+
+pub(super) fn aggregates() -> impl Iterator<Item = AggregateUDF> {
+    let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
+    everyday::aggregates().into_iter().chain([DoubleAverage::default().into(), variance])
+}
 
 /// An aggregate with the same name and type as `original`, where the original is not exact.
 pub(super) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct: bool) -> Option<Arc<AggregateUDF>> {
@@ -50,11 +68,22 @@ pub(super) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct:
 #[cfg(feature = "cluster")]
 pub fn all_guards<'a>(
     aggregates: impl Iterator<Item = &'a Arc<AggregateUDF>>,
-) -> (Vec<datafusion::logical_expr::ScalarUDF>, Vec<Arc<AggregateUDF>>) {
+) -> (Vec<ScalarUDF>, Vec<Arc<AggregateUDF>>) {
     use DataType::*;
     use datafusion::logical_expr::Operator::{Minus, Multiply, Plus};
 
     let uses = itertools::iproduct!(aggregates, [Int64, UInt64, Decimal128(38, 0), Float32, Float64], [false, true]);
     let twins = uses.filter_map(|(original, argument, distinct)| exact_twin(original, &argument, distinct));
-    (vec![checked(Plus), checked(Minus), checked(Multiply), bounded::bounded()], twins.collect())
+    (
+        vec![
+            checked(Plus),
+            checked(Minus),
+            checked(Multiply),
+            bounded::bounded(),
+            bounded::zero(),
+            nearest_double(),
+            single_value(),
+        ],
+        twins.collect(),
+    )
 }

@@ -1,4 +1,4 @@
-//! Sees through the joins, filters, aliases and projections under an aggregate.
+//! Sees through the joins, filters, sorts and projections under an aggregate.
 //!
 //! What is left is a list of tables and a list of conditions. A column is qualified by the number
 //! of its table in that list.
@@ -11,7 +11,6 @@ use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, Operator, Volatility, when};
 
 use super::{Refusal, is_timeless, refuse};
-use crate::sql::functions::NAMED_CAST;
 use crate::storage::Table;
 
 /// Inlining can double an expression at each derived table.
@@ -66,7 +65,8 @@ impl Flat {
                 self.tables.push(Source { table, outer_keys: None });
                 Ok(scan.projected_schema.fields().iter().map(|field| source_column(source, field.name())).collect())
             }
-            LogicalPlan::SubqueryAlias(alias) => self.absorb(&alias.input),
+            // No aggregate that a view serves depends on the order of its rows.
+            LogicalPlan::Sort(sort) => self.absorb(&sort.input),
             LogicalPlan::Projection(projection) => {
                 let inputs = self.absorb(&projection.input)?;
                 projection.expr.iter().map(|expr| inline_bounded(expr, projection.input.schema(), &inputs)).collect()
@@ -149,7 +149,8 @@ impl Flat {
 fn obstacle(plan: &LogicalPlan) -> String {
     let (what, fix) = match plan {
         LogicalPlan::Limit(_) => ("a LIMIT", "apply the LIMIT after the aggregate"),
-        LogicalPlan::Sort(_) => ("an ORDER BY", "sort after the aggregate"),
+        LogicalPlan::Extension(shared) => return obstacle(shared.node.inputs()[0]),
+        LogicalPlan::Projection(node) => return obstacle(&node.input),
         LogicalPlan::Union(_) => ("a UNION", "aggregate each branch, then combine the results"),
         LogicalPlan::Window(_) => ("a window function", "apply the window after the aggregate"),
         LogicalPlan::Aggregate(_) | LogicalPlan::Distinct(_) => {
@@ -171,9 +172,6 @@ pub(super) fn inline(expr: &Expr, schema: &DFSchema, outputs: &[Expr]) -> Result
         let is_correlated = match &part {
             Expr::Column(column) => return Ok(Transformed::yes(outputs[schema.index_of_column(column)?].clone())),
             Expr::Alias(alias) => return Ok(Transformed::yes((*alias.expr).clone())),
-            Expr::ScalarFunction(call) if call.name() == NAMED_CAST => {
-                return Ok(Transformed::yes(call.args[0].clone()));
-            }
             Expr::ScalarFunction(call) if call.func.signature().volatility == Volatility::Volatile => {
                 obstacle = Some(format!(
                     "{}() gives a new value for every row, so no view can hold it; remove it",

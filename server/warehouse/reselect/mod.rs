@@ -112,6 +112,7 @@ impl Run<'_> {
             let plan = Planner { router: self.router(&self.pinned), builder, changes, goal: self.goal }
                 .plan(&self.asked, &mut failing)
                 .await?;
+            self.warnings.extend(plan.warnings.iter().cloned());
             let known_failures = failing.len();
             let mut chosen = self.realise(&plan, &existing, &mut failing).await?;
             if failing.len() > known_failures && attempt < MAX_ATTEMPTS {

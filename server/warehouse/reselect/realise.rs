@@ -120,12 +120,7 @@ impl Run<'_> {
                     "the view of ({names}) was left out: its {} bytes do not fit the budget",
                     view.bytes()
                 )),
-                Err(error)
-                    if matches!(
-                        error.kind,
-                        Kind::QueryFailed | Kind::InvalidSql | Kind::OutOfMemory | Kind::Conflict
-                    ) =>
-                {
+                Err(error) if error.kind.is_about_the_query() => {
                     let definition = &planned.recipe.definition;
                     if error.kind == Kind::QueryFailed && !definition.inputs().any(|input| failing.contains(input)) {
                         failing.extend(self.warehouse.builder.failing_inputs(definition, &self.snapshot.tables).await);

@@ -11,8 +11,8 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 
-use super::engine::is_constant;
-use super::functions::make_opaque;
+use crate::sql::functions::make_opaque;
+use crate::sql::is_constant;
 
 /// `only_truth_counts` where FALSE and NULL have one effect, as they do in WHERE. There a list of
 /// constants is left as it is, so that it can still skip row groups.

@@ -1,31 +1,12 @@
-//! Averages and quotients of decimals are DOUBLE, as in DuckDB.
+//! Averages of decimals are DOUBLE, as in DuckDB.
 //!
-//! DataFusion keeps four more decimals and drops the rest, which makes 1.00 / 3000000 zero.
+//! DataFusion keeps four more decimals and drops the rest.
 
 use datafusion::arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::{DFSchema, Result};
+use datafusion::common::Result;
 use datafusion::functions_aggregate::average::Avg;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
-use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
-use datafusion::logical_expr::{
-    Accumulator, AggregateUDFImpl, ExprSchemable, GroupsAccumulator, ReversedUDAF, Signature, Volatility, cast,
-};
-use datafusion::sql::sqlparser::ast::BinaryOperator;
-
-#[derive(Debug)]
-pub struct DoubleDivision;
-
-impl ExprPlanner for DoubleDivision {
-    fn plan_binary_op(&self, raw: RawBinaryExpr, schema: &DFSchema) -> Result<PlannerResult<RawBinaryExpr>> {
-        let types = || Some([raw.left.get_type(schema).ok()?, raw.right.get_type(schema).ok()?]);
-        let has_decimal =
-            |types: [DataType; 2]| types.iter().all(DataType::is_numeric) && types.iter().any(DataType::is_decimal);
-        if raw.op == BinaryOperator::Divide && types().is_some_and(has_decimal) {
-            return Ok(PlannerResult::Planned(cast(raw.left, DataType::Float64) / cast(raw.right, DataType::Float64)));
-        }
-        Ok(PlannerResult::Original(raw))
-    }
-}
+use datafusion::logical_expr::{Accumulator, AggregateUDFImpl, GroupsAccumulator, ReversedUDAF, Signature, Volatility};
 
 /// DataFusion's `avg`, with every number coerced to DOUBLE.
 #[derive(Debug, PartialEq, Eq, Hash)]

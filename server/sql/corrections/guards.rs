@@ -6,7 +6,6 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::config::ConfigOptions;
-use datafusion::logical_expr::expr::{InSubquery, SetComparison, SetQuantifier};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
@@ -14,10 +13,11 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::{functions, in_lists};
+use super::{casts, in_lists, regexes};
+use crate::sql::functions;
 
 #[derive(Debug)]
-pub(super) struct ExactnessGuards;
+pub(in crate::sql) struct ExactnessGuards;
 
 impl AnalyzerRule for ExactnessGuards {
     fn name(&self) -> &str {
@@ -50,7 +50,7 @@ impl AnalyzerRule for ExactnessGuards {
 
 impl ExactnessGuards {
     /// The expression's types must be coerced.
-    pub(super) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    pub(in crate::sql) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         expr.transform_up(
             |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) },
         )
@@ -59,26 +59,33 @@ impl ExactnessGuards {
 
 fn may_need_guard(expr: &Expr) -> bool {
     match expr {
-        Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Plus | Operator::Minus | Operator::Multiply),
+        Expr::BinaryExpr(binary) => !matches!(binary.op, Operator::And | Operator::Or | Operator::Eq),
         Expr::Negative(_)
         | Expr::ScalarFunction(_)
         | Expr::AggregateFunction(_)
         | Expr::WindowFunction(_)
         | Expr::InList(_)
-        | Expr::InSubquery(_) => true,
+        | Expr::Cast(_)
+        | Expr::TryCast(_) => true,
         _ => false,
     }
 }
 
 fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    if casts::correct(&mut expr, schema)? || regexes::correct(&mut expr)? {
+        return Ok(Transformed::yes(expr));
+    }
     let type_of = |expr: &Expr| expr.get_type(schema).unwrap_or(DataType::Null);
     let first_type = |args: &[Expr]| args.first().map_or(DataType::Null, type_of);
     // Integers wrap around, and a decimal that has all 38 digits cannot grow to hold its result.
-    let may_overflow = matches!(expr, Expr::BinaryExpr(_) | Expr::Negative(_))
-        && match type_of(&expr) {
-            DataType::Decimal128(digits, _) => digits == 38,
-            result => result.is_integer(),
-        };
+    let may_overflow = matches!(
+        expr,
+        Expr::BinaryExpr(BinaryExpr { op: Operator::Plus | Operator::Minus | Operator::Multiply, .. })
+            | Expr::Negative(_)
+    ) && match type_of(&expr) {
+        DataType::Decimal128(digits, _) => digits == 38,
+        result => result.is_integer(),
+    };
     match expr {
         Expr::BinaryExpr(BinaryExpr { left, op, right }) if may_overflow && type_of(&left).is_numeric() => {
             return Ok(Transformed::yes(functions::checked(op).call(vec![*left, *right])));
@@ -123,11 +130,6 @@ fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
                 *operand = std::mem::take(operand) + zero.clone();
             }
             return Ok(Transformed::yes(expr));
-        }
-        // A correlated NOT IN does not plan, and the same test written as `<> ALL` does.
-        Expr::InSubquery(InSubquery { expr, subquery, negated: true }) if !subquery.outer_ref_columns.is_empty() => {
-            let all = SetComparison::new(expr, subquery, Operator::NotEq, SetQuantifier::All);
-            return Ok(Transformed::yes(Expr::SetComparison(all)));
         }
         _ => {}
     }

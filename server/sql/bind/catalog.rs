@@ -1,0 +1,140 @@
+//! What a statement can name: tables, functions and types.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::catalog::TableFunctionArgs;
+use datafusion::common::{DFSchema, TableReference, not_impl_err};
+use datafusion::config::ConfigOptions;
+use datafusion::datasource::provider_as_source;
+use datafusion::error::Result as DataFusionResult;
+use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
+use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
+use datafusion::sql::planner::SqlToRel;
+use datafusion::sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
+
+use super::typing::UTC;
+use super::{Tables, invalid};
+use crate::error::{Error, Result};
+use crate::sql::engine::{Engine, Now};
+use crate::sql::names::fold_case;
+use crate::sql::parse::{Parsed, at};
+use crate::storage::Table;
+
+/// FLOAT(n) counts binary digits, and a REAL has this many.
+const REAL_DIGITS: u64 = 24;
+
+#[derive(Clone, Copy)]
+pub(super) struct Catalog<'a> {
+    pub engine: &'a Engine,
+    pub tables: &'a Tables,
+    pub parsed: Option<&'a Parsed>,
+}
+
+impl Catalog<'_> {
+    pub fn table(&self, name: &TableReference) -> Result<Arc<Table>> {
+        if let Some(schema) = name.schema().filter(|schema| *schema != "public") {
+            return Err(self.unknown("schema", schema));
+        }
+        let known = self.tables.values().map(|table| table.name.as_str());
+        let table = self.tables.get(name.table());
+        table.cloned().ok_or_else(|| self.unknown("table", name.table()).suggest(name.table(), known))
+    }
+
+    pub fn table_function(&self, name: &str, args: Vec<Expr>) -> Result<Arc<dyn TableSource>> {
+        let (state, now) = (self.engine.state(), Now::read());
+        let function = state.table_functions().get(name).ok_or_else(|| self.unknown("table function", name))?;
+        let args =
+            args.into_iter().map(|arg| self.engine.fold(arg, &DFSchema::empty(), now)).collect::<Result<Vec<_>>>()?;
+        Ok(provider_as_source(function.create_table_provider_with_args(TableFunctionArgs::new(&args, state))?))
+    }
+
+    pub fn data_type(&self, declared: &ast::DataType) -> Result<DataType> {
+        use ast::DataType::*;
+        Ok(match declared {
+            Float(ExactNumberInfo::Precision(digits)) if *digits > REAL_DIGITS => DataType::Float64,
+            Timestamp(digits, zone) => {
+                let unit = match digits {
+                    Some(0) => TimeUnit::Second,
+                    Some(1..=3) => TimeUnit::Millisecond,
+                    Some(7..) => TimeUnit::Nanosecond,
+                    _ => TimeUnit::Microsecond,
+                };
+                let has_zone = matches!(zone, TimezoneInfo::Tz | TimezoneInfo::WithTimeZone);
+                DataType::Timestamp(unit, has_zone.then(|| UTC.into()))
+            }
+            Datetime(None) => DataType::Timestamp(TimeUnit::Microsecond, None),
+            Character(_) | CharacterVarying(_) | CharVarying(_) | Nvarchar(_) | JSON | JSONB => DataType::Utf8View,
+            Dec(digits) => self.data_type(&Decimal(*digits))?,
+            other => {
+                let column = ast::ColumnDef { name: "c".into(), data_type: other.clone(), options: Vec::new() };
+                SqlToRel::new(self).build_schema(vec![column])?.field(0).data_type().clone()
+            }
+        })
+    }
+
+    /// A result's name, as the query's alias or the stored column spells it.
+    pub fn spelling(&self, name: &str, read: &[Arc<Table>]) -> String {
+        let Some(parsed) = self.parsed else { return name.to_owned() };
+        let alias = parsed.words.iter().find(|word| word.follows_as && fold_case(&word.text) == name);
+        let stored = || read.iter().find_map(|table| table.spelling(name).map(str::to_owned));
+        alias.map(|word| word.text.clone()).or_else(stored).unwrap_or_else(|| parsed.spelling(name))
+    }
+
+    pub fn unknown(&self, what: &str, name: &str) -> Error {
+        let word = self.parsed.and_then(|parsed| parsed.word(name));
+        let (name, place) = word.map_or((name, String::new()), |word| (&word.text, at(word.at)));
+        invalid(format!("unknown {what} \"{name}\"{place}"))
+    }
+}
+
+/// DataFusion's binder is given single expressions only, so it needs the functions but no table.
+impl ContextProvider for Catalog<'_> {
+    fn get_table_source(&self, name: TableReference) -> DataFusionResult<Arc<dyn TableSource>> {
+        not_impl_err!("reading {name} here")
+    }
+
+    fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
+        self.engine.state().expr_planners()
+    }
+
+    fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
+        self.engine.state().scalar_functions().get(name).cloned()
+    }
+
+    fn get_higher_order_meta(&self, _name: &str) -> Option<Arc<HigherOrderUDF>> {
+        None
+    }
+
+    fn get_aggregate_meta(&self, name: &str) -> Option<Arc<AggregateUDF>> {
+        self.engine.state().aggregate_functions().get(name).cloned()
+    }
+
+    fn get_window_meta(&self, name: &str) -> Option<Arc<WindowUDF>> {
+        self.engine.state().window_functions().get(name).cloned()
+    }
+
+    fn get_variable_type(&self, _names: &[String]) -> Option<DataType> {
+        None
+    }
+
+    fn options(&self) -> &ConfigOptions {
+        self.engine.state().config_options()
+    }
+
+    fn udf_names(&self) -> Vec<String> {
+        self.engine.state().scalar_functions().keys().cloned().collect()
+    }
+
+    fn higher_order_function_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn udaf_names(&self) -> Vec<String> {
+        self.engine.state().aggregate_functions().keys().cloned().collect()
+    }
+
+    fn udwf_names(&self) -> Vec<String> {
+        self.engine.state().window_functions().keys().cloned().collect()
+    }
+}

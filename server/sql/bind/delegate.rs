@@ -1,0 +1,114 @@
+//! Has DataFusion's binder build one node, such as an array or an interval, over operands that are bound here.
+
+use std::ops::ControlFlow;
+
+use datafusion::arrow::datatypes::Field;
+use datafusion::common::DFSchema;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::Expr;
+use datafusion::sql::planner::{PlannerContext, SqlToRel};
+use datafusion::sql::sqlparser::ast::{self, AccessExpr, BinaryOperator, Ident, Value, VisitMut, VisitorMut};
+
+use super::Binder;
+use super::scope::Scope;
+use super::typing::Typed;
+use crate::error::{Error, Result};
+use crate::sql::Engine;
+
+impl Binder<'_> {
+    pub(super) fn delegate(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        match node {
+            ast::Expr::Interval(interval) => self.interval(interval, scope),
+            _ => self.with_operands(node.clone(), Vec::new(), scope),
+        }
+    }
+
+    pub(super) fn subscript(&mut self, value: Typed, access: &AccessExpr, scope: &Scope) -> Result<Typed> {
+        let node = ast::Expr::CompoundFieldAccess { root: Box::new(stand_in(0)), access_chain: vec![access.clone()] };
+        self.with_operands(node, vec![value], scope)
+    }
+
+    pub(super) fn on_arrays(&self, left: Typed, op: &BinaryOperator, right: Typed) -> Result<Typed> {
+        let node = ast::Expr::BinaryOp { left: Box::new(stand_in(0)), op: op.clone(), right: Box::new(stand_in(1)) };
+        self.over_stand_ins(node, vec![left.surfaced(), right.surfaced()])
+    }
+
+    /// `INTERVAL '2' DAY`, or `INTERVAL (n) DAY` with a computed count.
+    fn interval(&mut self, interval: &ast::Interval, scope: &Scope) -> Result<Typed> {
+        let is_literal = |node: &ast::Expr| matches!(node, ast::Expr::Value(_));
+        if is_literal(&interval.value)
+            || matches!(&*interval.value, ast::Expr::UnaryOp { expr, .. } if is_literal(expr))
+        {
+            return self.over_stand_ins(ast::Expr::Interval(interval.clone()), Vec::new());
+        }
+        let one =
+            ast::Interval { value: Box::new(ast::Expr::value(Value::Number("1".into(), false))), ..interval.clone() };
+        let count = self.expr(&interval.value, scope)?;
+        super::operators::apply(self.interval(&one, scope)?, datafusion::logical_expr::Operator::Multiply, count)
+    }
+
+    /// Binds the node's children, but for the stand-ins of the operands that are bound already.
+    fn with_operands(&mut self, mut node: ast::Expr, bound: Vec<Typed>, scope: &Scope) -> Result<Typed> {
+        let mut children = Children { binder: self, scope, operands: bound, is_root: true };
+        node.visit(&mut children).break_value().map_or(Ok(()), Err)?;
+        let operands = children.operands;
+        self.over_stand_ins(node, operands)
+    }
+
+    pub(super) fn over_stand_ins(&self, node: ast::Expr, operands: Vec<Typed>) -> Result<Typed> {
+        let field = |(place, operand): (usize, &Typed)| Field::new(name(place), operand.data_type.clone(), true);
+        let schema =
+            DFSchema::from_unqualified_fields(operands.iter().enumerate().map(field).collect(), Default::default())?;
+        let built = SqlToRel::new(&self.catalog).sql_to_expr(node, &schema, &mut PlannerContext::new())?.unalias();
+        let fill = |expr: Expr, only_literals: bool| {
+            expr.transform_up(|part| {
+                let operand = part.try_as_col().map(|column| schema.index_of_column(column)).transpose()?;
+                let operand = operand.map(|place| &operands[place].expr);
+                Ok(match operand.filter(|operand| !only_literals || operand.as_literal().is_some()) {
+                    Some(operand) => Transformed::yes(operand.clone()),
+                    None => Transformed::no(part),
+                })
+            })
+        };
+        let built = fill(built, true)?.data;
+        let data_type = Engine::type_of(&built, &schema)?;
+        Ok(Typed::new(fill(built, false)?.data, data_type))
+    }
+}
+
+/// No user's name holds a control character.
+fn name(place: usize) -> String {
+    format!("\u{1}{place}")
+}
+
+pub(super) fn stand_in(place: usize) -> ast::Expr {
+    ast::Expr::Identifier(Ident::with_quote('"', name(place)))
+}
+
+struct Children<'b, 'a, 's> {
+    binder: &'b mut Binder<'a>,
+    scope: &'b Scope<'s>,
+    operands: Vec<Typed>,
+    is_root: bool,
+}
+
+impl VisitorMut for Children<'_, '_, '_> {
+    type Break = Error;
+
+    fn pre_visit_expr(&mut self, node: &mut ast::Expr) -> ControlFlow<Error> {
+        let stays = match node {
+            ast::Expr::Named { .. } => true,
+            ast::Expr::Value(value) => matches!(value.value, Value::SingleQuotedString(_)),
+            ast::Expr::Identifier(name) => name.value.starts_with('\u{1}'),
+            _ => false,
+        };
+        if !std::mem::take(&mut self.is_root) && !stays {
+            match self.binder.expr(node, self.scope) {
+                Ok(operand) => self.operands.push(operand.surfaced()),
+                Err(error) => return ControlFlow::Break(error),
+            }
+            *node = stand_in(self.operands.len() - 1);
+        }
+        ControlFlow::Continue(())
+    }
+}

@@ -1,0 +1,305 @@
+//! Expressions: one arm for each kind of node.
+
+use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::logical_expr::expr::{Between, Case, Like};
+use datafusion::logical_expr::{Expr, Operator, binary_expr, in_list, try_cast};
+use datafusion::sql::sqlparser::ast::{
+    self, AccessExpr, BinaryOperator, CaseWhen, CastKind, CeilFloorKind, DateTimeField, TrimWhereField, ValueWithSpan,
+};
+use itertools::Itertools;
+
+use super::scope::{Scope, field_of};
+use super::typing::{self, Shown, Typed, has_nanoseconds};
+use super::{Binder, invalid, operators, refuse_if, unsupported};
+use crate::error::Result;
+
+impl Binder<'_> {
+    #[recursive::recursive]
+    pub(super) fn expr(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        use ast::Expr::*;
+        match node {
+            Identifier(name) => self.name(std::slice::from_ref(name), scope),
+            CompoundIdentifier(parts) => self.name(parts, scope),
+            CompoundFieldAccess { root, access_chain } => self.access(root, access_chain, scope),
+            Nested(inner) => self.expr(inner, scope),
+            Value(value) => self.literal(node, &value.value, scope),
+            TypedString(ast::TypedString { data_type, value, uses_odbc_syntax: _ }) => {
+                let text = value.clone().into_string().ok_or_else(|| invalid(format!("{data_type} needs a string")))?;
+                self.cast(Typed::literal(text.as_str()), data_type, false)
+            }
+            Cast { kind, expr, data_type, array, format } => {
+                refuse_if(*array || format.is_some(), "ARRAY or FORMAT in a cast")?;
+                let value = self.expr(expr, scope)?;
+                self.cast(value, data_type, matches!(kind, CastKind::TryCast | CastKind::SafeCast))
+            }
+            UnaryOp { op, expr } => operators::unary(op, self.expr(expr, scope)?),
+            BinaryOp { left, op, right } => self.binary(left, op, right, scope),
+            IsDistinctFrom(left, right) => self.comparison(left, Operator::IsDistinctFrom, right, scope),
+            IsNotDistinctFrom(left, right) => self.comparison(left, Operator::IsNotDistinctFrom, right, scope),
+            IsNull(tested) => self.null_test(tested, Expr::is_null, scope),
+            IsNotNull(tested) => self.null_test(tested, Expr::is_not_null, scope),
+            IsTrue(tested) => self.truth_test(tested, Expr::is_true, scope),
+            IsNotTrue(tested) => self.truth_test(tested, Expr::is_not_true, scope),
+            IsFalse(tested) => self.truth_test(tested, Expr::is_false, scope),
+            IsNotFalse(tested) => self.truth_test(tested, Expr::is_not_false, scope),
+            IsUnknown(tested) => self.truth_test(tested, Expr::is_unknown, scope),
+            IsNotUnknown(tested) => self.truth_test(tested, Expr::is_not_unknown, scope),
+            Between { expr, negated, low, high } => self.between([expr, low, high], *negated, scope),
+            InList { expr, list, negated } => self.in_list(expr, list, *negated, scope),
+            Like { negated, any, expr, pattern, escape_char } | ILike { negated, any, expr, pattern, escape_char } => {
+                refuse_if(*any, "LIKE ANY")?;
+                self.like([expr, pattern], escape_char.as_ref(), *negated, matches!(node, ILike { .. }), scope)
+            }
+            SimilarTo { negated, expr, pattern, escape_char } => {
+                let (text, pattern) = (self.expr(expr, scope)?, self.expr(pattern, scope)?);
+                let arguments = [pattern].into_iter().chain(escape(escape_char.as_ref())?).collect();
+                let op = if *negated { Operator::RegexNotMatch } else { Operator::RegexMatch };
+                operators::apply(text, op, self.call("similar_to_escape", arguments, &[])?)
+            }
+            Case { case_token: _, end_token: _, operand, conditions, else_result } => {
+                self.case(operand.as_deref(), conditions, else_result.as_deref(), scope)
+            }
+            Function(function) => self.function(function, scope),
+            Exists { subquery, negated } => self.exists(subquery, *negated, scope),
+            Subquery(query) => self.scalar_subquery(query, scope),
+            InSubquery { expr, subquery, negated } => self.in_subquery(expr, subquery, *negated, scope),
+            AnyOp { left, compare_op, right, is_some: _ } => self.quantified(left, compare_op, right, false, scope),
+            AllOp { left, compare_op, right } => self.quantified(left, compare_op, right, true, scope),
+            Collate { expr, collation } => {
+                let name = collation.0.last().and_then(|part| part.as_ident()).map_or("", |name| &name.value);
+                refuse_if(!matches!(name, "c" | "posix" | "default" | "ucs_basic"), "a collation other than \"C\"")?;
+                self.expr(expr, scope)
+            }
+            Interval(_) | Tuple(_) | Struct { .. } | Dictionary(_) | Map(_) | Array(_) => self.delegate(node, scope),
+            _ => self.function_with_syntax(node, scope),
+        }
+    }
+
+    pub(super) fn exprs<'e>(
+        &mut self,
+        nodes: impl IntoIterator<Item = &'e ast::Expr>,
+        scope: &Scope,
+    ) -> Result<Vec<Typed>> {
+        nodes.into_iter().map(|node| self.expr(node, scope)).collect()
+    }
+
+    pub(super) fn condition(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Expr> {
+        self.expr(node, scope)?.condition(scope.clause)
+    }
+
+    /// The functions that SQL spells with keywords, such as `SUBSTRING(s FROM 2)`.
+    fn function_with_syntax(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        use ast::Expr::*;
+        const WHOLE: CeilFloorKind = CeilFloorKind::DateTimeField(DateTimeField::NoDateTime);
+        let (name, nodes): (&str, Vec<&ast::Expr>) = match node {
+            Extract { field, syntax: _, expr } => {
+                let unit = Typed::literal(field.to_string().trim_matches('\'').to_lowercase().as_str());
+                let arguments = vec![unit, self.expr(expr, scope)?];
+                return self.call("date_part", arguments, &[None, Some(expr)]);
+            }
+            AtTimeZone { timestamp, time_zone } => ("timezone", vec![time_zone, timestamp]),
+            Ceil { expr, field } if *field == WHOLE => ("ceil", vec![expr]),
+            Floor { expr, field } if *field == WHOLE => ("floor", vec![expr]),
+            Position { expr, r#in } => ("strpos", vec![r#in, expr]),
+            Overlay { expr, overlay_what, overlay_from, overlay_for } => {
+                ("overlay", [&**expr, overlay_what, overlay_from].into_iter().chain(overlay_for.as_deref()).collect())
+            }
+            Trim { trim_where, trim_what, expr, trim_characters } => {
+                let name = match trim_where {
+                    Some(TrimWhereField::Leading) => "ltrim",
+                    Some(TrimWhereField::Trailing) => "rtrim",
+                    Some(TrimWhereField::Both) | None => "btrim",
+                };
+                (
+                    name,
+                    [&**expr].into_iter().chain(trim_what.as_deref()).chain(trim_characters.iter().flatten()).collect(),
+                )
+            }
+            Substring { expr, substring_from, substring_for, special: _, shorthand: _ } => {
+                let mut arguments = self.exprs([&**expr].into_iter().chain(substring_from.as_deref()), scope)?;
+                arguments.resize(2, Typed::literal(1i64));
+                arguments.extend(self.exprs(substring_for.as_deref(), scope)?);
+                let is_pattern = arguments.len() == 2 && arguments[1].data_type.is_string();
+                return self.call(if is_pattern { "substring_matching" } else { "substr" }, arguments, &[Some(expr)]);
+            }
+            Rollup(_) | Cube(_) | GroupingSets(_) => return Err(invalid(format!("{node} belongs in GROUP BY"))),
+            _ => return Err(unsupported(node)),
+        };
+        let arguments = self.exprs(nodes.iter().copied(), scope)?;
+        self.call(name, arguments, &nodes.into_iter().map(Some).collect_vec())
+    }
+
+    pub(super) fn cast(&self, mut value: Typed, declared: &ast::DataType, is_try: bool) -> Result<Typed> {
+        let mut to = self.catalog.data_type(declared)?;
+        value.expect(&to);
+        if let (DataType::Timestamp(unit, zone), ast::DataType::Timestamp(None | Some(9), _)) = (&mut to, declared) {
+            // A BIGINT counts seconds, and any other number nanoseconds.
+            if value.data_type == DataType::Int64 && !is_try {
+                value = value.cast(&DataType::Timestamp(TimeUnit::Second, zone.clone()));
+            } else if value.data_type.is_numeric()
+                || matches!(value.data_type, DataType::Timestamp(TimeUnit::Nanosecond, _))
+                || value.text().is_some_and(has_nanoseconds)
+            {
+                *unit = TimeUnit::Nanosecond;
+            }
+        }
+        if value.shown == Shown::Double && to == DataType::Float32 {
+            value = value.surfaced();
+        }
+        Ok(if is_try { Typed::new(try_cast(value.expr, to.clone()), to) } else { value.cast(&to) })
+    }
+
+    fn access(&mut self, root: &ast::Expr, chain: &[AccessExpr], scope: &Scope) -> Result<Typed> {
+        let dotted = |access: &AccessExpr| match access {
+            AccessExpr::Dot(ast::Expr::Identifier(name)) => Some(name.clone()),
+            _ => None,
+        };
+        let (mut value, taken) = match root {
+            ast::Expr::Identifier(first) => {
+                let parts = [first.clone()].into_iter().chain(chain.iter().map_while(dotted)).collect_vec();
+                (self.name(&parts, scope)?, parts.len() - 1)
+            }
+            other => (self.expr(other, scope)?, 0),
+        };
+        for access in &chain[taken..] {
+            value = match dotted(access) {
+                Some(field) => field_of(value, &field.value)?,
+                None => self.subscript(value, access, scope)?,
+            };
+        }
+        Ok(value)
+    }
+
+    /// A row is NULL if all its values are, and NOT NULL if none is.
+    fn null_test(&mut self, tested: &ast::Expr, test: fn(Expr) -> Expr, scope: &Scope) -> Result<Typed> {
+        let tests = self.row(tested, scope)?.into_iter().map(|value| test(value.expr));
+        Ok(Typed::boolean(operators::balanced(tests.collect(), Operator::And)))
+    }
+
+    fn truth_test(&mut self, tested: &ast::Expr, test: fn(Expr) -> Expr, scope: &Scope) -> Result<Typed> {
+        Ok(Typed::boolean(test(self.expr(tested, scope)?.condition("IS")?)))
+    }
+
+    /// The values of `(a, b)`, or the one value of anything else.
+    pub(super) fn row(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Vec<Typed>> {
+        match node {
+            ast::Expr::Nested(inner) => self.row(inner, scope),
+            ast::Expr::Tuple(values) if !values.is_empty() => self.exprs(values, scope),
+            other => Ok(vec![self.expr(other, scope)?]),
+        }
+    }
+
+    pub(super) fn comparison(
+        &mut self,
+        left: &ast::Expr,
+        op: Operator,
+        right: &ast::Expr,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let rows = (self.row(left, scope)?, self.row(right, scope)?);
+        let (left, right) = match rows {
+            (left, right) if left.len() == right.len() => (left, right),
+            // One side may be a struct.
+            (one, other) if one.len().min(other.len()) == 1 => {
+                (self.exprs([left], scope)?, self.exprs([right], scope)?)
+            }
+            _ => return Err(invalid("the rows that are compared differ in length")),
+        };
+        operators::compare_rows(left, op, right).map(Typed::boolean)
+    }
+
+    fn between(&mut self, nodes: [&ast::Expr; 3], negated: bool, scope: &Scope) -> Result<Typed> {
+        let mut values = self.exprs(nodes, scope)?;
+        typing::comparable(&mut values)?;
+        let mut next = values.into_iter().map(|value| Box::new(value.expr));
+        let mut next = || next.next().unwrap_or_default();
+        Ok(Typed::boolean(Expr::Between(Between::new(next(), negated, next(), next()))))
+    }
+
+    pub(super) fn in_list(
+        &mut self,
+        tested: &ast::Expr,
+        list: &[ast::Expr],
+        negated: bool,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        if matches!(tested, ast::Expr::Tuple(_)) {
+            let tests = list.iter().map(|row| Ok(self.comparison(tested, Operator::Eq, row, scope)?.expr));
+            let any = operators::balanced(tests.collect::<Result<_>>()?, Operator::Or);
+            return Ok(Typed::boolean(if negated { !any } else { any }));
+        }
+        let mut values = self.exprs([tested].into_iter().chain(list), scope)?;
+        typing::comparable(&mut values)?;
+        let mut exprs = values.into_iter().map(|value| value.expr);
+        Ok(Typed::boolean(in_list(exprs.next().unwrap_or_default(), exprs.collect(), negated)))
+    }
+
+    fn like(
+        &mut self,
+        [text, pattern]: [&ast::Expr; 2],
+        escape_char: Option<&ValueWithSpan>,
+        negated: bool,
+        ignores_case: bool,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let (text, mut pattern) = (self.expr(text, scope)?, self.expr(pattern, scope)?);
+        pattern.expect(&DataType::Utf8);
+        if let Some(escape) = escape(escape_char)?.filter(|escape| escape.text() != Some("\\")) {
+            pattern = self.call("like_escape", vec![pattern, escape], &[])?;
+        }
+        let like = Like::new(negated, Box::new(text.expr), Box::new(pattern.expr), None, ignores_case);
+        Ok(Typed::boolean(Expr::Like(like)))
+    }
+
+    fn case(
+        &mut self,
+        operand: Option<&ast::Expr>,
+        arms: &[CaseWhen],
+        otherwise: Option<&ast::Expr>,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let mut tests = self.exprs(operand.into_iter().chain(arms.iter().map(|arm| &arm.condition)), scope)?;
+        let results = self.exprs(arms.iter().map(|arm| &arm.result).chain(otherwise), scope)?;
+        if operand.is_none() {
+            return choice(None, tests.into_iter().map(|test| test.condition("WHEN")).try_collect()?, results);
+        }
+        typing::comparable(&mut tests)?;
+        let mut tests = tests.into_iter().map(|test| test.expr);
+        choice(tests.next(), tests.collect(), results)
+    }
+
+    fn binary(&mut self, left: &ast::Expr, op: &BinaryOperator, right: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        if let Some(op) = operators::comparison_operator(op) {
+            return self.comparison(left, op, right, scope);
+        }
+        let (one, other) = (self.expr(left, scope)?, self.expr(right, scope)?);
+        let function = match op {
+            BinaryOperator::And | BinaryOperator::Or => {
+                let (op, name) = if *op == BinaryOperator::And { (Operator::And, "AND") } else { (Operator::Or, "OR") };
+                return Ok(Typed::boolean(binary_expr(one.condition(name)?, op, other.condition(name)?)));
+            }
+            BinaryOperator::Arrow => "json_extract",
+            BinaryOperator::LongArrow => "json_extract_string",
+            BinaryOperator::HashArrow => "json_path_get",
+            BinaryOperator::HashLongArrow => "json_path_get_text",
+            BinaryOperator::DuckIntegerDivide | BinaryOperator::MyIntegerDivide => "div",
+            _ if one.data_type.is_nested() || other.data_type.is_nested() => return self.on_arrays(one, op, other),
+            _ => return operators::apply(one, operators::operator(op).ok_or_else(|| unsupported(op))?, other),
+        };
+        self.call(function, vec![one, other], &[Some(left), Some(right)])
+    }
+}
+
+/// A CASE. A result beyond the tests is its ELSE.
+pub(super) fn choice(operand: Option<Expr>, tests: Vec<Expr>, mut results: Vec<Typed>) -> Result<Typed> {
+    let (data_type, shown) = typing::merged(&mut results, "CASE")?;
+    let mut results = results.into_iter().map(|result| Box::new(result.expr));
+    let arms = tests.into_iter().map(Box::new).zip(&mut results).collect();
+    Ok(Typed { expr: Expr::Case(Case::new(operand.map(Box::new), arms, results.next())), data_type, shown })
+}
+
+fn escape(written: Option<&ValueWithSpan>) -> Result<Option<Typed>> {
+    let Some(written) = written else { return Ok(None) };
+    let letter = written.clone().into_string().filter(|text| text.chars().count() <= 1);
+    Ok(Some(Typed::literal(letter.ok_or_else(|| invalid("ESCAPE takes one character"))?.as_str())))
+}

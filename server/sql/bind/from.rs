@@ -1,0 +1,183 @@
+//! What stands in FROM: tables, subqueries and table functions.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::{Column, DFSchema, JoinType, TableReference};
+use datafusion::datasource::provider_as_source;
+use datafusion::logical_expr::{EmptyRelation, Expr, LogicalPlan, LogicalPlanBuilder, TableSource};
+use datafusion::sql::sqlparser::ast::{
+    FunctionArg, FunctionArgExpr, JoinConstraint, ObjectName, TableAlias, TableFactor, TableFunctionArgs,
+    TableWithJoins,
+};
+
+use super::grouping::Origin;
+use super::scope::{Relation, Scope, Slot, table_name};
+use super::typing::Typed;
+use super::{Binder, invalid, refuse_if, unsupported};
+use crate::error::Result;
+use crate::sql::{call, is_constant, plans};
+
+/// The scopes that a part of FROM can see.
+#[derive(Clone, Copy)]
+pub(super) struct Around<'a> {
+    pub outer: Option<&'a Scope<'a>>,
+    /// The tables to its left, and then `outer`.
+    pub lateral: Option<&'a Scope<'a>>,
+}
+
+pub(super) fn one_row() -> LogicalPlan {
+    LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: true, schema: Arc::new(DFSchema::empty()) })
+}
+
+impl Binder<'_> {
+    pub(super) fn from(&mut self, from: &[TableWithJoins], outer: Option<&Scope>) -> Result<Relation> {
+        let Some((first, others)) = from.split_first() else {
+            return Ok(Relation { plan: one_row(), columns: Vec::new() });
+        };
+        let first = self.joined_tables(first, Around { outer, lateral: outer })?;
+        others.iter().try_fold(first, |left, tables| {
+            let beside = Scope::new(&left.columns, outer, "FROM");
+            let right = self.joined_tables(tables, Around { outer, lateral: Some(&beside) })?;
+            self.join(left, right, JoinType::Inner, &JoinConstraint::None, outer)
+        })
+    }
+
+    fn joined_tables(
+        &mut self,
+        TableWithJoins { relation, joins }: &TableWithJoins,
+        around: Around,
+    ) -> Result<Relation> {
+        let first = self.table_factor(relation, around)?;
+        joins.iter().try_fold(first, |left, join| self.written_join(left, join, around))
+    }
+
+    #[recursive::recursive]
+    pub(super) fn table_factor(&mut self, factor: &TableFactor, around: Around) -> Result<Relation> {
+        self.count_relations(1)?;
+        match factor {
+            // Hints are advice on speed and locks, which changes no answer.
+            TableFactor::Table {
+                name,
+                alias,
+                args,
+                with_hints: _,
+                version,
+                with_ordinality,
+                partitions,
+                json_path,
+                sample,
+                index_hints: _,
+            } => {
+                refuse_if(sample.is_some(), "TABLESAMPLE")?;
+                refuse_if(version.is_some(), "reading an earlier version of a table")?;
+                refuse_if(!partitions.is_empty() || json_path.is_some(), "PARTITION or a path after a table")?;
+                refuse_if(*with_ordinality, "WITH ORDINALITY")?;
+                let Some(TableFunctionArgs { args, settings }) = args else {
+                    return self.named_relation(name)?.aliased(alias.as_ref());
+                };
+                refuse_if(settings.is_some(), "SETTINGS")?;
+                self.table_function(name, args, alias.as_ref(), around)
+            }
+            TableFactor::Function { lateral: _, name, args, with_ordinality, alias } => {
+                refuse_if(*with_ordinality, "WITH ORDINALITY")?;
+                self.table_function(name, args, alias.as_ref(), around)
+            }
+            TableFactor::Derived { lateral, subquery, alias, sample } => {
+                refuse_if(sample.is_some(), "TABLESAMPLE")?;
+                self.query(subquery, if *lateral { around.lateral } else { around.outer })?.aliased(alias.as_ref())
+            }
+            TableFactor::NestedJoin { table_with_joins, alias } => {
+                self.joined_tables(table_with_joins, around)?.aliased(alias.as_ref())
+            }
+            TableFactor::UNNEST { alias, array_exprs, with_offset, with_offset_alias: _, with_ordinality } => {
+                refuse_if(*with_offset || *with_ordinality, "UNNEST with OFFSET or ORDINALITY")?;
+                let calls = array_exprs.iter().map(|array| call("unnest", [array.clone()]));
+                with_function_alias(self.unnested(calls.collect(), around.lateral)?, alias.as_ref())
+            }
+            TableFactor::Pivot { .. } | TableFactor::Unpivot { .. } => Err(unsupported("PIVOT or UNPIVOT")),
+            TableFactor::MatchRecognize { .. } => Err(unsupported("MATCH_RECOGNIZE")),
+            TableFactor::TableFunction { .. }
+            | TableFactor::JsonTable { .. }
+            | TableFactor::OpenJsonTable { .. }
+            | TableFactor::XmlTable { .. }
+            | TableFactor::SemanticView { .. } => Err(unsupported(factor)),
+        }
+    }
+
+    /// A CTE, or else a stored table.
+    pub(super) fn named_relation(&mut self, name: &ObjectName) -> Result<Relation> {
+        let name = table_name(name)?;
+        if let (None, Some(rows)) = (name.schema(), self.use_cte(&name.to_string())?) {
+            return Ok(rows);
+        }
+        let table = self.catalog.table(&name)?;
+        let rows = self.scan(name, provider_as_source(table.clone()))?;
+        for slot in &rows.columns {
+            let origin = Origin { table: table.clone(), scan: self.tables_read.len(), column: slot.name.clone() };
+            self.origins.insert(slot.column.name.clone(), origin);
+        }
+        self.tables_read.push(table);
+        Ok(rows)
+    }
+
+    fn scan(&mut self, name: TableReference, source: Arc<dyn TableSource>) -> Result<Relation> {
+        let scan = LogicalPlanBuilder::scan(name, source, None)?.build()?;
+        let (mut exprs, mut columns) = (Vec::new(), Vec::new());
+        for (table, field) in scan.schema().iter() {
+            let mut slot = Slot::of_field(table, field);
+            let (stored, name) = (Expr::Column(slot.column.clone()), self.claim(field.name(), field.data_type()));
+            exprs.push(if name == slot.name { stored } else { stored.alias(&name) });
+            if name != slot.name {
+                slot.column = Column::new_unqualified(name);
+            }
+            columns.push(slot);
+        }
+        Ok(Relation { plan: plans::project(scan, exprs)?, columns })
+    }
+
+    fn table_function(
+        &mut self,
+        name: &ObjectName,
+        args: &[FunctionArg],
+        alias: Option<&TableAlias>,
+        around: Around,
+    ) -> Result<Relation> {
+        let node = |argument: &FunctionArg| match argument {
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(node)) => Ok(node.clone()),
+            other => Err(invalid(format!("{name} cannot take {other}"))),
+        };
+        let (nodes, name) = (args.iter().map(node).collect::<Result<Vec<_>>>()?, table_name(name)?);
+        let values = self.exprs(&nodes, &Scope::new(&[], around.lateral, "FROM"))?;
+        let is_series = matches!(name.table(), "generate_series" | "range");
+        let rows = if name.table() == "unnest" {
+            self.unnested(nodes.into_iter().map(|array| call("unnest", [array])).collect(), around.lateral)?
+        } else if is_series && !values.iter().all(|value| is_constant(&value.expr)) {
+            let mut rows = self.unnested(vec![call("unnest", [call(name.table(), nodes)])], around.lateral)?;
+            rows.columns.iter_mut().for_each(|slot| "value".clone_into(&mut slot.name));
+            rows
+        } else {
+            let arguments = values.into_iter().map(|value| in_nanoseconds(value.surfaced()));
+            let source = self.catalog.table_function(name.table(), arguments.collect())?;
+            self.scan(TableReference::bare(format!("{}()", name.table())), source)?
+        };
+        with_function_alias(rows, alias)
+    }
+}
+
+/// In `generate_series(1, 3) AS n`, the alias also finds the one column.
+fn with_function_alias(rows: Relation, alias: Option<&TableAlias>) -> Result<Relation> {
+    let mut rows = rows.aliased(alias)?;
+    if let (Some(alias), [only]) = (alias.filter(|alias| alias.columns.is_empty()), &mut rows.columns[..]) {
+        only.nickname = Some(alias.name.value.clone());
+    }
+    Ok(rows)
+}
+
+/// DataFusion's series of timestamps take no other unit.
+fn in_nanoseconds(value: Typed) -> Expr {
+    match value.data_type.clone() {
+        DataType::Timestamp(_, zone) => value.cast(&DataType::Timestamp(TimeUnit::Nanosecond, zone)).expr,
+        _ => value.expr,
+    }
+}

@@ -1,0 +1,272 @@
+//! Turns a statement's syntax tree into a logical plan over one snapshot's tables.
+//!
+//! DataFusion's own binder identifies a value by its printed form, and passes over clauses that it does
+//! not know. This one keeps three promises instead:
+//!
+//! - Every field of the syntax tree is honoured or refused. Nodes are destructured in full, so that a
+//!   field which a newer parser adds does not compile.
+//! - Every column of the plan has a name of its own. `a JOIN b USING (k)` has the columns `k` and `k_1`,
+//!   so no later rule can take one for the other. The names that a user sees are kept beside the plan.
+//! - Types are decided here wherever DataFusion's coercion would lose digits, a zone or a date's range.
+//!
+//! The binder sees stored tables and nothing else, so no SQL can name a file.
+
+mod calls;
+mod catalog;
+mod ctes;
+mod delegate;
+mod expr;
+mod from;
+mod grouping;
+mod items;
+mod joins;
+mod labels;
+mod literals;
+mod operators;
+mod paging;
+mod pipes;
+mod query;
+mod scope;
+mod select;
+mod set_operations;
+mod signatures;
+mod subqueries;
+mod typing;
+mod unnest;
+mod values;
+mod windows;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::{Column, DFSchema};
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::sql::sqlparser::ast::{self, Statement};
+use datafusion::sql::sqlparser::parser::Parser;
+use foldhash::HashMap;
+use itertools::Itertools;
+pub(super) use literals::{number as number_literal, with_literals_folded};
+pub(super) use typing::has_nanoseconds;
+
+use self::catalog::Catalog;
+use self::ctes::Cte;
+use self::grouping::{AssumedKey, Origin};
+use self::scope::{Relation, Scope, Slot};
+use self::typing::{Shown, Typed};
+use super::dialect::Tessera;
+use super::engine::Engine;
+use super::parse::Parsed;
+use super::plans;
+use crate::error::{Error, Kind, Result};
+use crate::storage::Table;
+
+/// By lower-case name.
+pub type Tables = BTreeMap<String, Arc<Table>>;
+
+/// A query whose names are resolved. Its types are not yet all coerced, and it is not optimized.
+#[derive(Clone)]
+pub struct Bound {
+    pub plan: LogicalPlan,
+    /// The result's column names, in the letter case that the query or the table gave them.
+    pub names: Vec<String>,
+}
+
+/// A bound query that is valid only if some keys are unique, which takes reading them.
+pub struct Unverified {
+    bound: Bound,
+    keys: Vec<AssumedKey>,
+}
+
+impl Unverified {
+    pub async fn verified(self, engine: &Engine) -> Result<Bound> {
+        for AssumedKey { table, key, otherwise } in self.keys {
+            if !table.check_key(&key, engine).await? {
+                return Err(otherwise);
+            }
+        }
+        Ok(self.bound)
+    }
+
+    /// For its shape alone: its rows are not to be used.
+    pub fn described(self) -> Bound {
+        self.bound
+    }
+}
+
+/// Where a query's rows go, which decides the types of its results.
+#[derive(Clone, Copy)]
+pub enum Destination<'a> {
+    Client,
+    NewTable,
+    /// Existing columns of these types.
+    Columns(&'a [&'a DataType]),
+}
+
+impl Engine {
+    pub fn bind(&self, parsed: &Parsed, tables: &Tables) -> Result<Unverified> {
+        match &parsed.statement {
+            Statement::Query(query) => self.bind_query(query, parsed, tables, Destination::Client),
+            _ => Err(unsupported_statement(parsed)),
+        }
+    }
+
+    /// Binds a query that is part of `parsed`.
+    pub fn bind_query(
+        &self,
+        query: &ast::Query,
+        parsed: &Parsed,
+        tables: &Tables,
+        destination: Destination,
+    ) -> Result<Unverified> {
+        let mut binder = Binder::new(Catalog { engine: self, tables, parsed: Some(parsed) });
+        let bound = binder.statement(query, destination).map_err(as_invalid_sql)?;
+        Ok(Unverified { bound, keys: binder.assumed_keys })
+    }
+
+    pub(super) fn bind_type(&self, declared: &ast::DataType) -> Result<DataType> {
+        Catalog { engine: self, tables: &Tables::new(), parsed: None }.data_type(declared)
+    }
+
+    /// Binds an expression that was written out by the server.
+    pub fn parse_expr(&self, text: &str, schema: &DFSchema) -> Result<Expr> {
+        let expr = Parser::new(&Tessera).try_with_sql(text).and_then(|mut parser| parser.parse_expr());
+        let (expr, tables) = (expr.map_err(|error| Kind::InvalidSql.error(error))?, Tables::new());
+        let mut binder = Binder::new(Catalog { engine: self, tables: &tables, parsed: None });
+        let columns = schema.iter().map(|(table, field)| Slot::of_field(table, field)).collect_vec();
+        Ok(binder.expr(&expr, &Scope::new(&columns, None, "a view")).map_err(as_invalid_sql)?.expr)
+    }
+}
+
+pub(super) fn unsupported_statement(parsed: &Parsed) -> Error {
+    let verb = parsed.words.first().map(|word| word.text.to_uppercase()).unwrap_or_default();
+    let error = Kind::InvalidSql.error(format!("this {verb} statement is not supported here"));
+    match verb.as_str() {
+        "EXPLAIN" => error.hint("Send the query to POST /api/v1/explain."),
+        _ if matches!(parsed.statement, Statement::CreateView(_)) => {
+            error.hint("Pin the query with POST /api/v1/admin/views.")
+        }
+        "COPY" | "CREATE" => error.hint("SQL cannot read or write files. Load one with `tessera load`."),
+        _ => error,
+    }
+}
+
+fn as_invalid_sql(error: Error) -> Error {
+    if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidSql, ..error } } else { error }
+}
+
+fn invalid(message: impl Display) -> Error {
+    Kind::InvalidSql.error(message)
+}
+
+fn unsupported(what: impl Display) -> Error {
+    invalid(format!("{what} is not supported"))
+}
+
+pub(super) fn refuse_if(present: bool, clause: &str) -> Result<()> {
+    if present { Err(unsupported(clause)) } else { Ok(()) }
+}
+
+struct Binder<'a> {
+    catalog: Catalog<'a>,
+    /// Every column of the plan so far.
+    types: HashMap<String, DataType>,
+    /// The stored column behind each column that is one.
+    origins: HashMap<String, Origin>,
+    assumed_keys: Vec<AssumedKey>,
+    tables_read: Vec<Arc<Table>>,
+    /// The name and type of each scalar subquery's column, by its SQL.
+    subquery_columns: HashMap<String, (String, DataType)>,
+    /// The innermost is last.
+    ctes: Vec<Cte>,
+    /// How many relations the plan holds once each use of a CTE is spelt out.
+    relations: usize,
+    /// How many queries enclose the one that is being bound, counting itself.
+    depth: usize,
+    has_outer_join: bool,
+}
+
+impl<'a> Binder<'a> {
+    fn new(catalog: Catalog<'a>) -> Self {
+        Self {
+            catalog,
+            types: HashMap::default(),
+            origins: HashMap::default(),
+            assumed_keys: Vec::new(),
+            tables_read: Vec::new(),
+            subquery_columns: HashMap::default(),
+            ctes: Vec::new(),
+            relations: 0,
+            depth: 0,
+            has_outer_join: false,
+        }
+    }
+
+    fn statement(&mut self, query: &ast::Query, destination: Destination) -> Result<Bound> {
+        let Relation { plan, columns } = match destination {
+            Destination::Columns(types) if let Some(rows) = query::bare_values(query) => {
+                self.values(rows, Some(types), None)?
+            }
+            _ => self.query(query, None)?,
+        };
+        let names = columns.iter().map(|slot| self.catalog.spelling(&slot.name, &self.tables_read)).collect();
+        let output = |slot: &Slot| match (destination, slot.shown) {
+            (Destination::Columns(_), _) | (Destination::NewTable, Shown::Unsigned) => slot.value(),
+            _ => slot.value().surfaced(),
+        };
+        let (plan, _) = self.project(plan, columns.iter().map(output).collect())?;
+        Ok(Bound { plan, names })
+    }
+
+    /// Takes a name that no column of the plan has. Those that start with `__` are left to later steps.
+    fn claim(&mut self, wanted: &str, data_type: &DataType) -> String {
+        let stem = wanted.trim_start_matches('_');
+        let mut name = if wanted.starts_with("__") { format!("{stem}_") } else { wanted.to_owned() };
+        let mut number = self.types.len();
+        while self.types.contains_key(&name) {
+            (name, number) = (format!("{stem}_{number}"), number + 1);
+        }
+        self.types.insert(name.clone(), data_type.clone());
+        name
+    }
+
+    /// Names a value. Returns its definition, for the node that computes it, and a reference to it.
+    fn define(&mut self, stem: &str, value: Typed) -> (Expr, Typed) {
+        let name = self.claim(stem, &value.data_type);
+        let column = Expr::Column(Column::new_unqualified(&name));
+        (value.expr.alias(name), Typed { expr: column, ..value })
+    }
+
+    /// Computes the values, and returns a reference to each. A column keeps its name.
+    fn project(&mut self, input: LogicalPlan, values: Vec<Typed>) -> Result<(LogicalPlan, Vec<Typed>)> {
+        let mut kept = foldhash::HashSet::default();
+        let output = |value: Typed| match value.expr.try_as_col() {
+            Some(column) if kept.insert(column.name.clone()) => (value.expr.clone(), value),
+            _ => self.define("expr", value),
+        };
+        let (exprs, references) = values.into_iter().map(output).unzip();
+        Ok((self.retyped(plans::project(input, exprs)?)?, references))
+    }
+
+    /// DataFusion gives a CASE the type of its first branch until it is coerced. This puts in the real types.
+    fn retyped(&self, mut plan: LogicalPlan) -> Result<LogicalPlan> {
+        let schema = match &mut plan {
+            LogicalPlan::Projection(node) => &mut node.schema,
+            LogicalPlan::Aggregate(node) => &mut node.schema,
+            LogicalPlan::Window(node) => &mut node.schema,
+            _ => return Ok(plan),
+        };
+        let real = |field: &datafusion::arrow::datatypes::Field| {
+            self.types.get(field.name()).filter(|real| *real != field.data_type())
+        };
+        if schema.fields().iter().any(|field| real(field).is_some()) {
+            let fields = schema.iter().map(|(table, field)| {
+                let retyped = real(field).map(|real| Arc::new(field.as_ref().clone().with_data_type(real.clone())));
+                (table.cloned(), retyped.unwrap_or_else(|| field.clone()))
+            });
+            *schema = Arc::new(DFSchema::new_with_metadata(fields.collect(), Default::default())?);
+        }
+        Ok(plan)
+    }
+}

@@ -1,0 +1,118 @@
+//! Says in plain words why a function cannot take its arguments.
+//!
+//! No list of signatures is kept. The function is asked about other types, in one place at a time.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::Expr;
+use datafusion::sql::sqlparser::ast;
+use itertools::Itertools;
+
+use super::invalid;
+use super::typing::{INTERVAL, TIMESTAMP, Typed, parameter};
+use crate::error::{Error, Result};
+use crate::sql::type_name;
+
+const MOST_ARGUMENTS_TRIED: usize = 7;
+const LONGEST_QUOTE: usize = 60;
+
+/// A call over these arguments, or an error that names the one that does not fit.
+pub(super) fn checked(
+    name: &str,
+    arguments: Vec<Typed>,
+    nodes: &[Option<&ast::Expr>],
+    build: impl Fn(Vec<Expr>) -> Expr,
+) -> Result<Typed> {
+    match Typed::type_over(&arguments, &build) {
+        Ok(data_type) => {
+            Ok(Typed::new(build(arguments.into_iter().map(|argument| argument.expr).collect()), data_type))
+        }
+        Err(cause) => {
+            let takes = |arguments: &[Typed]| Typed::type_over(arguments, &build).is_ok();
+            Err(explain(name, &arguments, nodes, takes, cause))
+        }
+    }
+}
+
+/// Each kind of value in words, with a type that stands for it.
+fn kinds() -> [(&'static str, DataType); 8] {
+    [
+        ("a number", DataType::Float64),
+        ("an integer", DataType::Int64),
+        ("text", DataType::Utf8View),
+        ("a timestamp", TIMESTAMP),
+        ("a date", DataType::Date32),
+        ("a boolean", DataType::Boolean),
+        ("an interval", INTERVAL),
+        ("an array", DataType::new_list(DataType::Int64, true)),
+    ]
+}
+
+fn any_value(data_type: DataType) -> Typed {
+    Typed::new(parameter("", Some(&data_type)), data_type)
+}
+
+fn explain(
+    name: &str,
+    arguments: &[Typed],
+    nodes: &[Option<&ast::Expr>],
+    takes: impl Fn(&[Typed]) -> bool,
+    cause: Error,
+) -> Error {
+    let written = |place: usize| {
+        let text = nodes.get(place).copied().flatten().map(ToString::to_string);
+        text.filter(|text| text.len() <= LONGEST_QUOTE).unwrap_or_else(|| format!("argument {}", place + 1))
+    };
+    // The last place comes first, because the first argument tends to decide what the others must be.
+    for (place, argument) in arguments.iter().enumerate().take(MOST_ARGUMENTS_TRIED).rev() {
+        let fits = |(_, data_type): &(&str, DataType)| {
+            let mut tried = arguments.to_vec();
+            tried[place] = any_value(data_type.clone());
+            takes(&tried)
+        };
+        if let Some((kind, data_type)) = kinds().into_iter().find(fits) {
+            let (what, actual) = (written(place), type_name(&argument.data_type));
+            let error = invalid(format!("{name} needs {kind}, but {what} is {actual}"));
+            return match data_type {
+                DataType::List(_) => error.hint("Write an array in brackets, as in [1, 2]."),
+                _ => {
+                    let operand = if what.starts_with("argument ") { "…" } else { &what };
+                    error.hint(format!("Convert it: CAST({operand} AS {}).", type_name(&data_type)))
+                }
+            };
+        }
+    }
+    // An error that is not about types, such as an unknown unit, says enough.
+    let is_about_types =
+        ["signature", "argument", "coerc", "No function"].iter().any(|word| cause.message.contains(word));
+    if !is_about_types {
+        return cause;
+    }
+    let takes_so_many = |count: &usize| {
+        let padded =
+            |filler: Typed| arguments.iter().cloned().chain(std::iter::repeat(filler)).take(*count).collect_vec();
+        let fillers = || {
+            kinds().into_iter().map(|(_, data_type)| any_value(data_type)).chain([Typed::literal(ScalarValue::Null)])
+        };
+        fillers().any(|filler| takes(&vec![filler.clone(); *count]) || takes(&padded(filler)))
+    };
+    let counts = (0..=MOST_ARGUMENTS_TRIED).filter(takes_so_many).collect_vec();
+    if let (Some(least), Some(most), false) = (counts.first(), counts.last(), counts.contains(&arguments.len())) {
+        let wanted = match (*least, *most) {
+            (1, 1) => "1 argument".to_owned(),
+            (least, MOST_ARGUMENTS_TRIED) => format!("{least} or more arguments"),
+            _ => format!("{} arguments", counts.iter().join(" or ")),
+        };
+        if arguments.len() <= MOST_ARGUMENTS_TRIED || *most < MOST_ARGUMENTS_TRIED {
+            return invalid(format!("{name} takes {wanted}, but got {}", arguments.len()))
+                .hint("Check the commas and parentheses.");
+        }
+    }
+    let types = arguments.iter().map(|argument| type_name(&argument.data_type)).join(", ");
+    let uniform =
+        kinds().into_iter().find(|(_, data_type)| takes(&vec![any_value(data_type.clone()); arguments.len()]));
+    invalid(format!("{name} cannot take ({types})")).hint(match uniform {
+        Some((kind, _)) => format!("Give it {kind} in each place."),
+        None => "Convert the arguments with CAST.".to_owned(),
+    })
+}

@@ -1,0 +1,127 @@
+//! Subqueries within expressions. They become joins later, in `decorrelate`.
+
+use datafusion::arrow::datatypes::DataType;
+use datafusion::functions::core::expr_fn::r#struct;
+use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
+use datafusion::logical_expr::{Expr, Operator, Subquery, try_cast};
+use datafusion::sql::sqlparser::ast::{self, BinaryOperator, Query};
+
+use super::delegate::stand_in;
+use super::scope::{Relation, Scope};
+use super::typing::{self, Typed};
+use super::{Binder, invalid, operators, unsupported};
+use crate::error::Result;
+use crate::sql::plans;
+
+impl Binder<'_> {
+    pub(super) fn exists(&mut self, query: &Query, negated: bool, scope: &Scope) -> Result<Typed> {
+        let subquery = plans::subquery(self.query(query, Some(scope))?.plan);
+        Ok(Typed::boolean(Expr::Exists(Exists::new(subquery, negated))))
+    }
+
+    pub(super) fn scalar_subquery(&mut self, query: &Query, scope: &Scope) -> Result<Typed> {
+        let Relation { plan, columns } = self.query(query, Some(scope))?;
+        let [slot] = &columns[..] else {
+            return Err(invalid(format!("a subquery that is used as a value has one column, not {}", columns.len())));
+        };
+        let mut value = slot.value();
+        self.subquery_columns.insert(query.to_string(), (slot.name.clone(), value.clone().surfaced().data_type));
+        // DataFusion takes the subquery to be as nullable as its column, though it may have no row.
+        if !plan.schema().field_with_unqualified_name(&slot.column.name).is_ok_and(|field| field.is_nullable()) {
+            value.expr = try_cast(value.expr, value.data_type.clone());
+        }
+        let subquery = plans::subquery(self.project(plan, vec![value])?.0);
+        Ok(Typed { expr: Expr::ScalarSubquery(subquery), ..slot.value() })
+    }
+
+    pub(super) fn in_subquery(
+        &mut self,
+        tested: &ast::Expr,
+        query: &Query,
+        negated: bool,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let (mut row, subquery) = self.compared_with(tested, query, scope)?;
+        let tested = if row.len() == 1 { row.remove(0) } else { r#struct(row) };
+        Ok(Typed::boolean(Expr::InSubquery(InSubquery::new(Box::new(tested), subquery, negated))))
+    }
+
+    /// `x op ANY (…)` or `x op ALL (…)`, over a subquery or an array.
+    pub(super) fn quantified(
+        &mut self,
+        tested: &ast::Expr,
+        written: &BinaryOperator,
+        among: &ast::Expr,
+        is_all: bool,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let op = operators::comparison_operator(written).filter(|op| *op != Operator::IsNotDistinctFrom);
+        let op = op.ok_or_else(|| unsupported(format!("{written} with ANY or ALL")))?;
+        let is_in = op == if is_all { Operator::NotEq } else { Operator::Eq };
+        match among {
+            ast::Expr::Nested(inner) => self.quantified(tested, written, inner, is_all, scope),
+            ast::Expr::Subquery(query) if is_in => self.in_subquery(tested, query, is_all, scope),
+            ast::Expr::Subquery(query) => {
+                let (row, subquery) = self.compared_with(tested, query, scope)?;
+                let [tested] = <[Expr; 1]>::try_from(row)
+                    .map_err(|_| unsupported(format!("{op} between a row and a subquery")))?;
+                let quantifier = if is_all { SetQuantifier::All } else { SetQuantifier::Any };
+                Ok(Typed::boolean(Expr::SetComparison(SetComparison::new(Box::new(tested), subquery, op, quantifier))))
+            }
+            ast::Expr::Array(array) if is_in && !array.elem.is_empty() => {
+                self.in_list(tested, &array.elem, is_all, scope)
+            }
+            ast::Expr::Array(array) => {
+                let tests = array.elem.iter().map(|item| Ok(self.comparison(tested, op, item, scope)?.expr));
+                let connective = if is_all { Operator::And } else { Operator::Or };
+                Ok(Typed::boolean(operators::balanced(tests.collect::<Result<_>>()?, connective)))
+            }
+            _ => {
+                let (tested, array) = (self.expr(tested, scope)?.surfaced(), self.expr(among, scope)?);
+                self.over_array(tested, written, op, array, is_all)
+            }
+        }
+    }
+
+    /// DataFusion's ALL keeps SQL's logic for NULL, and its ANY does not. So ANY is NOT ALL of the opposite.
+    fn over_array(
+        &self,
+        tested: Typed,
+        written: &BinaryOperator,
+        op: Operator,
+        array: Typed,
+        is_all: bool,
+    ) -> Result<Typed> {
+        let compare_op = match op {
+            _ if is_all => written.clone(),
+            Operator::Eq => BinaryOperator::NotEq,
+            Operator::NotEq => BinaryOperator::Eq,
+            Operator::Lt => BinaryOperator::GtEq,
+            Operator::LtEq => BinaryOperator::Gt,
+            Operator::Gt => BinaryOperator::LtEq,
+            _ => BinaryOperator::Lt,
+        };
+        let all = ast::Expr::AllOp { left: Box::new(stand_in(0)), compare_op, right: Box::new(stand_in(1)) };
+        let all = self.over_stand_ins(all, vec![tested, array])?.expr;
+        Ok(Typed::new(if is_all { all } else { !all }, DataType::Boolean))
+    }
+
+    /// A row and a subquery with as many columns, each pair ready to be compared.
+    fn compared_with(&mut self, tested: &ast::Expr, query: &Query, scope: &Scope) -> Result<(Vec<Expr>, Subquery)> {
+        let relation = self.query(query, Some(scope))?;
+        let row = if relation.columns.len() == 1 { vec![self.expr(tested, scope)?] } else { self.row(tested, scope)? };
+        if row.len() != relation.columns.len() {
+            let (given, wanted) = (relation.columns.len(), row.len());
+            return Err(invalid(format!("the subquery has {given} columns, but is compared with {wanted}")));
+        }
+        let (mut exprs, mut columns) = (Vec::new(), Vec::new());
+        for (value, column) in row.into_iter().zip(relation.values()) {
+            let mut pair = [value, column];
+            typing::comparable(&mut pair)?;
+            let [value, column] = pair;
+            exprs.push(value.expr);
+            columns.push(column);
+        }
+        Ok((exprs, plans::subquery(self.project(relation.plan, columns)?.0)))
+    }
+}

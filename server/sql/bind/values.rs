@@ -1,0 +1,86 @@
+//! VALUES.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::functions::math::expr_fn::round;
+use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident};
+use datafusion::sql::sqlparser::ast;
+use itertools::Itertools;
+
+use super::from::one_row;
+use super::scope::{Relation, Scope, Slot};
+use super::typing::{self, Shown, Typed};
+use super::{Binder, invalid};
+use crate::error::Result;
+use crate::sql::{is_constant, plans};
+
+impl Binder<'_> {
+    /// With `targets`, each value is converted to its column's type alone, and not to that of the values beside it.
+    pub(super) fn values(
+        &mut self,
+        values: &ast::Values,
+        targets: Option<&[&DataType]>,
+        outer: Option<&Scope>,
+    ) -> Result<Relation> {
+        let ast::Values { explicit_row: _, value_keyword: _, rows } = values;
+        let (scope, width) = (Scope::new(&[], outer, "VALUES"), rows.first().map_or(0, |row| row.len()));
+        if width == 0 || rows.iter().any(|row| row.len() != width) {
+            return Err(invalid("the rows of VALUES must have one length, of at least 1"));
+        }
+        let (mut exprs, mut columns) = (vec![Vec::with_capacity(width); rows.len()], Vec::new());
+        for place in 0..width {
+            let target = targets.and_then(|targets| targets.get(place));
+            let is_default = |node: &ast::Expr| matches!(node, ast::Expr::Identifier(word) if word.value == "default" && word.quote_style.is_none());
+            let mut values: Vec<Typed> = rows
+                .iter()
+                .map(|row| {
+                    if target.is_some() && is_default(&row[place]) {
+                        Ok(Typed::literal(ScalarValue::Null))
+                    } else {
+                        self.expr(&row[place], &scope)
+                    }
+                })
+                .try_collect()?;
+            let (data_type, shown) = match target {
+                Some(&target) => (target.clone(), Shown::AsIs),
+                None => typing::merged(&mut values, "a column of VALUES")?,
+            };
+            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(assigned(value, &data_type)));
+            let name = format!("column{}", place + 1);
+            let expr = ident(self.claim(&name, &data_type));
+            columns.push(Slot::new(None, name, Typed { expr, data_type, shown }));
+        }
+        Ok(Relation { plan: rows_of(exprs, &columns)?, columns })
+    }
+}
+
+fn assigned(mut value: Typed, to: &DataType) -> Expr {
+    value.expect(to);
+    // A cast would cut 2.7 down to 2.
+    if to.is_integer() && (value.data_type.is_floating() || value.data_type.is_decimal()) {
+        value.expr = round(vec![value.expr]);
+    }
+    value.cast(to).expr
+}
+
+fn rows_of(rows: Vec<Vec<Expr>>, columns: &[Slot]) -> Result<LogicalPlan> {
+    let is_plain = |expr: &Expr| is_constant(expr) || matches!(expr, Expr::Placeholder(_));
+    if rows.iter().flatten().all(is_plain) {
+        let fields = columns.iter().map(|slot| Field::new(&slot.column.name, slot.data_type.clone(), true)).collect();
+        let schema = Arc::new(DFSchema::from_unqualified_fields(fields, Default::default())?);
+        return Ok(LogicalPlan::Values(Values { schema, values: rows }));
+    }
+    // A subquery or an outer column needs a node with an input.
+    let select = |row: Vec<Expr>| {
+        plans::project(
+            one_row(),
+            row.into_iter().zip(columns).map(|(expr, slot)| expr.alias(&slot.column.name)).collect(),
+        )
+    };
+    Ok(match rows.into_iter().map(select).exactly_one() {
+        Ok(only) => only?,
+        Err(all) => LogicalPlan::Union(Union::try_new_with_loose_types(all.map_ok(Arc::new).try_collect()?)?),
+    })
+}

@@ -1,0 +1,136 @@
+//! Window functions, and the windows that they name.
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
+use datafusion::logical_expr::planner::ContextProvider;
+use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFunctionDefinition};
+use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, NamedWindowExpr, WindowSpec, WindowType};
+use itertools::Itertools;
+
+use super::calls::{Call, typed_call};
+use super::scope::{Hoisted, Scope};
+use super::typing::{self, Typed};
+use super::{Binder, expr, invalid, paging, refuse_if};
+use crate::error::Result;
+use crate::sql::is_constant;
+
+impl Binder<'_> {
+    pub(super) fn window_call(&mut self, call: &Call, window: &WindowType, scope: &Scope) -> Result<Typed> {
+        let name = &call.name;
+        let function = match (self.catalog.get_window_meta(name), self.catalog.get_aggregate_meta(name)) {
+            (Some(function), _) => WindowFunctionDefinition::WindowUDF(function),
+            (_, Some(function)) => WindowFunctionDefinition::AggregateUDF(function),
+            _ => return Err(self.unknown_function(name)),
+        };
+        let calls = scope.calls.ok_or_else(|| invalid(format!("a window cannot be used in {}", scope.clause)))?;
+        refuse_if(!call.order_by.is_empty() || !call.within_group.is_empty(), "ORDER BY among a window's arguments")?;
+        let is_aggregate = matches!(function, WindowFunctionDefinition::AggregateUDF(_));
+        if !is_aggregate && (call.is_distinct || call.filter.is_some()) {
+            return Err(invalid(format!("{name} is not an aggregate, so it takes no DISTINCT or FILTER")));
+        }
+
+        let WindowSpec { window_name: _, partition_by, order_by, window_frame } = spelt_out(window, scope.windows)?;
+        let partition_by = self.exprs(&partition_by, scope)?.into_iter().map(|key| key.ordered().expr);
+        let partition_by = partition_by.filter(|key| key.as_literal().is_none()).collect_vec();
+        let mut order_by: Vec<SortExpr> =
+            order_by.iter().map(|key| paging::sort_key(self.expr(&key.expr, scope)?, key)).try_collect()?;
+        let window_frame = match window_frame {
+            Some(written) => WindowFrame::try_from(written)?,
+            None => WindowFrame::new((!order_by.is_empty()).then_some(false)),
+        };
+        window_frame.regularize_order_bys(&mut order_by)?;
+        let filter =
+            call.filter.map(|filter| self.condition(filter, &scope.within("FILTER"))).transpose()?.map(Box::new);
+        let mut arguments = self.arguments(call, Some(&function.signature()), scope)?;
+        let (null_treatment, distinct) = (call.null_treatment, call.is_distinct);
+        let build = |args| {
+            let (partition_by, order_by) = (partition_by.clone(), order_by.clone());
+            let (window_frame, filter) = (window_frame.clone(), filter.clone());
+            let params =
+                WindowFunctionParams { args, partition_by, order_by, window_frame, filter, null_treatment, distinct };
+            Expr::from(WindowFunction { fun: function.clone(), params })
+        };
+        let mut hoisted = |arguments: Vec<Typed>| {
+            let value = typed_call(function.name(), name, arguments, &call.nodes(), build)?;
+            let calls = &mut *calls.borrow_mut();
+            if Hoisted::is_read_by(&calls.windows, &value.expr) {
+                return Err(invalid(format!("the window function {name} cannot hold another")));
+            }
+            Ok(self.hoist_signed(&mut calls.windows, function.name(), value))
+        };
+
+        let is_shift = matches!(function.name(), "lag" | "lead");
+        refuse_if(
+            is_shift && arguments.get(1).is_some_and(|by| !is_fixed(by)),
+            "an offset that differs from row to row",
+        )?;
+        match &mut arguments[..] {
+            // DataFusion takes only a literal default, and casts it to the type of the value.
+            [value, by, default] if is_shift && !keeps_type(value, default) => {
+                refuse_if(null_treatment.is_some(), "IGNORE NULLS with this default")?;
+                let is_beyond = hoisted(vec![Typed::literal(true), by.clone()])?.expr.is_null();
+                expr::choice(None, vec![is_beyond], vec![default.clone(), hoisted(vec![value.clone(), by.clone()])?])
+            }
+            _ => hoisted(arguments),
+        }
+    }
+
+    /// One node for each distinct window, so that each sorts once.
+    pub(super) fn with_windows(&self, mut plan: LogicalPlan, windows: Vec<Hoisted>) -> Result<LogicalPlan> {
+        let keys = |hoisted: &Hoisted| match &hoisted.call {
+            Expr::WindowFunction(call) => (call.params.partition_by.clone(), call.params.order_by.clone()),
+            _ => Default::default(),
+        };
+        // A longer sort goes first, since a shorter one may be its prefix.
+        let longest_first =
+            |(partition, order): &(Vec<Expr>, Vec<SortExpr>)| std::cmp::Reverse(partition.len() + order.len());
+        for window in windows.iter().map(keys).unique().sorted_by_key(longest_first) {
+            let calls = windows.iter().filter(|hoisted| keys(hoisted) == window).map(Hoisted::definition).collect();
+            plan = self.retyped(LogicalPlan::Window(Window::try_new(calls, Arc::new(plan))?))?;
+        }
+        Ok(plan)
+    }
+}
+
+fn is_fixed(value: &Typed) -> bool {
+    is_constant(&value.expr) || matches!(value.expr, Expr::Placeholder(_))
+}
+
+/// Whether the default is a literal that the value's type holds exactly.
+fn keeps_type(value: &Typed, default: &Typed) -> bool {
+    let Some(literal) = default.expr.as_literal() else { return false };
+    let there_and_back = literal.cast_to(&value.data_type).and_then(|cast| cast.cast_to(&default.data_type));
+    literal.is_null()
+        || default.text().is_some()
+        || there_and_back.is_ok_and(|back| back == *literal)
+        || typing::merged(&mut [value.clone(), default.clone()], "").is_err()
+}
+
+/// The window with whatever it takes from named ones filled in.
+pub(super) fn spelt_out(window: &WindowType, named: &[NamedWindowDefinition]) -> Result<WindowSpec> {
+    // A definition can build only on those before it, so there is no circle.
+    let find = |name: &Ident| {
+        let place = named.iter().position(|definition| definition.0.value == name.value);
+        let place = place.ok_or_else(|| invalid(format!("the window \"{}\" is not defined", name.value)))?;
+        match &named[place].1 {
+            NamedWindowExpr::NamedWindow(other) => spelt_out(&WindowType::NamedWindow(other.clone()), &named[..place]),
+            NamedWindowExpr::WindowSpec(own) => spelt_out(&WindowType::WindowSpec(own.clone()), &named[..place]),
+        }
+    };
+    let (own, base) = match window {
+        WindowType::NamedWindow(name) => return find(name),
+        WindowType::WindowSpec(own) => match &own.window_name {
+            Some(name) => (own.clone(), find(name)?),
+            None => return Ok(own.clone()),
+        },
+    };
+    let overrides = !own.partition_by.is_empty()
+        || (!own.order_by.is_empty() && !base.order_by.is_empty())
+        || (own.window_frame.is_some() && base.window_frame.is_some());
+    if overrides {
+        return Err(invalid("a window cannot replace a clause of the window that it builds on"));
+    }
+    let order_by = if own.order_by.is_empty() { base.order_by } else { own.order_by };
+    Ok(WindowSpec { order_by, window_frame: own.window_frame.or(base.window_frame), ..base })
+}

@@ -1,0 +1,132 @@
+//! Turns subqueries into joins, for any shape of subquery.
+//!
+//! DataFusion handles some shapes, refuses others, and gets a few wrong (apache/datafusion#24960, #25340, #25519).
+//! This runs before it, and leaves it only scalar subqueries that read nothing from outside.
+//!
+//! A test that decides whether a row stays becomes a semi or an anti join. Every other subquery becomes an
+//! aggregate for each outer row:
+//!
+//! ```text
+//! EXISTS (S)        count(*) of S > 0
+//! (S)               first_value(y) of S, and an error if count(*) > 1
+//! x IN (S)          TRUE if S has a y = x; else NULL if S has rows, and x or some y is NULL; else FALSE
+//! x > ANY (S)       TRUE if x > min(y); else as for IN
+//! ```
+//!
+//! `lift` then moves the subquery's reads of the outer row up into the join's condition.
+
+mod lift;
+mod rows;
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{JoinType, Result, not_impl_err};
+use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
+use datafusion::logical_expr::{Expr, Filter, Join, LogicalPlan, ident};
+
+use self::lift::Names;
+use self::rows::{Rows, as_outer, needs_join};
+use super::plans::{self, any_expr};
+
+pub(super) fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let has_subquery = |node: &LogicalPlan| {
+        Ok(matches!(node, LogicalPlan::Subquery(_)) || any_expr(node, |part| plans::subquery_of(part).is_some()))
+    };
+    if plan.exists(has_subquery)? { rewrite(plan, &Names::default()) } else { Ok(plan) }
+}
+
+fn holds_join(expr: &Expr) -> bool {
+    expr.exists(|part| Ok(needs_join(part))).unwrap_or(false)
+}
+
+/// The innermost subqueries go first, so each one that is joined is already a plain plan.
+#[recursive::recursive]
+fn rewrite(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
+    let inner = |plan| rewrite(plan, names).map(Transformed::yes);
+    let node = plan.map_children(inner)?.data.map_subqueries(inner)?.data;
+    match node {
+        LogicalPlan::Join(join) => rewrite_join(join, names),
+        node if !any_expr(&node, needs_join) => Ok(node),
+        LogicalPlan::Filter(Filter { predicate, input, .. }) => filtered(Arc::unwrap_or_clone(input), predicate, names),
+        node => {
+            let [input] = node.inputs()[..] else { return not_impl_err!("a subquery in this place") };
+            let joined = Rows::with(input.clone(), names, |mut rows| {
+                let exprs = node.expressions().into_iter().map(|expr| rows.value(expr)).collect::<Result<_>>()?;
+                Ok((node.with_new_exprs(exprs, vec![rows.plan])?, rows.is_read_twice))
+            })?;
+            plans::project(joined, plans::columns(&node))
+        }
+    }
+}
+
+fn filtered(input: LogicalPlan, predicate: Expr, names: &Names) -> Result<LogicalPlan> {
+    let (tests, plain): (Vec<Expr>, Vec<Expr>) = split_conjunction_owned(predicate).into_iter().partition(holds_join);
+    let columns = plans::columns(&input);
+    let joined = Rows::with(plans::filter(input, plain), names, |mut rows| {
+        tests.iter().try_for_each(|test| rows.keep(test.clone()))?;
+        Ok((rows.plan, rows.is_read_twice))
+    })?;
+    plans::project(joined, columns)
+}
+
+fn rewrite_join(join: Join, names: &Names) -> Result<LogicalPlan> {
+    let is_lateral = matches!(*join.right, LogicalPlan::Subquery(_));
+    if !is_lateral && !join.filter.as_ref().is_some_and(holds_join) {
+        return Ok(LogicalPlan::Join(join));
+    }
+    let columns = join.schema.columns().into_iter().map(Expr::Column).collect();
+    let (mut left, kind) = (Arc::unwrap_or_clone(join.left), join.join_type);
+    let mut right = match Arc::unwrap_or_clone(join.right) {
+        LogicalPlan::Subquery(lateral) => Arc::unwrap_or_clone(lateral.subquery),
+        plain => plain,
+    };
+    let (mut conditions, mut on_both) = (Vec::new(), Vec::new());
+    for condition in join.filter.into_iter().flat_map(split_conjunction_owned) {
+        let reads = |side: &LogicalPlan| !plans::columns_read(&condition, side).is_empty();
+        let side = match (reads(&left), reads(&right)) {
+            _ if !holds_join(&condition) => {
+                conditions.push(condition);
+                continue;
+            }
+            (_, false) => &mut left,
+            (false, true) if !is_lateral => &mut right,
+            _ => {
+                on_both.push(condition);
+                continue;
+            }
+        };
+        let name = names.next();
+        *side = rewrite(plans::extend(side.clone(), [condition.alias(&name)])?, names)?;
+        conditions.push(ident(name));
+    }
+    let joined = match (kind, conjunction(on_both)) {
+        (_, None) if !is_lateral => plans::join(left, right, kind, conditions)?,
+        (_, None) => lateral(left, right, kind, conditions, names)?,
+        (JoinType::Inner, Some(test)) => filtered(lateral(left, right, kind, conditions, names)?, test, names)?,
+        (JoinType::Full, Some(_)) => {
+            return not_impl_err!("a subquery that reads both sides of a FULL JOIN, in its ON");
+        }
+        // The optional side is filtered anew for each row of the other.
+        (_, Some(test)) => {
+            let is_right = matches!(kind, JoinType::Right | JoinType::RightSemi | JoinType::RightAnti);
+            let (kept, optional, kind) = if is_right { (right, left, kind.swap()) } else { (left, right, kind) };
+            let test = as_outer(conditions.into_iter().fold(test, Expr::and), &kept)?;
+            lateral(kept, filtered(optional, test, names)?, kind, Vec::new(), names)?
+        }
+    };
+    plans::project(joined, columns)
+}
+
+fn lateral(
+    left: LogicalPlan,
+    right: LogicalPlan,
+    kind: JoinType,
+    conditions: Vec<Expr>,
+    names: &Names,
+) -> Result<LogicalPlan> {
+    Rows::with(left, names, |mut rows| {
+        rows.join(right.clone(), kind, conditions.clone())?;
+        Ok((rows.plan, rows.is_read_twice))
+    })
+}

@@ -1,0 +1,223 @@
+//! Rows that are computed once and read in several places of a plan.
+//!
+//! A plan that reads a CTE twice computes it twice. That is wrong where the two could differ: under
+//! `random()`, under a LIMIT among ties, or in the last digits of a sum of floats.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{self, AtomicU64};
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::catalog::Session;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{DFSchemaRef, DataFusionError, Result};
+use datafusion::datasource::cte_worktable::CteWorkTable;
+use datafusion::datasource::source_as_provider;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{
+    Aggregate, Expr, Extension, LogicalPlan, TableScan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore,
+};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, execute_stream,
+};
+use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
+use foldhash::HashMap;
+use futures::{TryStreamExt, stream};
+use parking_lot::Mutex;
+use tokio::sync::OnceCell;
+
+use super::{plans, types};
+
+/// Whether two runs of the plan can give different rows.
+pub(super) fn is_unstable(plan: &LogicalPlan) -> bool {
+    let (mut varies, mut recurses) = (false, false);
+    let _ = plan.apply_with_subqueries(|node| {
+        let depends_on_order = |part: &Expr| match part {
+            Expr::AggregateFunction(call) => {
+                !matches!(call.func.name(), "count" | "min" | "max" | "sum" | "grouping" | "bool_or" | "bool_and")
+            }
+            other => other.is_volatile_node(),
+        };
+        let sums_floats = |node: &Aggregate| {
+            node.schema.fields().iter().rev().take(node.aggr_expr.len()).any(|field| field.data_type().is_floating())
+        };
+        match node {
+            LogicalPlan::Extension(_) => return Ok(TreeNodeRecursion::Jump),
+            LogicalPlan::Limit(_) | LogicalPlan::Window(_) => varies = true,
+            LogicalPlan::Aggregate(node) if sums_floats(node) => varies = true,
+            LogicalPlan::TableScan(scan) => recurses |= is_work_table(scan),
+            _ => varies |= plans::any_expr(node, depends_on_order),
+        }
+        Ok(TreeNodeRecursion::Continue)
+    });
+    // Each round of a recursive CTE has other rows.
+    varies && !recurses
+}
+
+fn is_work_table(scan: &TableScan) -> bool {
+    source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<CteWorkTable>())
+}
+
+/// Every copy of the returned plan gives the same rows within one query.
+pub(super) fn share(input: LogicalPlan) -> LogicalPlan {
+    static IDS: AtomicU64 = AtomicU64::new(0);
+    LogicalPlan::Extension(Extension {
+        node: Arc::new(Shared { id: IDS.fetch_add(1, atomic::Ordering::Relaxed), input }),
+    })
+}
+
+pub(super) fn is_in(plan: &LogicalPlan) -> bool {
+    let stop_at_one = |node: &LogicalPlan| {
+        Ok(if matches!(node, LogicalPlan::Extension(_)) {
+            TreeNodeRecursion::Stop
+        } else {
+            TreeNodeRecursion::Continue
+        })
+    };
+    plan.apply_with_subqueries(stop_at_one).is_ok_and(|walk| walk == TreeNodeRecursion::Stop)
+}
+
+/// No filter, limit or projection is pushed into it, so that its copies stay alike.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Shared {
+    id: u64,
+    input: LogicalPlan,
+}
+
+impl PartialOrd for Shared {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        (self.id, &self.input).partial_cmp(&(other.id, &other.input))
+    }
+}
+
+impl UserDefinedLogicalNodeCore for Shared {
+    fn name(&self) -> &str {
+        "Shared"
+    }
+
+    fn inputs(&self) -> Vec<&LogicalPlan> {
+        vec![&self.input]
+    }
+
+    fn schema(&self) -> &DFSchemaRef {
+        self.input.schema()
+    }
+
+    fn expressions(&self) -> Vec<Expr> {
+        Vec::new()
+    }
+
+    fn fmt_for_explain(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "Shared")
+    }
+
+    fn with_exprs_and_inputs(&self, _: Vec<Expr>, mut inputs: Vec<LogicalPlan>) -> Result<Self> {
+        Ok(Self { id: self.id, input: inputs.swap_remove(0) })
+    }
+
+    /// Asking for every column lets the optimizer go on to prune those that are read further down.
+    fn necessary_children_exprs(&self, _: &[usize]) -> Option<Vec<Vec<usize>>> {
+        Some(vec![(0..self.input.schema().fields().len()).collect()])
+    }
+}
+
+type Kept = OnceCell<Result<(Vec<RecordBatch>, MemoryReservation), Arc<DataFusionError>>>;
+
+/// Plans one query, whose copies of a node it gives one place to keep their rows.
+#[derive(Default)]
+pub(super) struct SharedPlanner(Mutex<HashMap<u64, Arc<Kept>>>);
+
+#[async_trait]
+impl ExtensionPlanner for SharedPlanner {
+    async fn plan_extension(
+        &self,
+        _: &dyn PhysicalPlanner,
+        node: &dyn UserDefinedLogicalNode,
+        _: &[&LogicalPlan],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        _: &dyn Session,
+        _: &PhysicalPlanningContext,
+    ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+        let kept =
+            node.as_any().downcast_ref::<Shared>().map(|shared| self.0.lock().entry(shared.id).or_default().clone());
+        Ok(kept.map(|kept| SharedExec::over(inputs[0].clone(), kept)))
+    }
+}
+
+/// The first copy to be read runs its input.
+#[derive(Debug)]
+struct SharedExec {
+    input: Arc<dyn ExecutionPlan>,
+    kept: Arc<Kept>,
+    properties: Arc<PlanProperties>,
+}
+
+impl SharedExec {
+    fn over(input: Arc<dyn ExecutionPlan>, kept: Arc<Kept>) -> Arc<dyn ExecutionPlan> {
+        let (known, one) = (EquivalenceProperties::new(input.schema()), Partitioning::UnknownPartitioning(1));
+        let properties = Arc::new(PlanProperties::new(known, one, EmissionType::Final, Boundedness::Bounded));
+        Arc::new(Self { input, kept, properties })
+    }
+}
+
+impl DisplayAs for SharedExec {
+    fn fmt_as(&self, _: DisplayFormatType, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "SharedExec")
+    }
+}
+
+impl ExecutionPlan for SharedExec {
+    fn name(&self) -> &str {
+        "SharedExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(self: Arc<Self>, mut children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Self::over(children.swap_remove(0), self.kept.clone()))
+    }
+
+    fn execute(&self, _: usize, task: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+        let (input, kept, schema) = (self.input.clone(), self.kept.clone(), self.schema());
+        let rows = async move {
+            let (batches, _) =
+                kept.get_or_init(async || collect(input, task).await.map_err(Arc::new)).await.as_ref()?;
+            let own = |batch: &RecordBatch| Ok(types::conformed(batch.columns(), &schema, batch.num_rows())?);
+            Ok::<_, DataFusionError>(stream::iter(batches.iter().map(own).collect::<Vec<Result<_>>>()))
+        };
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), stream::once(rows).try_flatten())))
+    }
+}
+
+async fn collect(
+    input: Arc<dyn ExecutionPlan>,
+    task: Arc<TaskContext>,
+) -> Result<(Vec<RecordBatch>, MemoryReservation)> {
+    let memory = MemoryConsumer::new("shared rows").register(task.memory_pool());
+    let (mut stream, mut batches) = (execute_stream(input, task)?, Vec::new());
+    while let Some(batch) = stream.try_next().await? {
+        memory.try_grow(batch.get_array_memory_size())?;
+        batches.push(batch);
+    }
+    Ok((batches, memory))
+}
