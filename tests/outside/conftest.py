@@ -7,7 +7,9 @@ import sys
 import time
 
 import boto3
+import psycopg
 import pytest
+from nested.oracles import running_postgres
 
 from harness import ROOT, Client
 
@@ -91,6 +93,12 @@ def programs(tmp_path):
     for process in programs.running:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def postgres():
+    with running_postgres() as address, psycopg.connect(address, autocommit=True) as connection:
+        yield connection
 
 
 @pytest.fixture

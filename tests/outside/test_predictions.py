@@ -1,18 +1,10 @@
 """`predict_sql` gives the same answers in Tessera, DuckDB and PostgreSQL."""
 
 import datetime
-import glob
-import os
 import random
-import shutil
-import subprocess
-import tempfile
 from decimal import Decimal
 
 import duckdb
-import psycopg
-import pytest
-from conftest import eventually, free_port
 
 TEXTS = ["it's", 'a "b"', "back\\slash", "\\'", "''", "", "100%s", "$1 -- é\n", None]
 START = datetime.datetime(2024, 1, 1)
@@ -27,26 +19,6 @@ COLUMNS = {
     "day": ("DATE", [datetime.date(1969, 12, 31), datetime.date(1970, 1, 1), START.date(), None]),
     "moment": ("TIMESTAMP", [START, START + datetime.timedelta(microseconds=1), START.replace(year=1999), None]),
 }
-
-
-@pytest.fixture
-def postgres(programs):
-    """A real server. It refuses to run as root."""
-    tools = os.path.dirname(max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=shutil.which("initdb")))
-    user, port = "nobody" if os.geteuid() == 0 else None, free_port()
-    with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, user)
-        settings = {"user": user, "cwd": folder}
-        subprocess.run([f"{tools}/initdb", "-U", "test", "-E", "UTF8", "--no-sync", folder], check=True, **settings)
-        flags = ["-D", folder, "-k", folder, "-h", "127.0.0.1", "-p", str(port)]
-        with subprocess.Popen([f"{tools}/postgres", *flags], **settings) as process:
-            try:
-                eventually(lambda: subprocess.run([f"{tools}/pg_isready", *flags[4:]]).returncode == 0)
-                with psycopg.connect(f"postgresql://test@127.0.0.1:{port}/postgres", autocommit=True) as connection:
-                    yield connection
-            finally:
-                process.terminate()
 
 
 def test_three_engines_agree_whatever_the_values(programs, postgres):

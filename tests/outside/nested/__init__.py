@@ -1,0 +1,1 @@
+"""Random nested SQL, answered by Tessera and judged by PostgreSQL and DuckDB where those two agree."""
