@@ -46,7 +46,7 @@ def draw_cases(dice: Random) -> list[Case]:
     # Building a view costs as much as ten queries, and a write under the views as a hundred, so both are rare.
     roll = dice.random()
     if roll < 0.04:
-        name = dice.choice([FACT, FACT, "shop"] if roll < 0.003 else "abc")
+        name = dice.choice([FACT, FACT, "shop"] if roll < 0.001 else "abc")
         return [Case(statement(scope(), name), "write", table=name)]
     if roll < 0.065:
         first = star(replace(scope(), depth=0), None, "top", is_filtered=True)
