@@ -4,12 +4,32 @@
 
 use std::any::TypeId;
 
+use datafusion::sql::sqlparser::ast::Expr;
 use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect, Precedence};
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 #[derive(Debug)]
 pub(super) struct Tessera;
+
+/// Whether `((…)` comes next, and then a word that only a query can go on with.
+fn starts_compound_query(parser: &Parser) -> bool {
+    use Keyword::*;
+    if parser.peek_token_ref().token != Token::LParen {
+        return false;
+    }
+    let tokens = (parser.index()..).map(|place| &parser.token_at(place).token);
+    let mut tokens =
+        tokens.take_while(|token| **token != Token::EOF).filter(|token| !matches!(token, Token::Whitespace(_))).skip(1);
+    let mut depth = 0;
+    let closing = tokens.position(|token| {
+        depth += i32::from(*token == Token::LParen) - i32::from(*token == Token::RParen);
+        depth <= 0
+    });
+    closing > Some(0)
+        && matches!(tokens.next(), Some(Token::Word(word)) if matches!(word.keyword, UNION | INTERSECT | EXCEPT | ORDER | LIMIT | OFFSET | FETCH))
+}
 
 macro_rules! as_generic {
     ($($feature:ident)*) => {
@@ -29,6 +49,16 @@ impl Dialect for Tessera {
         let token = &parser.peek_token_ref().token;
         matches!(token, StringConcat | Arrow | LongArrow | HashArrow | HashLongArrow | AtArrow | ArrowAt)
             .then(|| Ok(self.prec_value(Precedence::PlusMinus) - 1))
+    }
+
+    /// The generic one takes `((SELECT 1) UNION SELECT 2)` for a value in parentheses, and stops at the UNION.
+    fn parse_prefix(&self, parser: &mut Parser) -> Option<Result<Expr, ParserError>> {
+        starts_compound_query(parser).then(|| {
+            parser.expect_token(&Token::LParen)?;
+            let query = parser.parse_query()?;
+            parser.expect_token(&Token::RParen)?;
+            Ok(Expr::Subquery(query))
+        })
     }
 
     fn is_delimited_identifier_start(&self, letter: char) -> bool {

@@ -23,7 +23,6 @@ use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggrega
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
-use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
@@ -86,7 +85,8 @@ struct Session {
 
 /// DataFusion's functions, with Tessera's in place of some.
 pub fn session_builder() -> SessionStateBuilder {
-    let mut builder = SessionStateBuilder::new().with_default_features();
+    let mut builder =
+        SessionStateBuilder::new().with_default_features().with_physical_optimizer_rules(corrections::physical_rules());
     builder.aggregate_functions().get_or_insert_default().extend(functions::aggregates().map(Arc::new));
     builder.scalar_functions().get_or_insert_default().extend(functions::scalars().map(Arc::new));
     builder
@@ -117,7 +117,7 @@ impl Engine {
                 options.optimizer.hash_join_single_partition_threshold / 32;
             options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
             let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
-            let mut rules = PhysicalOptimizer::new().rules;
+            let mut rules = corrections::physical_rules();
             let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
             rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
             let state = builder.with_physical_optimizer_rules(rules).build();
@@ -196,7 +196,7 @@ impl Engine {
     pub(super) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
         let context = OptimizerContext::new_with_config_options(session.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
-        Ok(session.optimizer().optimize(selective_joins_first(self.analyze(plan)?)?, &context, |_, _| {})?)
+        Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, session.optimizer(), &context)?)
     }
 
     async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {

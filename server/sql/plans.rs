@@ -33,6 +33,20 @@ pub(super) fn extend(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) 
     project(input, exprs)
 }
 
+/// Puts some of the input's columns through `wrap`, under the names that they had.
+pub(super) fn wrapping(
+    input: LogicalPlan,
+    is_wrapped: impl Fn(&Column) -> bool,
+    wrap: impl Fn(Expr) -> Expr,
+) -> Result<LogicalPlan> {
+    let output = |column: Column| match is_wrapped(&column) {
+        true => wrap(Expr::Column(column.clone())).alias_qualified(column.relation, column.name),
+        false => Expr::Column(column),
+    };
+    let exprs = input.schema().columns().into_iter().map(output).collect();
+    project(input, exprs)
+}
+
 pub(super) fn filter(input: LogicalPlan, conditions: impl IntoIterator<Item = Expr>) -> LogicalPlan {
     match conjunction(conditions) {
         Some(predicate) => LogicalPlan::Filter(Filter::new(predicate, Arc::new(input))),
@@ -53,6 +67,13 @@ pub(super) fn join(
 
 pub(super) fn aggregate(input: LogicalPlan, groups: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
     Aggregate::try_new(Arc::new(input), groups, aggregates).map(LogicalPlan::Aggregate)
+}
+
+/// Grouping sets add a column, which the analyzer takes away again if `grouping` is called.
+pub(super) fn without_grouping_id(aggregate: LogicalPlan) -> Result<LogicalPlan> {
+    let mut kept = columns(&aggregate);
+    kept.retain(|column| column.try_as_col().is_some_and(|column| column.name != Aggregate::INTERNAL_GROUPING_ID));
+    project(aggregate, kept)
 }
 
 pub(super) fn distinct(input: LogicalPlan) -> LogicalPlan {

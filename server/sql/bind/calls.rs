@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
+use datafusion::functions_aggregate::array_agg::array_agg_udaf;
 use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::arguments::{ArgumentName, resolve_function_arguments};
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::planner::ContextProvider;
+use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{AggregateUDF, Expr, Signature, SortExpr, lit};
 use datafusion::sql::sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArgumentList,
@@ -20,6 +23,7 @@ use super::scope::{Hoisted, Scope};
 use super::typing::{self, Shown, TIMESTAMP, Typed, UTC};
 use super::{Binder, expr, invalid, paging, refuse_if, signatures, unsupported};
 use crate::error::{Error, Result};
+use crate::sql::{Now, is_constant};
 
 /// These return one of their arguments, so those are brought to one type.
 const CHOOSERS: &[&str] = &["coalesce", "nvl", "nullif", "greatest", "least"];
@@ -49,6 +53,18 @@ const EXACT: &[&str] = &[
     "sum",
     "to_char",
     "trunc",
+];
+
+const DEPENDS_ON_ORDER: &[&str] = &[
+    "any_value",
+    "arg_max",
+    "arg_min",
+    "array_agg",
+    "first_value",
+    "last_value",
+    "listagg",
+    "nth_value",
+    "string_agg",
 ];
 
 /// A call with its clauses in one place, wherever the parser found them.
@@ -238,6 +254,15 @@ impl Binder<'_> {
         }
         match (function.name(), &mut arguments[..]) {
             ("now", []) => Ok(Typed { shown: Shown::Instant, ..Typed::built(arguments, build)?.cast(&TIMESTAMP) }),
+            // The digits decide the result's type, but only as a literal of the very type that is wanted.
+            (own @ ("round" | "trunc"), [number, digits])
+                if number.data_type.is_decimal() && digits.data_type.is_integer() && is_constant(&digits.expr) =>
+            {
+                let wanted = if own == "round" { DataType::Int32 } else { DataType::Int64 };
+                digits.convert(&wanted);
+                digits.expr = self.catalog.engine.fold(digits.expr.clone(), &DFSchema::empty(), Now::read())?;
+                typed_call(own, name, arguments, nodes, build)
+            }
             ("timezone", [_, time]) => {
                 if time.shown == Shown::Instant {
                     time.convert(&DataType::Timestamp(TimeUnit::Microsecond, Some(UTC.into())));
@@ -279,12 +304,27 @@ impl Binder<'_> {
         }
         let mut order_by: Vec<SortExpr> =
             order_by.into_iter().map(|(value, key)| paging::sort_key(value, key)).try_collect()?;
+        // DataFusion fails on an order that an aggregate has no use for (apache/datafusion#25401).
+        if !function.supports_within_group_clause() && !DEPENDS_ON_ORDER.contains(&function.name()) {
+            order_by.clear();
+        }
         let mut filter = call.filter.map(|filter| self.condition(filter, &inner.within("FILTER"))).transpose()?;
         if let ("min" | "max", [span @ Typed { data_type: DataType::Interval(_), .. }]) =
             (function.name(), &arguments[..])
         {
             order_by = vec![span.clone().ordered().expr.sort(function.name() == "min", false)];
             function = first_value_udaf();
+        }
+        // One GROUP BY can sort its rows in one way only, but `array_agg` sorts for itself.
+        let has_other_order = |hoisted: &Hoisted| matches!(&hoisted.call, Expr::AggregateFunction(other) if !other.params.order_by.is_empty() && other.params.order_by != order_by);
+        let mut separator = None;
+        if function.name() == "string_agg"
+            && !order_by.is_empty()
+            && arguments.len() == 2
+            && calls.borrow().aggregates.iter().any(has_other_order)
+        {
+            (function, separator) = (array_agg_udaf(), arguments.pop());
+            filter = conjunction(filter.into_iter().chain([arguments[0].expr.clone().is_not_null()]));
         }
         if function.name() == "grouping" {
             refuse_if(filter.take().is_some(), "FILTER on grouping")?;
@@ -309,7 +349,15 @@ impl Binder<'_> {
         let reads_outer = value.expr.exists(|part| Ok(matches!(part, Expr::OuterReferenceColumn(..))))?;
         // By the standard, such an aggregate belongs to the outer query.
         refuse_if(reads_outer && !value.expr.any_column_refs(), "an aggregate of only an outer query's columns")?;
-        Ok(self.hoist_signed(&mut calls.aggregates, function.name(), value))
+        let value = self.hoist_signed(&mut calls.aggregates, function.name(), value);
+        match separator {
+            Some(separator) => self.call(
+                "array_to_string",
+                vec![value, self.call("coalesce", vec![separator, Typed::literal("")], &[])?],
+                &[],
+            ),
+            None => Ok(value),
+        }
     }
 
     /// Hoists a call that [`typed_call`] may have cast to BIGINT.

@@ -213,7 +213,7 @@ impl Binder<'_> {
                 vec![Expr::GroupingSet(GroupingSet::GroupingSets(sets.collect()))]
             }
         };
-        self.retyped(plans::aggregate(input, groups, calls)?)
+        Ok(plans::without_grouping_id(self.retyped(plans::aggregate(input, groups, calls)?)?)?)
     }
 
     /// The column as one more key, which changes no group if its table's grouped columns are unique.

@@ -192,6 +192,7 @@ fn find_column<'s, 'p>(
         let table = table_reference(&parts[..place]);
         let fits = |slot: &&Slot| {
             matches(&slot.name, &parts[place].value)
+                && (place + 1 == parts.len() || slot.data_type.is_nested())
                 && table.as_ref().map_or(!slot.is_merged, |table| slot.is_of(table))
         };
         let found = columns.iter().filter(fits).collect_vec();

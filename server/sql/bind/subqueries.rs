@@ -3,7 +3,7 @@
 use datafusion::arrow::datatypes::DataType;
 use datafusion::functions::core::expr_fn::r#struct;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
-use datafusion::logical_expr::{Expr, Operator, Subquery, try_cast};
+use datafusion::logical_expr::{Expr, Operator, Subquery};
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator, Query};
 
 use super::delegate::stand_in;
@@ -24,12 +24,8 @@ impl Binder<'_> {
         let [slot] = &columns[..] else {
             return Err(invalid(format!("a subquery that is used as a value has one column, not {}", columns.len())));
         };
-        let mut value = slot.value();
+        let value = slot.value();
         self.subquery_columns.insert(query.to_string(), (slot.name.clone(), value.clone().surfaced().data_type));
-        // DataFusion takes the subquery to be as nullable as its column, though it may have no row.
-        if !plan.schema().field_with_unqualified_name(&slot.column.name).is_ok_and(|field| field.is_nullable()) {
-            value.expr = try_cast(value.expr, value.data_type.clone());
-        }
         let subquery = plans::subquery(self.project(plan, vec![value])?.0);
         Ok(Typed { expr: Expr::ScalarSubquery(subquery), ..slot.value() })
     }

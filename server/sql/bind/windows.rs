@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFunctionDefinition};
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition,
+};
 use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, NamedWindowExpr, WindowSpec, WindowType};
 use itertools::Itertools;
 
 use super::calls::{Call, typed_call};
 use super::scope::{Hoisted, Scope};
 use super::typing::{self, Typed};
-use super::{Binder, expr, invalid, paging, refuse_if};
+use super::{Binder, expr, invalid, literals, paging, refuse_if};
 use crate::error::Result;
 use crate::sql::is_constant;
 
@@ -33,12 +37,18 @@ impl Binder<'_> {
         let WindowSpec { window_name: _, partition_by, order_by, window_frame } = spelt_out(window, scope.windows)?;
         let partition_by = self.exprs(&partition_by, scope)?.into_iter().map(|key| key.ordered().expr);
         let partition_by = partition_by.filter(|key| key.as_literal().is_none()).collect_vec();
-        let mut order_by: Vec<SortExpr> =
-            order_by.iter().map(|key| paging::sort_key(self.expr(&key.expr, scope)?, key)).try_collect()?;
         let window_frame = match window_frame {
             Some(written) => WindowFrame::try_from(written)?,
             None => WindowFrame::new((!order_by.is_empty()).then_some(false)),
         };
+        let mut order_by: Vec<SortExpr> = order_by
+            .iter()
+            .map(|key| paging::sort_key(with_room(self.expr(&key.expr, scope)?, &window_frame), key))
+            .try_collect()?;
+        let is_negative = |bound: &WindowFrameBound| matches!(bound, WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset) if offset.to_string().contains('-'));
+        if is_negative(&window_frame.start_bound) || is_negative(&window_frame.end_bound) {
+            return Err(invalid("the offset of a window's frame cannot be negative"));
+        }
         window_frame.regularize_order_bys(&mut order_by)?;
         let filter =
             call.filter.map(|filter| self.condition(filter, &scope.within("FILTER"))).transpose()?.map(Box::new);
@@ -65,7 +75,14 @@ impl Binder<'_> {
             is_shift && arguments.get(1).is_some_and(|by| !is_fixed(by)),
             "an offset that differs from row to row",
         )?;
+        let place = arguments.get(1).and_then(|place| place.expr.as_literal());
+        if function.name() == "nth_value" && place == Some(&ScalarValue::Int64(Some(0))) {
+            return Err(invalid("nth_value counts from 1"));
+        }
         match &mut arguments[..] {
+            [value, by, ..] if is_shift && by.expr.as_literal().is_some_and(ScalarValue::is_null) => {
+                Ok(Typed { shown: value.shown, ..Typed::literal(ScalarValue::Null).cast(&value.data_type) })
+            }
             // DataFusion takes only a literal default, and casts it to the type of the value.
             [value, by, default] if is_shift && !keeps_type(value, default) => {
                 refuse_if(null_treatment.is_some(), "IGNORE NULLS with this default")?;
@@ -90,6 +107,29 @@ impl Binder<'_> {
             plan = self.retyped(LogicalPlan::Window(Window::try_new(calls, Arc::new(plan))?))?;
         }
         Ok(plan)
+    }
+}
+
+/// The key of a RANGE frame, in a type that holds the offsets too, and their sums with it.
+fn with_room(key: Typed, frame: &WindowFrame) -> Typed {
+    let offsets = [&frame.start_bound, &frame.end_bound].into_iter().filter_map(|bound| match bound {
+        WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset) => {
+            literals::number(offset.try_as_str()??)
+        }
+        WindowFrameBound::CurrentRow => None,
+    });
+    let places = |data_type: &DataType| match data_type {
+        DataType::Decimal128(_, scale) => Some(*scale),
+        other => other.is_integer().then_some(0),
+    };
+    let offsets = offsets.filter(|_| frame.units == WindowFrameUnits::Range).collect_vec();
+    let is_small = |offset: &ScalarValue| matches!(offset, ScalarValue::Int64(Some(..=0xffff_ffff)));
+    match (places(&key.data_type), offsets.iter().filter_map(|offset| places(&offset.data_type())).max()) {
+        (Some(_), Some(_)) if key.data_type.is_signed_integer() && offsets.iter().all(is_small) => {
+            key.cast(&DataType::Int64)
+        }
+        (Some(own), Some(needed)) => key.cast(&DataType::Decimal128(38, own.max(needed))),
+        _ => key,
     }
 }
 

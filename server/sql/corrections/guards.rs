@@ -4,16 +4,16 @@
 
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::common::{DFSchema, Result};
 use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, WindowFunctionDefinition, lit, when,
+    BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, WindowFunctionDefinition, when,
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::{casts, in_lists, regexes};
+use super::{casts, floats, in_lists, short_circuits, simplifier};
 use crate::sql::functions;
 
 #[derive(Debug)]
@@ -51,9 +51,8 @@ impl AnalyzerRule for ExactnessGuards {
 impl ExactnessGuards {
     /// The expression's types must be coerced.
     pub(in crate::sql) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-        expr.transform_up(
-            |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) },
-        )
+        let guard = |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) };
+        expr.transform_up(guard)?.transform_data(|expr| floats::canonical(expr, schema, false))
     }
 }
 
@@ -65,6 +64,7 @@ fn may_need_guard(expr: &Expr) -> bool {
         | Expr::AggregateFunction(_)
         | Expr::WindowFunction(_)
         | Expr::InList(_)
+        | Expr::Case(_)
         | Expr::Cast(_)
         | Expr::TryCast(_) => true,
         _ => false,
@@ -72,7 +72,10 @@ fn may_need_guard(expr: &Expr) -> bool {
 }
 
 fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    if casts::correct(&mut expr, schema)? || regexes::correct(&mut expr)? {
+    if casts::correct(&mut expr, schema)?
+        || simplifier::disguise(&mut expr, schema)
+        || short_circuits::keep_case(&mut expr, schema)
+    {
         return Ok(Transformed::yes(expr));
     }
     let type_of = |expr: &Expr| expr.get_type(schema).unwrap_or(DataType::Null);
@@ -104,34 +107,35 @@ fn guard_one(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
             if let Some(exact) = functions::exact_twin(&call.func, &first_type(&params.args), params.distinct) {
                 call.func = exact;
             }
-            // The argument is computed even for rows that FILTER rejects, where it may raise an error.
-            if let (Some(filter), Some(argument)) = (&params.filter, params.args.first_mut())
-                && !matches!(argument, Expr::Column(_) | Expr::Literal(..))
-                && !matches!(argument, Expr::Case(case) if case.when_then_expr[0].0 == *filter)
-            {
-                *argument = when((**filter).clone(), std::mem::take(argument)).end()?;
-            }
+            only_where_kept(&mut params.args, params.filter.as_deref())?;
             return Ok(Transformed::yes(expr));
         }
         Expr::WindowFunction(ref mut call) => {
+            let params = &mut call.params;
+            only_where_kept(&mut params.args, params.filter.as_deref())?;
             if let WindowFunctionDefinition::AggregateUDF(function) = &call.fun
                 && function.name() == "sum"
                 && !call.params.distinct
                 && let Some(exact) = functions::exact_twin(function, &first_type(&call.params.args), false)
             {
                 call.fun = WindowFunctionDefinition::AggregateUDF(exact);
-                return Ok(Transformed::yes(expr));
-            }
-        }
-        // IN compares the bits of floats, so that -0.0 is not in (0.0). Adding zero drops the sign.
-        Expr::InList(ref mut within) if type_of(&within.expr).is_floating() => {
-            let zero = lit(ScalarValue::new_zero(&type_of(&within.expr))?);
-            for operand in within.list.iter_mut().chain([&mut *within.expr]) {
-                *operand = std::mem::take(operand) + zero.clone();
             }
             return Ok(Transformed::yes(expr));
         }
         _ => {}
     }
     Ok(Transformed::no(expr))
+}
+
+/// Arguments are computed even for rows that FILTER rejects, where they may raise an error (apache/datafusion#24444).
+fn only_where_kept(arguments: &mut [Expr], filter: Option<&Expr>) -> Result<()> {
+    let Some(filter) = filter else { return Ok(()) };
+    for argument in
+        arguments.iter_mut().filter(|argument| argument.try_as_col().is_none() && argument.any_column_refs())
+    {
+        if !matches!(argument, Expr::Case(case) if *case.when_then_expr[0].0 == *filter) {
+            *argument = when(filter.clone(), std::mem::take(argument)).end()?;
+        }
+    }
+    Ok(())
 }

@@ -22,6 +22,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, JoinType, Result, not_impl_err};
 use datafusion::functions::core::expr_fn::coalesce;
+use datafusion::functions_aggregate::expr_fn::{count, grouping};
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{
@@ -289,16 +290,40 @@ impl<'a> Lifter<'a> {
     fn grouped(&mut self, node: Aggregate) -> Result<Lifted> {
         let (input, calls) = self.beneath(node.input, node.aggr_expr)?;
         let (Lifted { plan, tie }, keys) = self.keyed(input)?;
-        let groups = match &node.group_expr[..] {
-            [Expr::GroupingSet(GroupingSet::GroupingSets(sets))] if !sets.iter().any(Vec::is_empty) => {
-                vec![Expr::GroupingSet(GroupingSet::GroupingSets(
-                    sets.iter().map(|set| [&set[..], &keys].concat()).collect(),
-                ))]
+        let plan = match &node.group_expr[..] {
+            [Expr::GroupingSet(GroupingSet::GroupingSets(sets))] if sets.iter().any(Vec::is_empty) => {
+                return self.with_grand_total(Lifted { plan, tie }, sets, calls);
             }
-            [Expr::GroupingSet(_)] => return not_impl_err!("a grand total of ROLLUP or CUBE in a correlated subquery"),
-            plain => [plain, &keys].concat(),
+            [Expr::GroupingSet(GroupingSet::GroupingSets(sets))] => by_sets(plan, sets, &keys, calls)?,
+            plain => plans::aggregate(plan, [plain, &keys].concat(), calls)?,
         };
-        Ok(Lifted { plan: plans::aggregate(plan, groups, calls)?, tie })
+        Ok(Lifted { plan, tie })
+    }
+
+    /// The total of ROLLUP has a row even for an outer row that nothing is tied to. A left join gives that
+    /// outer row a blank one, which no aggregate reads, and of whose groups only the total is kept.
+    fn with_grand_total(&mut self, input: Lifted, sets: &[Vec<Expr>], mut calls: Vec<Expr>) -> Result<Lifted> {
+        let ((domain, values), is_real) = (self.domain()?, self.names.next());
+        let marked = plans::extend(input.plan, [lit(true).alias(&is_real)])?;
+        let rows = plans::join(domain, marked, JoinType::Left, self.tied_to(input.tie, &values)?)?;
+        for call in &mut calls {
+            if let Expr::Alias(named) = call
+                && let Expr::AggregateFunction(call) = &mut *named.expr
+                && call.func.name() != "grouping"
+            {
+                let own = call.params.filter.take().map(|filter| *filter);
+                call.params.filter = Some(Box::new(own.into_iter().fold(ident(&is_real).is_not_null(), Expr::and)));
+            }
+        }
+        let mut read = |call: Expr| {
+            let name = self.names.next();
+            calls.push(call.alias(&name));
+            ident(name)
+        };
+        let is_total =
+            sets.iter().flatten().unique().map(|key| read(grouping(key.clone())).eq(lit(1))).reduce(Expr::and);
+        let is_kept = is_total.into_iter().fold(read(count(ident(is_real))).gt(lit(0i64)), Expr::or);
+        Ok(Lifted { plan: plans::filter(by_sets(rows, sets, &values, calls)?, [is_kept]), tie: Tie::Domain(values) })
     }
 
     /// An aggregate without groups has a row even for an outer row that nothing is tied to.
@@ -407,6 +432,12 @@ impl<'a> Lifter<'a> {
             tie: Tie::Domain(extra.iter().map(ident).collect()),
         })
     }
+}
+
+/// Groups by each of the sets, with `keys` added to it.
+fn by_sets(input: LogicalPlan, sets: &[Vec<Expr>], keys: &[Expr], calls: Vec<Expr>) -> Result<LogicalPlan> {
+    let sets = GroupingSet::GroupingSets(sets.iter().map(|set| [&set[..], keys].concat()).collect());
+    plans::without_grouping_id(plans::aggregate(input, vec![Expr::GroupingSet(sets)], calls)?)
 }
 
 /// Each aggregate's column after a left join. A count of no rows is 0, where the join leaves NULL.

@@ -23,10 +23,11 @@ use std::sync::Arc;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{JoinType, Result, not_impl_err};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Expr, Filter, Join, LogicalPlan, ident};
+use datafusion::logical_expr::{Case, Expr, Filter, Join, LogicalPlan, ident, lit};
 
 use self::lift::Names;
-use self::rows::{Rows, as_outer, needs_join};
+use self::rows::{Rows, as_outer, is_one_row, needs_join};
+use super::functions::unknowable;
 use super::plans::{self, any_expr};
 
 pub(super) fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -45,6 +46,7 @@ fn holds_join(expr: &Expr) -> bool {
 fn rewrite(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
     let inner = |plan| rewrite(plan, names).map(Transformed::yes);
     let node = plan.map_children(inner)?.data.map_subqueries(inner)?.data;
+    let node = node.map_expressions(|expr| expr.transform_up(admitting_null))?.data;
     match node {
         LogicalPlan::Join(join) => rewrite_join(join, names),
         node if !any_expr(&node, needs_join) => Ok(node),
@@ -57,6 +59,19 @@ fn rewrite(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
             })?;
             plans::project(joined, plans::columns(&node))
         }
+    }
+}
+
+/// DataFusion takes a subquery to be as nullable as its column, though it may have no row (apache/datafusion#24513).
+fn admitting_null(part: Expr) -> Result<Transformed<Expr>> {
+    match part {
+        Expr::ScalarSubquery(subquery) if subquery.outer_ref_columns.is_empty() && !is_one_row(&subquery.subquery) => {
+            let nullable =
+                |value| Expr::Case(Case::new(None, vec![(Box::new(unknowable(lit(true))), Box::new(value))], None));
+            let plan = plans::wrapping((*subquery.subquery).clone(), |_| true, nullable)?;
+            Ok(Transformed::yes(Expr::ScalarSubquery(subquery.with_plan(Arc::new(plan)))))
+        }
+        other => Ok(Transformed::no(other)),
     }
 }
 

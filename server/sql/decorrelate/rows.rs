@@ -260,7 +260,7 @@ fn row_of(tested: Expr, rows: &LogicalPlan) -> Vec<Expr> {
     }
 }
 
-fn is_one_row(plan: &LogicalPlan) -> bool {
+pub(super) fn is_one_row(plan: &LogicalPlan) -> bool {
     match plan {
         LogicalPlan::Aggregate(node) => node.group_expr.is_empty(),
         LogicalPlan::Projection(node) => is_one_row(&node.input) && !node.expr.iter().any(Expr::is_volatile),

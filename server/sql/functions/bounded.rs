@@ -2,18 +2,17 @@
 //!
 //! DataFusion does not count what they allocate, and an allocation that fails ends the process.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array};
+use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Float64Type};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::functions::string::expr_fn::octet_length;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
-    lit,
+    create_udf, lit,
 };
 
-use super::kernel::{Kernel, Returns};
 use crate::error::Kind;
 
 const MAX_VALUE_BYTES: f64 = (16 << 20) as f64;
@@ -49,8 +48,11 @@ pub fn unknowable(expr: Expr) -> Expr {
 
 /// A zero that the optimizer cannot foresee.
 pub(super) fn zero() -> ScalarUDF {
-    let zeros = |rows: &[ArrayRef]| Ok(Arc::new(Float64Array::from_value(0.0, rows[0].len())) as ArrayRef);
-    Kernel::new("\u{1}zero", Signature::nullary(Volatility::Volatile), Returns::Fixed(DataType::Float64), zeros).into()
+    static FUNCTION: LazyLock<ScalarUDF> = LazyLock::new(|| {
+        let body = Arc::new(|_: &[ColumnarValue]| Ok(ColumnarValue::Scalar(0f64.into())));
+        create_udf("\u{1}zero", Vec::new(), DataType::Float64, Volatility::Volatile, body)
+    });
+    FUNCTION.clone()
 }
 
 fn wrap(expr: &mut Expr, bytes: Expr) -> bool {
@@ -74,10 +76,6 @@ struct Bounded(Signature);
 impl ScalarUDFImpl for Bounded {
     fn name(&self) -> &str {
         NAME
-    }
-
-    fn schema_name(&self, args: &[Expr]) -> Result<String> {
-        Ok(args[0].schema_name().to_string())
     }
 
     fn signature(&self) -> &Signature {

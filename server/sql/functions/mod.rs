@@ -3,6 +3,7 @@
 mod average;
 mod bitmap;
 mod bounded;
+mod canonical_float;
 mod checked;
 mod everyday;
 mod extreme;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
 pub(super) use bounded::{bound_size, make_opaque, unknowable};
+pub(super) use canonical_float::canonical_float;
 pub(super) use checked::checked;
 use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
 use datafusion::functions_aggregate::variance::var_samp_udaf;
@@ -81,6 +83,7 @@ pub fn all_guards<'a>(
             checked(Multiply),
             bounded::bounded(),
             bounded::zero(),
+            canonical_float().clone(),
             nearest_double(),
             single_value(),
         ],

@@ -32,6 +32,8 @@ def from_json(cell: Any, column_type: str) -> Any:
             return plain(datetime.fromisoformat(cell))
     except (ValueError, ArithmeticError):
         return cell
+    if column_type.startswith("INTERVAL") and (iso := re.fullmatch(r"(-?)P(?:0D|T([\d.]+)S)", cell)):
+        return timedelta(microseconds=int(Decimal(iso[1] + (iso[2] or "0")) * 1_000_000))
     if column_type.startswith("INTERVAL") and (parts := re.findall(rf"(-?[\d.]+) ({'|'.join(SECONDS)})", cell)):
         return sum((timedelta(seconds=float(count) * SECONDS[unit]) for count, unit in parts), timedelta())
     return cell

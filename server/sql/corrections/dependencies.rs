@@ -1,0 +1,39 @@
+//! Hides that a GROUP BY's keys are unique from whatever could repeat its rows.
+//!
+//! DataFusion goes on believing it after an UNNEST, or after a join and a second GROUP BY. It then drops a
+//! DISTINCT, a key of ORDER BY or a whole join.
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::LogicalPlan;
+
+use crate::sql::functions::make_opaque;
+use crate::sql::plans;
+
+pub(super) fn hide(plan: LogicalPlan) -> Result<LogicalPlan> {
+    Ok(hide_under(plan, false)?.data)
+}
+
+#[recursive::recursive]
+fn hide_under(plan: LogicalPlan, may_repeat: bool) -> Result<Transformed<LogicalPlan>> {
+    use LogicalPlan::*;
+    let below = may_repeat || matches!(plan, Join(_) | Unnest(_) | Aggregate(_) | Distinct(_) | RecursiveQuery(_));
+    let mut node = plan
+        .map_subqueries(|subquery| hide_under(subquery, false))?
+        .transform_data(|plan| plan.map_children(|input| hide_under(input, below)))?;
+    if node.transformed {
+        // A schema holds what was believed when it was made.
+        node = node.map_data(LogicalPlan::recompute_schema)?;
+    }
+    let keys = match &node.data {
+        Aggregate(node) if may_repeat => node.schema.fields().len() - node.aggr_expr.len(),
+        Distinct(input) if may_repeat => input.input().schema().fields().len(),
+        _ => return Ok(node),
+    };
+    let keys = node.data.schema().columns()[..keys].to_vec();
+    let opaque = |mut key| {
+        make_opaque(&mut key, 0);
+        key
+    };
+    plans::wrapping(node.data, |column| keys.contains(column), opaque).map(Transformed::yes)
+}
