@@ -1,5 +1,6 @@
 //! The functions that Tessera adds to DataFusion's, or puts in their place.
 
+mod amended;
 mod average;
 mod bitmap;
 mod bounded;
@@ -9,6 +10,7 @@ mod extreme;
 mod fold;
 mod kernel;
 mod nearest_double;
+mod respell;
 mod single_value;
 mod sum;
 mod time;
@@ -16,6 +18,7 @@ mod variance;
 
 use std::sync::Arc;
 
+pub(super) use amended::array_has_all;
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
 pub(super) use bounded::{bound_size, make_opaque, unknowable};
 pub(super) use checked::checked;
@@ -36,7 +39,7 @@ use self::variance::Moments;
 
 /// The scalar functions that SQL can call. One with the name of DataFusion's takes its place.
 pub(super) fn scalars() -> impl Iterator<Item = ScalarUDF> {
-    everyday::scalars().into_iter().chain(time::all())
+    everyday::scalars().into_iter().chain(time::all()).chain(amended::all())
 }
 
 pub(super) fn aggregates() -> impl Iterator<Item = AggregateUDF> {

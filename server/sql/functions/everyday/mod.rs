@@ -23,13 +23,13 @@ mod totals;
 
 use std::sync::Arc;
 
-use datafusion::functions::{math, string};
+use datafusion::functions::string;
 use datafusion::functions_aggregate::bool_and_or::bool_and_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
 /// To be registered over DataFusion's.
 pub fn scalars() -> Vec<ScalarUDF> {
-    let aliased = [(math::ceil(), "ceiling"), (string::octet_length(), "strlen"), (string::uuid(), "gen_random_uuid")];
+    let aliased = [(string::octet_length(), "strlen"), (string::uuid(), "gen_random_uuid")];
     let aliased = aliased.map(|(function, alias)| Arc::unwrap_or_clone(function).with_aliases([alias]));
     let kernels = [
         counts::kernels(),
