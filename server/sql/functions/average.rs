@@ -8,6 +8,8 @@ use datafusion::functions_aggregate::average::Avg;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::{Accumulator, AggregateUDFImpl, GroupsAccumulator, ReversedUDAF, Signature, Volatility};
 
+use super::INTERVAL;
+
 /// DataFusion's `avg`, with every number coerced to DOUBLE.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct DoubleAverage {
@@ -37,13 +39,15 @@ impl AggregateUDFImpl for DoubleAverage {
     fn coerce_types(&self, arguments: &[DataType]) -> Result<Vec<DataType>> {
         match arguments {
             [duration @ DataType::Duration(_)] => Ok(vec![duration.clone()]),
+            [DataType::Interval(_)] => Ok(vec![INTERVAL]),
             [number] if number.is_numeric() || number.is_null() => Ok(vec![DataType::Float64]),
             _ => datafusion::common::plan_err!("avg takes one number or interval"),
         }
     }
 
     fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
-        self.inner.return_type(arguments)
+        // The guards put a twin in its place for intervals.
+        if arguments == [INTERVAL] { Ok(INTERVAL) } else { self.inner.return_type(arguments) }
     }
 
     fn state_fields(&self, args: StateFieldsArgs) -> Result<Vec<FieldRef>> {

@@ -5,6 +5,8 @@ mod average;
 mod bitmap;
 mod bounded;
 mod checked;
+mod covariance;
+mod distinct;
 mod everyday;
 mod extreme;
 mod fold;
@@ -12,9 +14,12 @@ mod kernel;
 mod nearest_double;
 mod respell;
 mod single_value;
+mod sliding;
+mod spans;
 mod sum;
 mod time;
 mod variance;
+mod wrapper;
 
 use std::sync::Arc;
 
@@ -22,7 +27,9 @@ pub(super) use amended::array_has_all;
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
 pub(super) use bounded::{bound_size, make_opaque, unknowable};
 pub(super) use checked::checked;
-use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
+use datafusion::arrow::datatypes::{
+    DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, IntervalUnit, UInt64Type,
+};
 use datafusion::functions_aggregate::variance::var_samp_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub(super) use nearest_double::nearest_double;
@@ -32,10 +39,15 @@ pub(super) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
 
 use self::average::DoubleAverage;
+use self::covariance::Statistic;
 use self::extreme::Extreme;
 use self::fold::Twin;
+use self::spans::Spans;
 use self::sum::{DistinctSum, Sum};
 use self::variance::Moments;
+use self::wrapper::{Role, is_wrapped, wrapped};
+
+const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 
 /// The scalar functions that SQL can call. One with the name of DataFusion's takes its place.
 pub(super) fn scalars() -> impl Iterator<Item = ScalarUDF> {
@@ -62,9 +74,31 @@ pub(super) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct:
         ("sum", DataType::Decimal128(..), true) => twin.by(DistinctSum::<Decimal128Type>::default()),
         ("min" | "max", DataType::Float64, _) => twin.by(Extreme::<Float64Type>::new(name == "max")),
         ("min" | "max", DataType::Float32, _) => twin.by(Extreme::<Float32Type>::new(name == "max")),
+        ("sum" | "avg", &INTERVAL | DataType::Duration(_), false) => twin.by(Spans { is_average: name == "avg" }),
+        (_, DataType::Float64, false) if let Some(statistic) = Statistic::named(name) => twin.by(statistic),
         (_, DataType::Float64, false) => twin.by(Moments(Spread::named(name)?)),
+        ("bit_xor" | "regr_count", _, true) => wrapped(Arc::new(original.clone()), Role::Distinct),
+        ("min" | "max", ..) => return None,
+        (_, _, true) => wrapped(exact_twin(original, argument, false)?, Role::Distinct),
         _ => return None,
     })
+}
+
+/// As [`exact_twin`], for a window. Every frame gets one, because DataFusion may turn a growing frame into a
+/// shrinking one. Counts, extremes and exact sums slide well as they are.
+pub(super) fn window_twin(
+    original: &Arc<AggregateUDF>,
+    argument: &DataType,
+    distinct: bool,
+) -> Option<Arc<AggregateUDF>> {
+    let name = original.name();
+    if matches!(name, "count" | "min" | "max") || name.starts_with("exact_") || is_wrapped(original) {
+        return None;
+    }
+    match exact_twin(original, argument, distinct) {
+        Some(_) if name == "sum" && !distinct => None,
+        twin => Some(wrapped(twin.unwrap_or_else(|| original.clone()), Role::Window(name.to_owned()))),
+    }
 }
 
 /// Every function that the guards can put into a plan that has these aggregates.
@@ -73,10 +107,15 @@ pub fn all_guards<'a>(
     aggregates: impl Iterator<Item = &'a Arc<AggregateUDF>>,
 ) -> (Vec<ScalarUDF>, Vec<Arc<AggregateUDF>>) {
     use DataType::*;
+    use datafusion::arrow::datatypes::TimeUnit::*;
     use datafusion::logical_expr::Operator::{Minus, Multiply, Plus};
 
-    let uses = itertools::iproduct!(aggregates, [Int64, UInt64, Decimal128(38, 0), Float32, Float64], [false, true]);
-    let twins = uses.filter_map(|(original, argument, distinct)| exact_twin(original, &argument, distinct));
+    let durations = [Second, Millisecond, Microsecond, Nanosecond].map(Duration);
+    let arguments = [Int64, UInt64, Decimal128(38, 0), Float32, Float64, INTERVAL, Null].into_iter().chain(durations);
+    let twins =
+        itertools::iproduct!(aggregates, arguments, [false, true]).flat_map(|(original, argument, distinct)| {
+            [exact_twin(original, &argument, distinct), window_twin(original, &argument, distinct)]
+        });
     (
         vec![
             checked(Plus),
@@ -87,6 +126,6 @@ pub fn all_guards<'a>(
             nearest_double(),
             single_value(),
         ],
-        twins.collect(),
+        twins.flatten().collect(),
     )
 }

@@ -10,6 +10,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::Expr;
 
 use super::fold::{Fold, Rows, internal};
+use super::sliding::Run;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Spread {
@@ -30,6 +31,12 @@ impl Spread {
             _ => return None,
         };
         Some(Self { of_sample, root })
+    }
+
+    pub(super) fn of(self, summary: &Summary) -> Option<f64> {
+        let freedom = summary.count - f64::from(self.of_sample);
+        let variance = (freedom > 0.0).then(|| summary.squares / freedom)?;
+        Some(if self.root { variance.sqrt() } else { variance })
     }
 }
 
@@ -57,6 +64,19 @@ impl Summary {
         self.squares += squares + shift * (self.count * count / total) * shift;
         self.mean += shift * (count / total);
         self.count = total;
+    }
+}
+
+impl Run for Summary {
+    fn of_row([value, _]: [f64; 2]) -> Self {
+        Self::default().then(Self { mean: value, count: 1.0, squares: 0.0 })
+    }
+
+    fn then(mut self, later: Self) -> Self {
+        if later.count > 0.0 {
+            self.absorb(later.mean, later.count, later.squares);
+        }
+        self
     }
 }
 
@@ -98,11 +118,6 @@ impl Fold for Moments {
     }
 
     fn finish(&self, summaries: &[Summary], _: &DataType) -> Result<ArrayRef> {
-        let spread = |summary: &Summary| {
-            let freedom = summary.count - f64::from(self.0.of_sample);
-            let variance = (freedom > 0.0).then(|| summary.squares / freedom)?;
-            Some(if self.0.root { variance.sqrt() } else { variance })
-        };
-        Ok(Arc::new(summaries.iter().map(spread).collect::<Float64Array>()))
+        Ok(Arc::new(summaries.iter().map(|summary| self.0.of(summary)).collect::<Float64Array>()))
     }
 }

@@ -61,7 +61,7 @@ impl KeptValues {
     }
 }
 
-pub(super) fn list_of(values: ArrayRef) -> ScalarValue {
+pub fn list_of(values: ArrayRef) -> ScalarValue {
     SingleRowListArrayBuilder::new(values).build_list_scalar()
 }
 

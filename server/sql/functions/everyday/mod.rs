@@ -26,6 +26,8 @@ use std::sync::Arc;
 use datafusion::functions::string;
 use datafusion::functions_aggregate::bool_and_or::bool_and_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+pub(super) use kept_values::list_of;
+pub(super) use order::sort_keys;
 
 /// To be registered over DataFusion's.
 pub fn scalars() -> Vec<ScalarUDF> {

@@ -34,7 +34,7 @@ pub(super) fn ordered_type(function: &str, data_type: &DataType) -> Result<DataT
 }
 
 /// Values that Arrow compares as SQL compares the given ones.
-pub(super) fn sort_keys(values: &ArrayRef) -> Result<ArrayRef> {
+pub fn sort_keys(values: &ArrayRef) -> Result<ArrayRef> {
     Ok(match values.data_type() {
         // Arrow puts -0.0 below 0.0, and a NaN whose sign is set below every number.
         float if float.is_floating() => {

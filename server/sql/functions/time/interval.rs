@@ -80,7 +80,7 @@ fn scale_all(call: &Call, compute: fn(IntervalMonthDayNano, f64) -> Result<Inter
 
 /// A fraction of a month spills into days, and a fraction of a day into hours. Nothing is carried up:
 /// half of `1 month 1 day` is `15 days 12 hours`, and twice `20 hours` is `40 hours`.
-fn scale(interval: IntervalMonthDayNano, apply: impl Fn(f64) -> f64) -> Result<IntervalMonthDayNano> {
+pub fn scale(interval: IntervalMonthDayNano, apply: impl Fn(f64) -> f64) -> Result<IntervalMonthDayNano> {
     // Without it, a third of a month would be a hair short of ten days.
     let six_places = |amount: f64| (amount * 1e6).round_ties_even() / 1e6;
     let months = apply(interval.months.into());

@@ -24,6 +24,7 @@ mod zone;
 use std::sync::{Arc, LazyLock};
 
 use datafusion::logical_expr::ScalarUDF;
+pub(super) use interval::scale as scale_interval;
 pub use pattern::finest_unit;
 
 /// Every function of this module, to be registered over DataFusion's.
