@@ -174,7 +174,7 @@ impl Engine {
             let value = match part {
                 // Most of what is folded is a literal cast to a column's type.
                 Expr::Cast(ref cast) if let Expr::Literal(value, _) = &*cast.expr => {
-                    Expr::Literal(value.cast_to(cast.field.data_type())?, None)
+                    Expr::Literal(corrections::cast_literal(value, cast.field.data_type())?, None)
                 }
                 _ => {
                     let context = SimplifyContext::builder()

@@ -13,7 +13,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::{casts, in_lists, regexes};
+use super::{calls, casts, in_lists, regexes};
 use crate::sql::functions;
 
 #[derive(Debug)]
@@ -51,9 +51,8 @@ impl AnalyzerRule for ExactnessGuards {
 impl ExactnessGuards {
     /// The expression's types must be coerced.
     pub(in crate::sql) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-        expr.transform_up(
-            |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) },
-        )
+        let guard = |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) };
+        expr.transform_up(|part| calls::correct(part, schema))?.transform_data(|expr| expr.transform_up(guard))
     }
 }
 

@@ -4,6 +4,7 @@ mod amended;
 mod average;
 mod bitmap;
 mod bounded;
+mod castable;
 mod checked;
 mod covariance;
 mod distinct;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 pub(super) use amended::array_has_all;
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
 pub(super) use bounded::{bound_size, make_opaque, unknowable};
+pub(super) use castable::Castable;
 pub(super) use checked::checked;
 use datafusion::arrow::datatypes::{
     DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, IntervalUnit, UInt64Type,
@@ -125,6 +127,9 @@ pub fn all_guards<'a>(
             bounded::zero(),
             nearest_double(),
             single_value(),
+            Castable::Date.function(),
+            Castable::Timestamp.function(),
+            Castable::Decimal.function(),
         ],
         twins.flatten().collect(),
     )
