@@ -103,4 +103,16 @@ macro_rules! scripts {
     };
 }
 
-scripts!(aggregates, base_path, changes, errors, filters, functions, joins, structure, time, time_functions);
+scripts!(
+    aggregates,
+    base_path,
+    changes,
+    corrected_functions,
+    errors,
+    filters,
+    functions,
+    joins,
+    structure,
+    time,
+    time_functions
+);
