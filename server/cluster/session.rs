@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use ballista_core::optimizer::ballista_default_optimizer_rules;
 use datafusion::error::Result;
 use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
@@ -19,7 +18,8 @@ use crate::storage::open_bucket;
 /// A plan travels with the names of its functions, so those that guard exactness are listed too.
 pub(super) fn state(mut config: SessionConfig) -> Result<SessionState> {
     switch_off_faults(config.options_mut());
-    let builder = session_builder().with_config(config).with_optimizer_rules(ballista_default_optimizer_rules());
+    // A plan arrives optimized. A second round would undo the corrections that were made after the first.
+    let builder = session_builder().with_config(config).with_optimizer_rules(Vec::new());
     let mut state = builder.with_runtime_env(runtime(&std::env::temp_dir())?).build();
     let (scalars, aggregates) = all_guards(state.aggregate_functions().values());
     scalars.into_iter().try_for_each(|function| state.register_udf(function.into()).map(drop))?;

@@ -1,6 +1,4 @@
-//! The parser's generic dialect, with PostgreSQL's precedence for `||` and the JSON operators.
-//!
-//! The generic one reads `'n' || i % 5` as `('n' || i) % 5`, and `p ->> 'a' = 'b'` as `p ->> ('a' = 'b')`.
+//! The parser's generic dialect, mended where it reads ordinary SQL wrongly. Its tokens hold no white space.
 
 use std::any::TypeId;
 
@@ -13,22 +11,25 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 #[derive(Debug)]
 pub(super) struct Tessera;
 
-/// Whether `((…)` comes next, and then a word that only a query can go on with.
-fn starts_compound_query(parser: &Parser) -> bool {
-    use Keyword::*;
-    if parser.peek_token_ref().token != Token::LParen {
-        return false;
-    }
-    let tokens = (parser.index()..).map(|place| &parser.token_at(place).token);
-    let mut tokens =
-        tokens.take_while(|token| **token != Token::EOF).filter(|token| !matches!(token, Token::Whitespace(_))).skip(1);
+/// The token after the parentheses that open at this place.
+fn after_parentheses<'p>(parser: &'p Parser, place: usize) -> Option<&'p Token> {
+    let mut tokens = (place..).map(|place| &parser.token_at(place).token).take_while(|token| **token != Token::EOF);
     let mut depth = 0;
     let closing = tokens.position(|token| {
         depth += i32::from(*token == Token::LParen) - i32::from(*token == Token::RParen);
         depth <= 0
     });
-    closing > Some(0)
-        && matches!(tokens.next(), Some(Token::Word(word)) if matches!(word.keyword, UNION | INTERSECT | EXCEPT | ORDER | LIMIT | OFFSET | FETCH))
+    tokens.next().filter(|_| closing > Some(0))
+}
+
+/// Whether `(…)` opens at this place, and then comes a word that only a query can go on with.
+fn is_compound_query(parser: &Parser, place: usize) -> bool {
+    use Keyword::*;
+    is_one_of(after_parentheses(parser, place), &[UNION, INTERSECT, EXCEPT, ORDER, LIMIT, OFFSET, FETCH])
+}
+
+fn is_one_of(token: Option<&Token>, keywords: &[Keyword]) -> bool {
+    matches!(token, Some(Token::Word(word)) if keywords.contains(&word.keyword))
 }
 
 macro_rules! as_generic {
@@ -44,6 +45,7 @@ impl Dialect for Tessera {
         GenericDialect.dialect()
     }
 
+    /// The generic one reads `'n' || i % 5` as `('n' || i) % 5`, and `p ->> 'a' = 'b'` as `p ->> ('a' = 'b')`.
     fn get_next_precedence(&self, parser: &Parser) -> Option<Result<u8, ParserError>> {
         use Token::*;
         let token = &parser.peek_token_ref().token;
@@ -53,11 +55,38 @@ impl Dialect for Tessera {
 
     /// The generic one takes `((SELECT 1) UNION SELECT 2)` for a value in parentheses, and stops at the UNION.
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Result<Expr, ParserError>> {
-        starts_compound_query(parser).then(|| {
+        let place = parser.index();
+        let token = |offset: isize| place.checked_add_signed(offset).map(|place| &parser.token_at(place).token);
+        if token(0) != Some(&Token::LParen) {
+            return None;
+        }
+        // After ANY and ALL, the parser has taken the outer parenthesis already.
+        let is_quantified =
+            token(-1) == Some(&Token::LParen) && is_one_of(token(-2), &[Keyword::ANY, Keyword::SOME, Keyword::ALL]);
+        if is_quantified && is_compound_query(parser, place) {
+            return Some(parser.parse_query().map(Expr::Subquery));
+        }
+        is_compound_query(parser, place + 1).then(|| {
             parser.expect_token(&Token::LParen)?;
             let query = parser.parse_query()?;
             parser.expect_token(&Token::RParen)?;
             Ok(Expr::Subquery(query))
+        })
+    }
+
+    /// The generic one takes `x IN ((SELECT 1), 2)` for a subquery, and stops at the comma.
+    fn parse_infix(&self, parser: &mut Parser, tested: &Expr, _: u8) -> Option<Result<Expr, ParserError>> {
+        let negated = parser.peek_keyword(Keyword::NOT);
+        let place = parser.index() + usize::from(negated);
+        let is_list = is_one_of(Some(&parser.token_at(place).token), &[Keyword::IN])
+            && parser.token_at(place + 1).token == Token::LParen
+            && after_parentheses(parser, place + 2).is_some_and(|next| *next != Token::RParen)
+            && !is_compound_query(parser, place + 2);
+        is_list.then(|| {
+            (parser.index()..place + 2).for_each(|_| parser.advance_token());
+            let list = parser.parse_comma_separated(Parser::parse_expr)?;
+            parser.expect_token(&Token::RParen)?;
+            Ok(Expr::InList { expr: Box::new(tested.clone()), list, negated })
         })
     }
 

@@ -174,7 +174,7 @@ impl Engine {
             let value = match part {
                 // Most of what is folded is a literal cast to a column's type.
                 Expr::Cast(ref cast) if let Expr::Literal(value, _) = &*cast.expr => {
-                    Expr::Literal(value.cast_to(cast.field.data_type())?, None)
+                    Expr::Literal(corrections::cast_literal(value, cast.field.data_type())?, None)
                 }
                 _ => {
                     let context = SimplifyContext::builder()
@@ -196,7 +196,7 @@ impl Engine {
     pub(super) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
         let context = OptimizerContext::new_with_config_options(session.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
-        Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, session.optimizer(), &context)?)
+        Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
     }
 
     async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {

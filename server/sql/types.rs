@@ -3,6 +3,8 @@
 use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::functions::math::expr_fn::round;
+use datafusion::logical_expr::{Expr, cast};
 
 use crate::error::Result;
 
@@ -15,6 +17,21 @@ pub fn conformed(columns: &[ArrayRef], schema: &SchemaRef, rows: usize) -> Resul
         .map(|(column, field)| cast_with_options(column, field.data_type(), &strict));
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), cast.collect::<Result<_, _>>()?, &options)?)
+}
+
+/// A value on its way into a column. What this leaves as it is, the table's writer casts.
+pub fn assigned(value: Expr, from: &DataType, to: &DataType) -> Expr {
+    let has_fraction = from.is_floating() || from.is_decimal();
+    match to {
+        // A cast would cut 2.7 down to 2.
+        _ if has_fraction && to.is_integer() => round(vec![value]),
+        // A cast in a plan reads more spellings, and rounds better, than Arrow's own.
+        DataType::Float64 if from.is_decimal() => cast(value, to.clone()),
+        DataType::Date32 | DataType::Timestamp(..) | DataType::Decimal128(..) if from.is_string() => {
+            cast(value, to.clone())
+        }
+        _ => value,
+    }
 }
 
 pub fn type_name(data_type: &DataType) -> String {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, new_null_array};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit, UInt64Type};
-use datafusion::functions::math::expr_fn::round;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
@@ -14,7 +13,7 @@ use super::change::RowChange;
 use super::{Access, Answer, Warehouse};
 use crate::error::{Kind, Result};
 use crate::ingest::{check_name, clean_names};
-use crate::sql::{Destination, Effort, Now, Parsed, Rewrite, Write, fold_case};
+use crate::sql::{Destination, Effort, Now, Parsed, Rewrite, Write, assigned, fold_case};
 use crate::storage::{Table, TableFile, TableWriter, storable_type};
 
 /// SQL's TIMESTAMP is stored in microseconds, which reach far beyond the year 2262.
@@ -157,15 +156,15 @@ impl Warehouse {
         mut last: impl FnMut(&ArrayRef),
     ) -> Result<Vec<TableFile>> {
         let schema = plan.schema().clone();
-        let assigned = schema.columns().into_iter().zip(schema.fields()).enumerate().map(|(index, (column, field))| {
-            let is_to_integer =
-                places.get(index).is_some_and(|&place| table.schema.field(place).data_type().is_integer());
-            // A cast would cut 2.7 down to 2.
-            let needs_rounding = is_to_integer && field.data_type().is_numeric() && !field.data_type().is_integer();
-            if needs_rounding { round(vec![Expr::Column(column)]) } else { Expr::Column(column) }
-                .alias(index.to_string())
+        let values = schema.columns().into_iter().zip(schema.fields()).enumerate().map(|(index, (column, field))| {
+            let (value, from) = (Expr::Column(column), field.data_type());
+            match places.get(index).map(|&place| table.schema.field(place).data_type()) {
+                Some(to) => assigned(value, from, to),
+                None => value,
+            }
+            .alias(index.to_string())
         });
-        let plan = LogicalPlanBuilder::from(plan).project(assigned.collect_vec())?.build()?;
+        let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
         let mut batches = self.engine.execute(plan, Now::read(), Effort::AllCores).await?;
         let mut writer = TableWriter::new(&self.builder.store, &table.columns);
         while let Some(batch) = batches.try_next().await? {

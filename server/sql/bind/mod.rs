@@ -57,7 +57,7 @@ use self::scope::{Relation, Scope, Slot};
 use self::typing::{Shown, Typed};
 use super::dialect::Tessera;
 use super::engine::Engine;
-use super::parse::Parsed;
+use super::parse::{Parsed, Sql};
 use super::plans;
 use crate::error::{Error, Kind, Result};
 use crate::storage::Table;
@@ -131,7 +131,8 @@ impl Engine {
 
     /// Binds an expression that was written out by the server.
     pub fn parse_expr(&self, text: &str, schema: &DFSchema) -> Result<Expr> {
-        let expr = Parser::new(&Tessera).try_with_sql(text).and_then(|mut parser| parser.parse_expr());
+        let expr =
+            Parser::new(&Tessera).with_tokens_with_locations(Sql::from(text).tokens_with_placeholders()?).parse_expr();
         let (expr, tables) = (expr.map_err(|error| Kind::InvalidSql.error(error))?, Tables::new());
         let mut binder = Binder::new(Catalog { engine: self, tables: &tables, parsed: None });
         let columns = schema.iter().map(|(table, field)| Slot::of_field(table, field)).collect_vec();

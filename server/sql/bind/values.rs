@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::{DFSchema, ScalarValue};
-use datafusion::functions::math::expr_fn::round;
 use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident};
 use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
@@ -14,7 +13,7 @@ use super::scope::{Relation, Scope, Slot};
 use super::typing::{self, Shown, Typed};
 use super::{Binder, invalid};
 use crate::error::Result;
-use crate::sql::{is_constant, plans};
+use crate::sql::{assigned, is_constant, plans};
 
 impl Binder<'_> {
     /// With `targets`, each value is converted to its column's type alone, and not to that of the values beside it.
@@ -47,7 +46,7 @@ impl Binder<'_> {
                 Some(&target) => (target.clone(), Shown::AsIs),
                 None => typing::merged(&mut values, "a column of VALUES")?,
             };
-            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(assigned(value, &data_type)));
+            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(converted(value, &data_type)));
             let name = format!("column{}", place + 1);
             let expr = ident(self.claim(&name, &data_type));
             columns.push(Slot::new(None, name, Typed { expr, data_type, shown }));
@@ -56,11 +55,10 @@ impl Binder<'_> {
     }
 }
 
-fn assigned(mut value: Typed, to: &DataType) -> Expr {
+fn converted(mut value: Typed, to: &DataType) -> Expr {
     value.expect(to);
-    // A cast would cut 2.7 down to 2.
-    if to.is_integer() && (value.data_type.is_floating() || value.data_type.is_decimal()) {
-        value.expr = round(vec![value.expr]);
+    if to.is_integer() {
+        value.expr = assigned(value.expr, &value.data_type, to);
     }
     value.cast(to).expr
 }

@@ -7,7 +7,8 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::logical_expr::{
-    Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition,
+    Expr, ExprSchemable, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameBound, WindowFrameUnits,
+    WindowFunctionDefinition,
 };
 use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, NamedWindowExpr, WindowSpec, WindowType};
 use itertools::Itertools;
@@ -17,7 +18,7 @@ use super::scope::{Hoisted, Scope};
 use super::typing::{self, Typed};
 use super::{Binder, expr, invalid, literals, paging, refuse_if};
 use crate::error::Result;
-use crate::sql::is_constant;
+use crate::sql::{is_constant, plans};
 
 impl Binder<'_> {
     pub(super) fn window_call(&mut self, call: &Call, window: &WindowType, scope: &Scope) -> Result<Typed> {
@@ -93,8 +94,28 @@ impl Binder<'_> {
         }
     }
 
+    /// DataFusion does not always see that a sort by an expression is the one that a window asks for.
+    fn with_keys_as_columns(&mut self, input: LogicalPlan, windows: &mut [Hoisted]) -> Result<LogicalPlan> {
+        let mut computed: Vec<Hoisted> = Vec::new();
+        for window in windows {
+            let Expr::WindowFunction(call) = &mut window.call else { continue };
+            let WindowFunctionParams { partition_by, order_by, .. } = &mut call.params;
+            let keys = partition_by.iter_mut().chain(order_by.iter_mut().map(|key| &mut key.expr));
+            for key in keys.filter(|key| key.try_as_col().is_none()) {
+                let data_type = key.get_type(input.schema())?;
+                *key = self.hoist(&mut computed, "key", Typed::new(key.clone(), data_type)).expr;
+            }
+        }
+        if computed.is_empty() {
+            Ok(input)
+        } else {
+            Ok(plans::extend(input, computed.iter().map(Hoisted::definition))?)
+        }
+    }
+
     /// One node for each distinct window, so that each sorts once.
-    pub(super) fn with_windows(&self, mut plan: LogicalPlan, windows: Vec<Hoisted>) -> Result<LogicalPlan> {
+    pub(super) fn with_windows(&mut self, plan: LogicalPlan, mut windows: Vec<Hoisted>) -> Result<LogicalPlan> {
+        let mut plan = self.with_keys_as_columns(plan, &mut windows)?;
         let keys = |hoisted: &Hoisted| match &hoisted.call {
             Expr::WindowFunction(call) => (call.params.partition_by.clone(), call.params.order_by.clone()),
             _ => Default::default(),

@@ -13,7 +13,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::{casts, floats, in_lists, short_circuits, simplifier};
+use super::{calls, casts, floats, in_lists, short_circuits, simplifier};
 use crate::sql::functions;
 
 #[derive(Debug)]
@@ -52,7 +52,9 @@ impl ExactnessGuards {
     /// The expression's types must be coerced.
     pub(in crate::sql) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         let guard = |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) };
-        expr.transform_up(guard)?.transform_data(|expr| floats::canonical(expr, schema, false))
+        expr.transform_up(|part| calls::correct(part, schema))?
+            .transform_data(|expr| expr.transform_up(guard))?
+            .transform_data(|expr| floats::canonical(expr, schema, false))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Corrections to DataFusion's optimizer and operators. Each file names what it corrects, so that it can go
 //! when that is fixed upstream.
 
+mod calls;
 mod casts;
 mod dependencies;
 mod filters;
@@ -14,8 +15,10 @@ mod short_circuits;
 mod simplifier;
 mod statistics;
 mod switches;
+mod text_casts;
+mod wide_decimals;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use datafusion::common::Result;
 use datafusion::logical_expr::LogicalPlan;
@@ -24,6 +27,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 pub(super) use guards::ExactnessGuards;
 pub use switches::switch_off_faults;
+pub(super) use text_casts::cast_literal;
 
 /// DataFusion's analyzer, and after it the guards, which need coerced types.
 pub(super) fn analyzer() -> Analyzer {
@@ -32,8 +36,8 @@ pub(super) fn analyzer() -> Analyzer {
     analyzer
 }
 
-/// Optimizes an analyzed plan by these rules, each as it is or corrected.
-pub(super) fn optimize(plan: LogicalPlan, optimizer: &Optimizer, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
+/// DataFusion's rules, each as it is, corrected, or left out.
+fn optimizer() -> Optimizer {
     let corrected = |rule: &Arc<dyn OptimizerRule + Send + Sync>| -> Arc<dyn OptimizerRule + Send + Sync> {
         match rule.name() {
             "push_down_filter" => Arc::new(filters::PushDownSafeFilters),
@@ -41,9 +45,15 @@ pub(super) fn optimize(plan: LogicalPlan, optimizer: &Optimizer, config: &dyn Op
             _ => rule.clone(),
         }
     };
-    let rules = optimizer.rules.iter().filter(|rule| !switches::DROPPED_RULES.contains(&rule.name())).map(corrected);
+    let is_kept = |rule: &&Arc<dyn OptimizerRule + Send + Sync>| !switches::DROPPED_RULES.contains(&rule.name());
+    Optimizer::with_rules(Optimizer::new().rules.iter().filter(is_kept).map(corrected).collect())
+}
+
+/// The plan must be analyzed.
+pub(super) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
+    static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(optimizer);
     let plan = dependencies::hide(grouping_sets::hide_keys(plan)?)?;
-    let plan = Optimizer::with_rules(rules.collect()).optimize(plan, config, |_, _| {})?;
+    let plan = OPTIMIZER.optimize(plan, config, |_, _| {})?;
     orderings::hide(short_circuits::protect(null_keys::extract(plan, config)?)?)
 }
 
