@@ -111,7 +111,8 @@ fn a_kept_plan_follows_literals_types_and_changes() {
     };
     let answers = ["1", "50", "2", "1.5", "'3'", "0"].map(|day| server.rows_from_view(&sql(day)));
     assert_eq!((&answers[2], &answers[5]), (&answers[3], &json!([])));
-    assert!(server.send("GET", "/metrics", "").text().contains("tessera_prepared_queries_total 5"));
+    // The first query of each type of literal goes the ordinary way.
+    assert!(server.send("GET", "/metrics", "").text().contains("tessera_prepared_queries_total 3"));
     server.sql(&sql("'x'")).refused(400, &["'x'"]);
     server.sql("insert into sales values (0, 1, 0, 99999)").ok();
     assert_eq!(server.rows_from_view(&sql("1"))[0][0], "r1");
@@ -212,4 +213,47 @@ fn the_service_describes_itself() {
         }
     }
     assert!(document["paths"]["/api/v1/tables/{name}/rows"]["post"].is_object());
+}
+
+#[test]
+fn results_keep_their_released_names_and_types() {
+    let server = Server::start();
+    server.sql("create table t as select 1::int as k, 8.12::decimal(10,2) as price, date '2024-01-31' as d").ok();
+    let reply = server
+        .sql(
+            "select sum(price), price * 1.1, 2.50, rank() over (order by k), d + interval '1 day' as later, (select 1), \
+             coalesce(price, 0.5) as c from t group by k, price, d",
+        )
+        .ok();
+    let rank = "rank() ORDER BY [t.k ASC NULLS LAST] RANGE BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW";
+    let columns = [
+        ("sum(t.price)", "DECIMAL(20,2)"),
+        ("t.price * Float64(1.1)", "DOUBLE"),
+        ("Float64(2.5)", "DOUBLE"),
+        (rank, "BIGINT UNSIGNED"),
+        ("later", "DATE"),
+        ("Int64(1)", "BIGINT"),
+        ("c", "DECIMAL(10,2)"),
+    ];
+    assert_eq!(reply["columns"], json!(columns.map(|(name, own)| json!({ "name": name, "type": own }))));
+    assert_eq!(reply["rows"], json!([["8.12", 8.932, 2.5, 1, "2024-02-01", 1, "8.12"]]));
+}
+
+#[test]
+fn a_parameter_with_a_point_is_exact_and_a_loaded_name_is_found_with_its_space() {
+    let server = Server::start();
+    server.load("t", "State ,price\nOhio,8.12\nIowa,8.13\n").ok();
+    server.sql("create table p as select \"State \", price::decimal(10,2) as price from t").ok();
+    let send = |sql: &str| server.call("POST", "query", json!({ "sql": sql, "params": [8.12] })).ok()["rows"].take();
+    assert_eq!(send("delete from p where price > $1"), json!([[1]]));
+    assert_eq!(send("select \"State \", state from p where price = $1"), json!([["Ohio", "Ohio"]]));
+}
+
+#[test]
+fn operands_that_double_at_each_level_are_refused() {
+    let server = Server::start();
+    let nested = (0..30).fold("1".to_owned(), |inner, _| format!("({inner} between 0 and 1)::int"));
+    server.sql(&format!("select {nested}")).refused(413, &["BETWEEN"]);
+    let ctes = (1..40).map(|level| format!(", c{level} as (select 1 from c{0} a, c{0} b)", level - 1));
+    server.sql(&format!("with c0 as (select 1){} select * from c39", ctes.collect::<String>())).refused(413, &["CTE"]);
 }

@@ -280,3 +280,23 @@ fn a_format_2_folder_opens_whole() {
     assert_eq!(baskets["itemsets"][2], json!({ "items": ["jam", "tea"], "count": 2 }));
     assert_eq!(server.get("mining/models")["models"].as_array().unwrap().len(), 3);
 }
+
+#[test]
+fn a_view_of_an_expression_that_has_been_corrected_is_built_again() {
+    let mut server = with_a_view(100);
+    let sql = "select day % 2 * 0.5, sum(amount) from sales group by 1 order by 1";
+    server.pin(sql);
+    let (answer, files) = (server.rows_from_view(sql), server.data_files());
+    server.signal("TERM");
+    server.wait();
+    let catalog = rusqlite::Connection::open(server.data().join("catalog.sqlite")).unwrap();
+    let as_released = "UPDATE views SET record = json_remove(record, '$.definition.semantics')";
+    assert_eq!(catalog.execute(as_released, []).unwrap(), 2);
+    drop(catalog);
+
+    let server = opened_copy_of(&server.data());
+    server.settle();
+    assert_eq!(server.rows_from_view(sql), answer);
+    let is_kept = |file: &&std::path::PathBuf| server.data().join("files").join(file.file_name().unwrap()).exists();
+    eventually("only that view's file is replaced", || files.iter().filter(is_kept).count() == files.len() - 1);
+}

@@ -177,3 +177,19 @@ fn a_server_with_tuning_on_needs_no_administrator() {
     eventually("the queries come from a view", || is_routed(&server.sql(&by_day(region.next().unwrap())).ok()));
     server.rows_from_view(&by_day(3));
 }
+
+#[test]
+fn a_shape_that_no_view_can_hold_costs_only_itself() {
+    let server = Server::start();
+    server.create_sales(20_000);
+    server.sql("create table trips as select date '2024-01-03' + day::int as back, date '2024-01-01' as away, 'k' || shop as code from sales").ok();
+    let nights = "select sum(back - away) from trips";
+    let failing = "select cast(code as int), count(*) from trips where code = '1' group by 1";
+    server.teach([(nights, 5), (failing, 5), (&by_day(1), 5)]);
+    server.reselect(json!({}));
+    let server = server.restart("TERM");
+    server.reselect(json!({}));
+    assert_eq!(server.rows_from_view(nights), json!([[999_289]]));
+    server.rows_from_view(&by_day(2));
+    assert_eq!(server.rows(failing), json!([]));
+}

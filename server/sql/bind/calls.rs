@@ -1,17 +1,11 @@
-//! Calls of scalar and aggregate functions.
-
-use std::sync::Arc;
+//! Calls of functions: their clauses and arguments, and the scalar ones among them.
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::DFSchema;
-use datafusion::common::tree_node::TreeNode;
-use datafusion::functions_aggregate::array_agg::array_agg_udaf;
-use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::arguments::{ArgumentName, resolve_function_arguments};
-use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
+use datafusion::logical_expr::expr::NullTreatment;
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::utils::conjunction;
-use datafusion::logical_expr::{AggregateUDF, Expr, Signature, SortExpr, lit};
+use datafusion::logical_expr::{Expr, Signature, lit};
 use datafusion::sql::sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArgumentList,
     FunctionArguments, OrderByExpr,
@@ -21,14 +15,14 @@ use itertools::Itertools;
 use super::delegate::stand_in;
 use super::scope::{Hoisted, Scope};
 use super::typing::{self, Shown, TIMESTAMP, Typed, UTC};
-use super::{Binder, expr, invalid, paging, refuse_if, signatures, unsupported};
+use super::{Binder, expr, invalid, refuse_if, signatures, unsupported};
 use crate::error::{Error, Result};
 use crate::sql::{Now, is_constant};
 
 /// These return one of their arguments, so those are brought to one type.
 const CHOOSERS: &[&str] = &["coalesce", "nvl", "nullif", "greatest", "least"];
 /// These are exact on decimals. Any other function gets a literal with a point as a DOUBLE.
-const EXACT: &[&str] = &[
+pub(super) const EXACT: &[&str] = &[
     "abs",
     "any_value",
     "ceil",
@@ -53,18 +47,6 @@ const EXACT: &[&str] = &[
     "sum",
     "to_char",
     "trunc",
-];
-
-const DEPENDS_ON_ORDER: &[&str] = &[
-    "any_value",
-    "arg_max",
-    "arg_min",
-    "array_agg",
-    "first_value",
-    "last_value",
-    "listagg",
-    "nth_value",
-    "string_agg",
 ];
 
 /// A call with its clauses in one place, wherever the parser found them.
@@ -165,6 +147,9 @@ impl Binder<'_> {
         }
         // The parser takes words such as `user` for calls, though they may be columns.
         if let (None, FunctionArguments::None) = (&scalar, &function.args) {
+            if call.name == "localtimestamp" {
+                return Ok(Typed { shown: Shown::AsIs, ..self.call("now", Vec::new(), &[])? });
+            }
             return self.name(&[ast::Ident::new(&call.name)], scope);
         }
         let is_built_in = matches!(&*call.name, "unnest" | "unnest_outer" | "if" | "iif" | "date" | "make_map");
@@ -246,6 +231,16 @@ impl Binder<'_> {
         let build = |arguments| function.call(arguments);
         if CHOOSERS.contains(&function.name()) && !arguments.is_empty() {
             let (_, shown) = typing::merged(&mut arguments, name)?;
+            // The optimizer repeats all but the last argument, which would double with each level.
+            if function.name() == "coalesce"
+                && let Expr::ScalarFunction(inner) = &arguments[0].expr
+                && inner.func == function
+            {
+                let data_type = Typed::type_over(&arguments, &build)?;
+                let flat =
+                    inner.args.iter().chain(arguments[1..].iter().map(|argument| &argument.expr)).cloned().collect();
+                return Ok(Typed { expr: build(flat), data_type, shown });
+            }
             let value = signatures::checked(name, arguments, nodes, build)?;
             return Ok(Typed {
                 shown: if value.data_type.is_numeric() || shown == Shown::Instant { shown } else { Shown::AsIs },
@@ -273,93 +268,6 @@ impl Binder<'_> {
         }
     }
 
-    fn aggregate_call(&mut self, call: &Call, mut function: Arc<AggregateUDF>, scope: &Scope) -> Result<Typed> {
-        let name = &call.name;
-        let calls = scope.calls.ok_or_else(|| {
-            let error = invalid(format!("the aggregate {name} cannot be used in {}", scope.clause));
-            if scope.clause == "WHERE" { error.hint("Filter on an aggregate with HAVING.") } else { error }
-        })?;
-        if call.null_treatment.is_some() && !function.supports_null_handling_clause() {
-            return Err(invalid(format!("{name} takes no IGNORE NULLS or RESPECT NULLS")));
-        }
-        let inner = Scope { prefers_items: false, ..*scope };
-        let (mut arguments, mut nodes) = (self.arguments(call, Some(function.signature()), &inner)?, call.nodes());
-        let mut order_by = Vec::new();
-        for key in call.order_by.iter().chain(call.within_group) {
-            order_by.push((self.expr(&key.expr, &inner)?, key));
-        }
-        match (&mut order_by[..], function.supports_within_group_clause()) {
-            ([(value, key)], true) => {
-                if call.within_group.is_empty() && arguments.len() > 1 {
-                    (_, _) = (arguments.remove(0), nodes.remove(0));
-                }
-                if !EXACT.contains(&function.name()) {
-                    *value = value.clone().surfaced();
-                }
-                arguments.insert(0, value.clone());
-                nodes.insert(0, Some(&key.expr));
-            }
-            ([_, _, ..], true) => return Err(invalid(format!("{name} is ordered by one expression"))),
-            _ => {}
-        }
-        let mut order_by: Vec<SortExpr> =
-            order_by.into_iter().map(|(value, key)| paging::sort_key(value, key)).try_collect()?;
-        // DataFusion fails on an order that an aggregate has no use for (apache/datafusion#25401).
-        if !function.supports_within_group_clause() && !DEPENDS_ON_ORDER.contains(&function.name()) {
-            order_by.clear();
-        }
-        let mut filter = call.filter.map(|filter| self.condition(filter, &inner.within("FILTER"))).transpose()?;
-        if let ("min" | "max", [span @ Typed { data_type: DataType::Interval(_), .. }]) =
-            (function.name(), &arguments[..])
-        {
-            order_by = vec![span.clone().ordered().expr.sort(function.name() == "min", false)];
-            function = first_value_udaf();
-        }
-        // One GROUP BY can sort its rows in one way only, but `array_agg` sorts for itself.
-        let has_other_order = |hoisted: &Hoisted| matches!(&hoisted.call, Expr::AggregateFunction(other) if !other.params.order_by.is_empty() && other.params.order_by != order_by);
-        let mut separator = None;
-        if function.name() == "string_agg"
-            && !order_by.is_empty()
-            && arguments.len() == 2
-            && calls.borrow().aggregates.iter().any(has_other_order)
-        {
-            (function, separator) = (array_agg_udaf(), arguments.pop());
-            filter = conjunction(filter.into_iter().chain([arguments[0].expr.clone().is_not_null()]));
-        }
-        if function.name() == "grouping" {
-            refuse_if(filter.take().is_some(), "FILTER on grouping")?;
-        }
-        let build = |arguments| {
-            let (filter, order_by) = (filter.clone().map(Box::new), order_by.clone());
-            let function = function.clone();
-            Expr::AggregateFunction(AggregateFunction::new_udf(
-                function,
-                arguments,
-                call.is_distinct,
-                filter,
-                order_by,
-                call.null_treatment,
-            ))
-        };
-        let value = typed_call(function.name(), name, arguments, &nodes, build)?;
-        let calls = &mut *calls.borrow_mut();
-        if Hoisted::is_read_by(&calls.aggregates, &value.expr) || Hoisted::is_read_by(&calls.windows, &value.expr) {
-            return Err(invalid(format!("the aggregate {name} cannot hold another aggregate or a window")));
-        }
-        let reads_outer = value.expr.exists(|part| Ok(matches!(part, Expr::OuterReferenceColumn(..))))?;
-        // By the standard, such an aggregate belongs to the outer query.
-        refuse_if(reads_outer && !value.expr.any_column_refs(), "an aggregate of only an outer query's columns")?;
-        let value = self.hoist_signed(&mut calls.aggregates, function.name(), value);
-        match separator {
-            Some(separator) => self.call(
-                "array_to_string",
-                vec![value, self.call("coalesce", vec![separator, Typed::literal("")], &[])?],
-                &[],
-            ),
-            None => Ok(value),
-        }
-    }
-
     /// Hoists a call that [`typed_call`] may have cast to BIGINT.
     pub(super) fn hoist_signed(&mut self, list: &mut Vec<Hoisted>, stem: &str, value: Typed) -> Typed {
         match value.expr {
@@ -378,10 +286,7 @@ pub(super) fn typed_call(
     build: impl Fn(Vec<Expr>) -> Expr,
 ) -> Result<Typed> {
     if !EXACT.contains(&own) {
-        arguments
-            .iter_mut()
-            .filter(|value| value.shown == Shown::Double)
-            .for_each(|value| value.convert(&DataType::Float64));
+        arguments.iter_mut().for_each(Typed::widen_literal);
     }
     let has = |shown| arguments.iter().any(|argument| argument.shown == shown);
     let (has_literal, has_instant) = (has(Shown::Double), has(Shown::Instant));

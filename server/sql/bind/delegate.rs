@@ -5,13 +5,13 @@ use std::ops::ControlFlow;
 use datafusion::arrow::datatypes::Field;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::{Expr, Operator};
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, AccessExpr, BinaryOperator, Ident, Value, VisitMut, VisitorMut};
 
-use super::Binder;
 use super::scope::Scope;
 use super::typing::Typed;
+use super::{Binder, literals, operators};
 use crate::error::{Error, Result};
 use crate::sql::Engine;
 
@@ -39,12 +39,18 @@ impl Binder<'_> {
         if is_literal(&interval.value)
             || matches!(&*interval.value, ast::Expr::UnaryOp { expr, .. } if is_literal(expr))
         {
-            return self.over_stand_ins(ast::Expr::Interval(interval.clone()), Vec::new());
+            let mut interval = interval.clone();
+            if let ast::Expr::Value(ast::ValueWithSpan { value: Value::SingleQuotedString(text), .. }) =
+                &mut *interval.value
+            {
+                *text = literals::in_units(text);
+            }
+            return self.over_stand_ins(ast::Expr::Interval(interval), Vec::new());
         }
         let one =
             ast::Interval { value: Box::new(ast::Expr::value(Value::Number("1".into(), false))), ..interval.clone() };
         let count = self.expr(&interval.value, scope)?;
-        super::operators::apply(self.interval(&one, scope)?, datafusion::logical_expr::Operator::Multiply, count)
+        operators::apply(self.interval(&one, scope)?, Operator::Multiply, count)
     }
 
     /// Binds the node's children, but for the stand-ins of the operands that are bound already.

@@ -1,6 +1,7 @@
 //! Expressions: one arm for each kind of node.
 
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::logical_expr::binary::like_coercion;
 use datafusion::logical_expr::expr::{Between, Case, Like};
 use datafusion::logical_expr::{Expr, Operator, binary_expr, in_list, try_cast};
 use datafusion::sql::sqlparser::ast::{
@@ -9,14 +10,18 @@ use datafusion::sql::sqlparser::ast::{
 use itertools::Itertools;
 
 use super::scope::{Scope, field_of};
-use super::typing::{self, Shown, Typed, has_nanoseconds};
-use super::{Binder, invalid, operators, refuse_if, unsupported};
-use crate::error::Result;
+use super::typing::{self, INTERVAL, Typed, has_nanoseconds};
+use super::{Binder, invalid, literals, operators, refuse_if, unsupported};
+use crate::error::{Kind, Result};
+use crate::sql::type_name;
+
+const MAX_REPEATED_TERMS: usize = 20_000;
 
 impl Binder<'_> {
     #[recursive::recursive]
     pub(super) fn expr(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Typed> {
         use ast::Expr::*;
+        self.terms += 1;
         match node {
             Identifier(name) => self.name(std::slice::from_ref(name), scope),
             CompoundIdentifier(parts) => self.name(parts, scope),
@@ -83,6 +88,19 @@ impl Binder<'_> {
         nodes.into_iter().map(|node| self.expr(node, scope)).collect()
     }
 
+    /// Binds what the plan will hold twice. Nested, that doubles at each level, and could fill the memory.
+    pub(super) fn repeated<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let before = self.terms;
+        let bound = bind(self)?;
+        let own = self.terms - before;
+        self.terms += own;
+        if own > MAX_REPEATED_TERMS {
+            return Err(Kind::TooLarge
+                .error(format!("the operand of BETWEEN, IN or ANY is past the limit of {MAX_REPEATED_TERMS} terms")));
+        }
+        Ok(bound)
+    }
+
     pub(super) fn condition(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Expr> {
         self.expr(node, scope)?.condition(scope.clause)
     }
@@ -143,8 +161,20 @@ impl Binder<'_> {
                 *unit = TimeUnit::Nanosecond;
             }
         }
-        if value.shown == Shown::Double && to == DataType::Float32 {
-            value = value.surfaced();
+        if !(to.is_integer() || to.is_decimal() || to.is_string()) {
+            value.widen_literal();
+        }
+        match (&value.expr, &value.data_type) {
+            // A timestamp that is not a stored one becomes an integer in nanoseconds.
+            (Expr::Cast(_), DataType::Timestamp(TimeUnit::Microsecond, zone)) if to.is_integer() => {
+                value.convert(&DataType::Timestamp(TimeUnit::Nanosecond, zone.clone()));
+            }
+            _ if to == INTERVAL
+                && let Some(text) = value.text() =>
+            {
+                value = Typed::literal(literals::in_units(text).as_str())
+            }
+            _ => {}
         }
         Ok(if is_try { Typed::new(try_cast(value.expr, to.clone()), to) } else { value.cast(&to) })
     }
@@ -209,7 +239,7 @@ impl Binder<'_> {
     }
 
     fn between(&mut self, nodes: [&ast::Expr; 3], negated: bool, scope: &Scope) -> Result<Typed> {
-        let mut values = self.exprs(nodes, scope)?;
+        let mut values = self.repeated(|binder| binder.exprs(nodes, scope))?;
         typing::comparable(&mut values)?;
         let mut next = values.into_iter().map(|value| Box::new(value.expr));
         let mut next = || next.next().unwrap_or_default();
@@ -247,6 +277,11 @@ impl Binder<'_> {
         if let Some(escape) = escape(escape_char)?.filter(|escape| escape.text() != Some("\\")) {
             pattern = self.call("like_escape", vec![pattern, escape], &[])?;
         }
+        if like_coercion(&text.data_type, &pattern.data_type).is_none() {
+            let (text, pattern) = (type_name(&text.data_type), type_name(&pattern.data_type));
+            return Err(invalid(format!("LIKE needs text, but got {text} and {pattern}"))
+                .hint("Convert it: CAST(… AS VARCHAR)."));
+        }
         let like = Like::new(negated, Box::new(text.expr), Box::new(pattern.expr), None, ignores_case);
         Ok(Typed::boolean(Expr::Like(like)))
     }
@@ -261,7 +296,16 @@ impl Binder<'_> {
         let mut tests = self.exprs(operand.into_iter().chain(arms.iter().map(|arm| &arm.condition)), scope)?;
         let results = self.exprs(arms.iter().map(|arm| &arm.result).chain(otherwise), scope)?;
         if operand.is_none() {
-            return choice(None, tests.into_iter().map(|test| test.condition("WHEN")).try_collect()?, results);
+            return choice(
+                None,
+                tests
+                    .into_iter()
+                    .map(|test| {
+                        if test.data_type.is_integer() { test.cast(&DataType::Boolean) } else { test }.condition("WHEN")
+                    })
+                    .try_collect()?,
+                results,
+            );
         }
         typing::comparable(&mut tests)?;
         let mut tests = tests.into_iter().map(|test| test.expr);

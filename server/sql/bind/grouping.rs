@@ -7,14 +7,14 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::functions_aggregate::expr_fn::count;
-use datafusion::logical_expr::{Expr, GroupingSet, LogicalPlan, lit};
+use datafusion::logical_expr::{Expr, GroupingSet, LogicalPlan, Union, lit};
 use datafusion::sql::sqlparser::ast::{self, GroupByExpr, GroupByWithModifier};
 use itertools::Itertools;
 
 use super::items::Item;
 use super::scope::{Calls, Hoisted, Scope, Slot};
 use super::typing::Typed;
-use super::{Binder, invalid, refuse_if, select, unsupported};
+use super::{Binder, invalid, select, unsupported};
 use crate::error::{Error, Kind, Result};
 use crate::sql::plans;
 use crate::storage::{Key, Table};
@@ -124,7 +124,6 @@ impl Binder<'_> {
         if grouping.keys.iter().any(|key| is_computed_later(&key.expr)) {
             return Err(invalid("an aggregate or a window cannot be used in GROUP BY"));
         }
-        refuse_if(sets.len() > 1 && grouping.keys.is_empty(), "more than one grouping set with no key in any")?;
         grouping.sets =
             (sets.len() > 1).then(|| sets.into_iter().map(|set| set.into_iter().unique().collect()).collect());
         Ok(grouping)
@@ -152,9 +151,9 @@ impl Binder<'_> {
         }
         let key = match select::item_at(node, scope)? {
             Some(Item { value, .. }) => value.clone(),
-            None => self.expr(node, scope).or_else(|error| {
-                select::item_named(node, scope).ok().flatten().map(|item| item.value.clone()).ok_or(error)
-            })?,
+            None => self
+                .expr(node, scope)
+                .or_else(|error| select::item_named(node, scope).map(|item| item.value.clone()).ok_or(error))?,
         };
         Ok(vec![grouping.place_of(key)])
     }
@@ -206,6 +205,10 @@ impl Binder<'_> {
         };
         let groups = match grouping.sets {
             None => columns,
+            Some(sets) if columns.is_empty() => {
+                let total = Arc::new(self.retyped(plans::aggregate(input, columns, calls)?)?);
+                return Ok(LogicalPlan::Union(Union::try_new(vec![total; sets.len()])?));
+            }
             Some(sets) => {
                 // A subtotal's NULL breaks the tie between a key and its table's other columns.
                 columns.iter().filter_map(Expr::try_as_col).for_each(|column| drop(self.origins.remove(&column.name)));

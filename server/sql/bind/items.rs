@@ -92,7 +92,7 @@ impl Binder<'_> {
             let name = alias.map_or_else(|| self.label(node, scope), |alias| alias.value.clone());
             return Ok(vec![Item { value, name, table: None }]);
         };
-        let stem = self.label(operand, scope);
+        let stem = listed_column(operand, scope)?.map_or_else(|| self.label(operand, scope), Slot::full_name);
         let item = |name: &String| {
             Ok(Item { value: field_of(value.clone(), name)?, name: format!("{stem}.{name}"), table: None })
         };
@@ -116,7 +116,7 @@ impl Binder<'_> {
         } = options;
         refuse_if(opt_alias.is_some(), "an alias for *")?;
         let known = items.iter().map(|item| item.name.clone()).collect_vec();
-        let check = |binder: &Self, name: &Ident| match known.contains(&name.value) {
+        let check = |binder: &Self, name: &Ident| match known.iter().any(|known| known.trim() == name.value.trim()) {
             true => Ok(()),
             false => Err(binder
                 .catalog
@@ -146,14 +146,14 @@ impl Binder<'_> {
             let is_of_table = |item: &Item| {
                 table.last().is_none_or(|table| item.table.as_ref().is_some_and(|own| own.table() == table.value))
             };
-            items.retain(|item| item.name != name.value || !is_of_table(item));
+            items.retain(|item| item.name.trim() != name.value.trim() || !is_of_table(item));
         }
         for replacement in opt_replace.iter().flat_map(|replace| &replace.items) {
             check(self, &replacement.column_name)?;
             let value = self.expr(&replacement.expr, scope)?;
             items
                 .iter_mut()
-                .filter(|item| item.name == replacement.column_name.value)
+                .filter(|item| item.name.trim() == replacement.column_name.value.trim())
                 .for_each(|item| (item.value, item.table) = (value.clone(), None));
         }
         let renames = match opt_rename {
@@ -163,7 +163,7 @@ impl Binder<'_> {
         };
         renames.iter().try_for_each(|rename| check(self, &rename.ident))?;
         for item in &mut items {
-            if let Some(rename) = renames.iter().find(|rename| rename.ident.value == item.name) {
+            if let Some(rename) = renames.iter().find(|rename| rename.ident.value.trim() == item.name.trim()) {
                 (item.name, item.table) = (rename.alias.value.clone(), None);
             }
         }

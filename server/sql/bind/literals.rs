@@ -5,6 +5,7 @@ use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, lit};
 use datafusion::sql::sqlparser::ast::{self, Value};
+use itertools::Itertools;
 
 use super::scope::Scope;
 use super::typing::{Shown, Typed, parameter};
@@ -56,6 +57,22 @@ fn decimal(text: &str) -> Option<ScalarValue> {
     let scale = u8::try_from(scale.max(0)).ok()?;
     let digits = (units.unsigned_abs().checked_ilog10().unwrap_or(0) as u8 + 1).max(scale);
     (digits <= DECIMAL128_MAX_PRECISION).then_some(ScalarValue::Decimal128(Some(units), digits, scale as i8))
+}
+
+/// An interval's text in the form that Arrow reads: `1 day 02:30` is `1 day 02 hours 30 minutes`, and `- 1` is `-1`.
+pub(super) fn in_units(text: &str) -> String {
+    let spelt_out = |word: &str| {
+        let (sign, clock) = word.strip_prefix('-').map_or(("", word), |clock| ("-", clock));
+        match clock.split(':').collect_vec()[..] {
+            ref parts @ ([_, _] | [_, _, _]) => parts
+                .iter()
+                .zip(["hours", "minutes", "seconds"])
+                .map(|(count, unit)| format!("{sign}{count} {unit}"))
+                .join(" "),
+            _ => word.to_owned(),
+        }
+    };
+    text.replace("- ", "-").replace("+ ", "").split_whitespace().map(spelt_out).join(" ")
 }
 
 /// A negated number, or a decimal that is cast to DOUBLE, as one literal.

@@ -11,6 +11,7 @@
 //!
 //! The binder sees stored tables and nothing else, so no SQL can name a file.
 
+mod aggregates;
 mod calls;
 mod catalog;
 mod ctes;
@@ -186,6 +187,8 @@ struct Binder<'a> {
     /// How many queries enclose the one that is being bound, counting itself.
     depth: usize,
     has_outer_join: bool,
+    /// How many terms the expressions have, once the operands that will be repeated are.
+    terms: usize,
 }
 
 impl<'a> Binder<'a> {
@@ -201,6 +204,7 @@ impl<'a> Binder<'a> {
             relations: 0,
             depth: 0,
             has_outer_join: false,
+            terms: 0,
         }
     }
 

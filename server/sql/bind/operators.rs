@@ -1,6 +1,6 @@
 //! Arithmetic and comparisons, and their typing rules.
 
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
@@ -111,13 +111,14 @@ fn needs_doubles(sides: &[Typed; 2], op: Operator) -> bool {
     if !any(DataType::is_decimal) || any(|own| !own.is_numeric() && !own.is_null()) {
         return false;
     }
-    let is_vast = |side: &Typed| {
-        side.expr.as_literal().is_some()
-            && matches!(side.data_type, DataType::Decimal128(digits, scale) if digits as i8 - scale > 20)
+    // A sum has all 38 digits to begin with, and rarely uses them.
+    let is_widest = |side: &Typed| {
+        side.shown != Shown::Double && matches!(side.data_type, DataType::Decimal128(DECIMAL128_MAX_PRECISION, _))
     };
     let outgrows = || match result_type(sides, op) {
-        Some(DataType::Decimal128(_, scale)) => {
-            scale > MAX_LITERAL_SCALE || (op == Operator::Multiply && sides.iter().any(is_vast))
+        Some(DataType::Decimal128(digits, scale)) => {
+            scale > MAX_LITERAL_SCALE
+                || (op == Operator::Multiply && digits == DECIMAL128_MAX_PRECISION && !sides.iter().any(is_widest))
         }
         _ => true,
     };

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, TableReference};
 use datafusion::functions::core::expr_fn::get_field;
 use datafusion::logical_expr::{Expr, LogicalPlan};
@@ -233,12 +234,21 @@ impl Binder<'_> {
         let value = match found {
             Found::Item(item) => item.value.clone(),
             Found::Column { slot, is_outer: false } => slot.value(),
-            Found::Column { slot, is_outer: true } => {
-                let field = Arc::new(Field::new(&slot.column.name, slot.data_type.clone(), true));
-                Typed { expr: Expr::OuterReferenceColumn(field, slot.column.clone()), ..slot.value() }
-            }
+            Found::Column { slot, is_outer: true } => self.seen_from_within(slot.value())?,
         };
         fields.iter().try_fold(value, |value, field| field_of(value, &field.value))
+    }
+
+    /// A value of the enclosing query, as a subquery reads it.
+    pub(super) fn seen_from_within(&self, value: Typed) -> Result<Typed> {
+        let outer = value.expr.transform_up(|part| match part {
+            Expr::Column(column) if let Some(data_type) = self.types.get(&column.name) => {
+                let field = Arc::new(Field::new(&column.name, data_type.clone(), true));
+                Ok(Transformed::yes(Expr::OuterReferenceColumn(field, column)))
+            }
+            other => Ok(Transformed::no(other)),
+        });
+        Ok(Typed { expr: outer?.data, ..value })
     }
 
     pub(super) fn unknown_column(&self, parts: &[Ident], scope: &Scope) -> Error {

@@ -55,15 +55,10 @@ pub(super) fn item_at<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Result<Option<
         .ok_or_else(|| invalid(format!("{clause} {digits} is not a place in the select list, which has {count}")))
 }
 
-/// The item that a bare name stands for.
-pub(super) fn item_named<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Result<Option<&'a Item>> {
-    let ast::Expr::Identifier(name) = node else { return Ok(None) };
-    let named = || scope.items.iter().filter(|item| item.name == name.value);
-    if named().filter_map(|item| item.table.as_ref()).unique().count() > 1 {
-        return Err(invalid(format!("{} \"{}\" is ambiguous", scope.clause, name.value))
-            .hint("Put its table's name in front of it."));
-    }
-    Ok(named().next())
+/// The first item that a bare name stands for.
+pub(super) fn item_named<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Option<&'a Item> {
+    let ast::Expr::Identifier(name) = node else { return None };
+    scope.items.iter().find(|item| item.name == name.value)
 }
 
 impl Binder<'_> {
@@ -190,7 +185,7 @@ impl Binder<'_> {
     ) -> Result<Output> {
         let mut key = |node: &ast::Expr, clause| {
             let scope = scope.within(clause);
-            let listed = item_at(node, &scope)?.map_or_else(|| item_named(node, &scope), |item| Ok(Some(item)))?;
+            let listed = item_at(node, &scope)?.or_else(|| item_named(node, &scope));
             listed
                 .map_or_else(|| self.over_input_or_items(node, &scope, fits), |item| Ok(item.value.clone()))
                 .map(Typed::ordered)

@@ -28,29 +28,19 @@ impl Binder<'_> {
             (matches!(quantifier, All | AllByName), matches!(quantifier, ByName | AllByName | DistinctByName));
         refuse_if(is_by_name && op != SetOperator::Union, "BY NAME with INTERSECT or EXCEPT")?;
         let (names, mut pairs) = if is_by_name { by_name(&left, &right) } else { by_place(&left, op, &right)? };
-        for pair in &mut pairs {
-            let (data_type, shown) = typing::merged(pair, &op.to_string())?;
-            *pair = pair.clone().map(|value| Typed { shown, ..value.cast(&data_type) });
-        }
-        let (left_values, right_values): (Vec<_>, Vec<_>) =
-            pairs.into_iter().map(|[left, right]| (left, right)).unzip();
-
-        let (plan, values) = if op == SetOperator::Union {
-            self.union([(left.plan, left_values), (right.plan, right_values)], keeps_copies)?
-        } else {
-            let ((left, values), (right, _)) =
-                (self.project(left.plan, left_values)?, self.project(right.plan, right_values)?);
-            let kind = if op == SetOperator::Intersect { JoinType::LeftSemi } else { JoinType::LeftAnti };
-            let (left, right) = if keeps_copies {
-                (self.numbering_copies(left)?, self.numbering_copies(right)?)
-            } else {
-                (plans::distinct(left), right)
-            };
-            let conditions = plans::columns(&left)
-                .into_iter()
-                .zip(plans::columns(&right))
-                .map(|(left, right)| plans::same(left, right));
-            self.project(plans::join(left, right, kind, conditions)?, values)?
+        let (plan, values) = match op {
+            SetOperator::Union => {
+                for pair in &mut pairs {
+                    let (data_type, shown) = typing::merged(pair, "UNION")?;
+                    *pair = pair.clone().map(|value| Typed { shown, ..value.cast(&data_type) });
+                }
+                let (left_values, right_values) = pairs.into_iter().map(|[left, right]| (left, right)).unzip();
+                self.union([(left.plan, left_values), (right.plan, right_values)], keeps_copies)?
+            }
+            SetOperator::Intersect => self.matched([left.plan, right.plan], pairs, JoinType::LeftSemi, keeps_copies)?,
+            SetOperator::Except | SetOperator::Minus => {
+                self.matched([left.plan, right.plan], pairs, JoinType::LeftAnti, keeps_copies)?
+            }
         };
         Ok(Relation {
             plan,
@@ -80,11 +70,31 @@ impl Binder<'_> {
         Ok((if keeps_copies { plan } else { plans::distinct(plan) }, values))
     }
 
-    /// The second copy of a row then matches only a second copy on the other side.
-    fn numbering_copies(&mut self, rows: LogicalPlan) -> Result<LogicalPlan> {
-        let (name, all): (_, Vec<Expr>) = (self.claim("copy", &DataType::UInt64), plans::columns(&rows));
-        let numbered = plans::numbered(rows, row_number_udwf(), all.clone(), Vec::new(), &name)?;
-        Ok(plans::project(numbered, all.into_iter().chain([ident(name)]).collect())?)
+    /// The left rows that have, or lack, their like on the right.
+    fn matched(
+        &mut self,
+        [left, right]: [LogicalPlan; 2],
+        mut pairs: Vec<[Typed; 2]>,
+        kind: JoinType,
+        keeps_copies: bool,
+    ) -> Result<(LogicalPlan, Vec<Typed>)> {
+        let values = pairs.iter().map(|[left, _]| left.clone()).collect();
+        pairs.iter_mut().try_for_each(|pair| typing::comparable(pair))?;
+        let (mut left_keys, mut right_keys): (Vec<Expr>, Vec<Expr>) =
+            pairs.into_iter().map(|[left, right]| (left.expr, right.expr)).unzip();
+        let (left, right) = match keeps_copies {
+            true => (self.numbering_copies(left, &mut left_keys)?, self.numbering_copies(right, &mut right_keys)?),
+            false => (plans::distinct(left), right),
+        };
+        let conditions = left_keys.into_iter().zip(right_keys).map(|(left, right)| plans::same(left, right));
+        self.project(plans::join(left, right, kind, conditions)?, values)
+    }
+
+    /// Adds a key by which the second copy of a row matches only a second copy on the other side.
+    fn numbering_copies(&mut self, rows: LogicalPlan, keys: &mut Vec<Expr>) -> Result<LogicalPlan> {
+        let (name, all) = (self.claim("copy", &DataType::UInt64), plans::columns(&rows));
+        keys.push(ident(&name));
+        Ok(plans::numbered(rows, row_number_udwf(), all, Vec::new(), &name)?)
     }
 }
 

@@ -39,11 +39,11 @@ fn kinds() -> [(&'static str, DataType); 8] {
     [
         ("a number", DataType::Float64),
         ("an integer", DataType::Int64),
-        ("text", DataType::Utf8View),
         ("a timestamp", TIMESTAMP),
         ("a date", DataType::Date32),
         ("a boolean", DataType::Boolean),
         ("an interval", INTERVAL),
+        ("text", DataType::Utf8View),
         ("an array", DataType::new_list(DataType::Int64, true)),
     ]
 }
@@ -70,11 +70,22 @@ fn explain(
             tried[place] = any_value(data_type.clone());
             takes(&tried)
         };
-        if let Some((kind, data_type)) = kinds().into_iter().find(fits) {
-            let (what, actual) = (written(place), type_name(&argument.data_type));
+        let fitting = kinds().into_iter().filter(fits).collect_vec();
+        // Text converts to much else, and much else to text. It is what is meant if it is all that fits, or if everything does.
+        let is_text = |(_, data_type): &&(&str, DataType)| data_type.is_string();
+        let wanted = fitting.iter().find(is_text).filter(|_| fitting.len() > 5).or(fitting.first());
+        if let Some((kind, data_type)) = wanted.cloned() {
+            let (what, actual) = (written(place), type_name(&argument.clone().surfaced().data_type));
             let error = invalid(format!("{name} needs {kind}, but {what} is {actual}"));
             return match data_type {
                 DataType::List(_) => error.hint("Write an array in brackets, as in [1, 2]."),
+                _ if !argument.data_type.is_string()
+                    && !data_type.is_string()
+                    && argument.data_type.is_temporal() != data_type.is_temporal()
+                    || argument.data_type.is_nested() =>
+                {
+                    error.hint(format!("Pass {kind} there, and check the order of the arguments."))
+                }
                 _ => {
                     let operand = if what.starts_with("argument ") { "…" } else { &what };
                     error.hint(format!("Convert it: CAST({operand} AS {}).", type_name(&data_type)))
@@ -96,7 +107,7 @@ fn explain(
         };
         fillers().any(|filler| takes(&vec![filler.clone(); *count]) || takes(&padded(filler)))
     };
-    let counts = (0..=MOST_ARGUMENTS_TRIED).filter(takes_so_many).collect_vec();
+    let counts = (1..=MOST_ARGUMENTS_TRIED).filter(takes_so_many).collect_vec();
     if let (Some(least), Some(most), false) = (counts.first(), counts.last(), counts.contains(&arguments.len())) {
         let wanted = match (*least, *most) {
             (1, 1) => "1 argument".to_owned(),

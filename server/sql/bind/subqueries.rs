@@ -105,7 +105,9 @@ impl Binder<'_> {
     /// A row and a subquery with as many columns, each pair ready to be compared.
     fn compared_with(&mut self, tested: &ast::Expr, query: &Query, scope: &Scope) -> Result<(Vec<Expr>, Subquery)> {
         let relation = self.query(query, Some(scope))?;
-        let row = if relation.columns.len() == 1 { vec![self.expr(tested, scope)?] } else { self.row(tested, scope)? };
+        let is_single = relation.columns.len() == 1;
+        let row =
+            self.repeated(|binder| if is_single { binder.exprs([tested], scope) } else { binder.row(tested, scope) })?;
         if row.len() != relation.columns.len() {
             let (given, wanted) = (relation.columns.len(), row.len());
             return Err(invalid(format!("the subquery has {given} columns, but is compared with {wanted}")));

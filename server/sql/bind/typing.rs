@@ -12,7 +12,6 @@ use itertools::Itertools;
 
 use super::{invalid, literals};
 use crate::error::Result;
-use crate::sql::engine::is_constant;
 use crate::sql::{functions, type_name};
 
 pub(super) const UTC: &str = "UTC";
@@ -101,6 +100,20 @@ impl Typed {
         }
     }
 
+    /// Makes a text literal that spells a number into that number.
+    pub fn read_as_number(&mut self) {
+        if let Some(number) = self.text().and_then(|text| literals::typed_number(text.trim())) {
+            *self = number;
+        }
+    }
+
+    /// For a use in which a literal's own digits would be too few, or a decimal is not taken.
+    pub fn widen_literal(&mut self) {
+        if self.shown == Shown::Double {
+            self.convert(&DataType::Float64);
+        }
+    }
+
     /// In the type in which a client gets it.
     pub fn surfaced(self) -> Self {
         match self.shown {
@@ -158,11 +171,10 @@ pub(super) fn comparable(values: &mut [Typed]) -> Result<()> {
     type_parameters(values);
     if values.iter().any(|value| value.data_type.is_decimal()) {
         // DataFusion would round `'8.123'` to the digits of the other side.
-        for value in values.iter_mut() {
-            if let Some(number) = value.text().and_then(|text| literals::typed_number(text.trim())) {
-                *value = number;
-            }
-        }
+        values.iter_mut().for_each(Typed::read_as_number);
+    }
+    if values.iter().any(|value| value.data_type.is_string()) {
+        values.iter_mut().for_each(Typed::widen_literal);
     }
     if let Some(common) = lossless_type(values) {
         if common == INTERVAL {
@@ -187,6 +199,9 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
     type_parameters(values);
     let is_instant = |value: &Typed| value.shown == Shown::Instant;
     let has_instant = values.iter().any(is_instant);
+    if values.iter().any(|value| value.data_type == DataType::Boolean) {
+        values.iter_mut().filter(|value| value.text().is_some()).for_each(|value| value.convert(&DataType::Boolean));
+    }
     if let Some(common) = lossless_type(values) {
         values.iter_mut().for_each(|value| value.convert(&common));
     }
@@ -244,7 +259,7 @@ pub(super) fn lossless_type(values: &[Typed]) -> Option<DataType> {
     None
 }
 
-/// Nanoseconds reach only from 1677 to 2262. They are used when a value has them and no other can be further out.
+/// Nanoseconds reach only from 1677 to 2262. They are used when a value has them, unless a literal is further out.
 fn common_unit(values: &[Typed]) -> TimeUnit {
     let is_fine = |value: &Typed| {
         matches!(value.data_type, DataType::Timestamp(TimeUnit::Nanosecond, _))
@@ -254,7 +269,7 @@ fn common_unit(values: &[Typed]) -> TimeUnit {
         let literal = if let Expr::Cast(cast) = &value.expr { &*cast.expr } else { &value.expr };
         match literal.as_literal().and_then(ScalarValue::try_as_str).flatten() {
             Some(text) => ("1678".."2262").contains(&text.trim_start()),
-            None => is_constant(&value.expr) && value.data_type.is_null(),
+            None => true,
         }
     };
     let fits = values.iter().any(is_fine) && values.iter().all(|value| is_fine(value) || is_near(value));

@@ -44,7 +44,12 @@ impl Binder<'_> {
                 .try_collect()?;
             let (data_type, shown) = match target {
                 Some(&target) => (target.clone(), Shown::AsIs),
-                None => typing::merged(&mut values, "a column of VALUES")?,
+                None => {
+                    if values.iter().any(|value| value.data_type.is_numeric()) {
+                        values.iter_mut().for_each(Typed::read_as_number);
+                    }
+                    typing::merged(&mut values, "a column of VALUES")?
+                }
             };
             exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(converted(value, &data_type)));
             let name = format!("column{}", place + 1);
@@ -59,6 +64,9 @@ fn converted(mut value: Typed, to: &DataType) -> Expr {
     value.expect(to);
     if to.is_integer() {
         value.expr = assigned(value.expr, &value.data_type, to);
+    }
+    if matches!(to, DataType::Decimal256(..)) {
+        value.read_as_number();
     }
     value.cast(to).expr
 }

@@ -46,9 +46,9 @@ impl Binder<'_> {
             .iter()
             .map(|key| paging::sort_key(with_room(self.expr(&key.expr, scope)?, &window_frame), key))
             .try_collect()?;
-        let is_negative = |bound: &WindowFrameBound| matches!(bound, WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset) if offset.to_string().contains('-'));
+        let is_negative = |bound: &WindowFrameBound| matches!(bound, WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset) if offset.to_string().contains('-') || offset.try_as_str().flatten().is_some_and(|text| !text.contains(char::is_numeric)));
         if is_negative(&window_frame.start_bound) || is_negative(&window_frame.end_bound) {
-            return Err(invalid("the offset of a window's frame cannot be negative"));
+            return Err(invalid("the offset of a window's frame must be a number or an interval that is not negative"));
         }
         window_frame.regularize_order_bys(&mut order_by)?;
         let filter =
@@ -89,6 +89,10 @@ impl Binder<'_> {
                 refuse_if(null_treatment.is_some(), "IGNORE NULLS with this default")?;
                 let is_beyond = hoisted(vec![Typed::literal(true), by.clone()])?.expr.is_null();
                 expr::choice(None, vec![is_beyond], vec![default.clone(), hoisted(vec![value.clone(), by.clone()])?])
+            }
+            [value, _, default] if is_shift => {
+                default.shown = value.shown;
+                hoisted(arguments)
             }
             _ => hoisted(arguments),
         }
@@ -165,6 +169,7 @@ fn keeps_type(value: &Typed, default: &Typed) -> bool {
     literal.is_null()
         || default.text().is_some()
         || there_and_back.is_ok_and(|back| back == *literal)
+        || value.data_type.is_temporal() != default.data_type.is_temporal()
         || typing::merged(&mut [value.clone(), default.clone()], "").is_err()
 }
 

@@ -22,7 +22,19 @@ pub(super) fn correct(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<E
         }
         Expr::AggregateFunction(call) => {
             check_distinct(&call.func, call.params.distinct)?;
-            false
+            match &mut call.params.args[..] {
+                [Expr::Cast(double)]
+                    if call.func.name() == "avg"
+                        && !call.params.distinct
+                        && *double.field.data_type() == DataType::Float64
+                        && functions::units_in_one(&double.expr.get_type(schema)?).is_some() =>
+                {
+                    (call.params.args, call.func) =
+                        (vec![std::mem::take(&mut *double.expr)], functions::decimal_mean());
+                    true
+                }
+                _ => false,
+            }
         }
         Expr::WindowFunction(call) if let WindowFunctionDefinition::AggregateUDF(function) = &call.fun => {
             check_distinct(function, call.params.distinct)?;

@@ -16,6 +16,7 @@ mod simplifier;
 mod statistics;
 mod switches;
 mod text_casts;
+mod volatile;
 mod wide_decimals;
 
 use std::sync::{Arc, LazyLock};
@@ -52,7 +53,7 @@ fn optimizer() -> Optimizer {
 /// The plan must be analyzed.
 pub(super) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
     static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(optimizer);
-    let plan = dependencies::hide(grouping_sets::hide_keys(plan)?)?;
+    let plan = dependencies::hide(grouping_sets::hide_keys(volatile::draw_once(plan)?)?)?;
     let plan = OPTIMIZER.optimize(plan, config, |_, _| {})?;
     orderings::hide(short_circuits::protect(null_keys::extract(plan, config)?)?)
 }

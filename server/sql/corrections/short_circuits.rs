@@ -3,7 +3,7 @@
 //! DataFusion computes both sides of AND and OR for a whole batch, and turns a boolean CASE into those.
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::expr::Case;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
@@ -11,6 +11,9 @@ use datafusion::logical_expr::utils::{merge_schema, split_binary_owned};
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, binary_expr, cast, lit};
 
 use crate::sql::{is_constant, plans};
+
+/// Each level repeats its terms, so a deeper nest is left as it is.
+const MOST_LEVELS: usize = 6;
 
 /// Whether it is of a kind that people protect: a division, a cast of text, a root or a logarithm.
 fn is_risky(part: &Expr, schema: &DFSchema) -> bool {
@@ -76,9 +79,23 @@ fn connective(expr: &Expr) -> Option<Operator> {
     }
 }
 
+/// How often AND and OR take turns on the way down.
+#[recursive::recursive]
+fn levels(expr: &Expr) -> usize {
+    let mut deepest = 0;
+    let _ = expr.apply_children(|part| {
+        deepest =
+            deepest.max(levels(part) + usize::from(connective(expr).is_some() && connective(part) != connective(expr)));
+        Ok(TreeNodeRecursion::Continue)
+    });
+    deepest
+}
+
 #[recursive::recursive]
 fn in_order(expr: Expr, schema: &DFSchema, only_truth_counts: bool) -> Result<Expr> {
-    let Some(op) = connective(&expr).filter(|_| may_fail(&expr, schema) && !expr.is_volatile()) else {
+    let Some(op) =
+        connective(&expr).filter(|_| may_fail(&expr, schema) && !expr.is_volatile() && levels(&expr) <= MOST_LEVELS)
+    else {
         return Ok(expr.map_children(|part| in_order(part, schema, false).map(Transformed::yes))?.data);
     };
     let join = |terms: Vec<Expr>| terms.into_iter().reduce(|left, right| binary_expr(left, op, right));

@@ -21,12 +21,12 @@ mod rows;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{JoinType, Result, not_impl_err};
+use datafusion::common::{JoinType, Result, ScalarValue, not_impl_err};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Case, Expr, Filter, Join, LogicalPlan, ident, lit};
+use datafusion::logical_expr::{Case, Expr, Filter, Join, LogicalPlan, Union, ident, lit};
 
 use self::lift::Names;
-use self::rows::{Rows, as_outer, is_one_row, needs_join};
+use self::rows::{Rows, as_outer, is_one_row, needs_join, read_twice};
 use super::functions::unknowable;
 use super::plans::{self, any_expr};
 
@@ -119,8 +119,8 @@ fn rewrite_join(join: Join, names: &Names) -> Result<LogicalPlan> {
         (_, None) if !is_lateral => plans::join(left, right, kind, conditions)?,
         (_, None) => lateral(left, right, kind, conditions, names)?,
         (JoinType::Inner, Some(test)) => filtered(lateral(left, right, kind, conditions, names)?, test, names)?,
-        (JoinType::Full, Some(_)) => {
-            return not_impl_err!("a subquery that reads both sides of a FULL JOIN, in its ON");
+        (JoinType::Full, Some(test)) => {
+            return in_two_halves(left, right, conditions.into_iter().fold(test, Expr::and), columns, names);
         }
         // The optional side is filtered anew for each row of the other.
         (_, Some(test)) => {
@@ -131,6 +131,33 @@ fn rewrite_join(join: Join, names: &Names) -> Result<LogicalPlan> {
         }
     };
     plans::project(joined, columns)
+}
+
+/// A FULL JOIN as a left join, and the right rows that match nothing.
+fn in_two_halves(
+    left: LogicalPlan,
+    right: LogicalPlan,
+    test: Expr,
+    columns: Vec<Expr>,
+    names: &Names,
+) -> Result<LogicalPlan> {
+    let (left, right) = (read_twice(left), read_twice(right));
+    let half = |kind| {
+        let rows = rewrite(plans::join(left.clone(), right.clone(), kind, [test.clone()])?, names)?;
+        let value = |(place, column): (usize, &Expr)| {
+            let is_there = column.try_as_col().is_some_and(|column| plans::has_column(&rows, column));
+            if is_there { column.clone() } else { lit(ScalarValue::Null) }.alias(format!("__half_{place}"))
+        };
+        let values = columns.iter().enumerate().map(value).collect();
+        plans::project(rows, values).map(Arc::new)
+    };
+    let both =
+        LogicalPlan::Union(Union::try_new_with_loose_types(vec![half(JoinType::Left)?, half(JoinType::RightAnti)?])?);
+    let named = plans::columns(&both)
+        .into_iter()
+        .zip(columns.iter().map(Expr::qualified_name))
+        .map(|(value, (table, name))| value.alias_qualified(table, name));
+    plans::project(both, named.collect())
 }
 
 fn lateral(

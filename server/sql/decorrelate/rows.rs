@@ -248,7 +248,7 @@ fn negated(test: &Expr) -> Option<Expr> {
     }
 }
 
-fn read_twice(rows: LogicalPlan) -> LogicalPlan {
+pub(super) fn read_twice(rows: LogicalPlan) -> LogicalPlan {
     if shared::is_unstable(&rows) { shared::share(rows) } else { rows }
 }
 

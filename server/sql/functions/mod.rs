@@ -13,6 +13,7 @@ mod everyday;
 mod extreme;
 mod fold;
 mod kernel;
+mod mean;
 mod nearest_double;
 mod respell;
 mod single_value;
@@ -36,6 +37,8 @@ use datafusion::arrow::datatypes::{
 };
 use datafusion::functions_aggregate::variance::var_samp_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+pub use mean::mean_of_parts;
+pub(super) use mean::{decimal_mean, units_in_one};
 pub(super) use nearest_double::nearest_double;
 pub(super) use single_value::single_value;
 pub use time::{date_trunc, finest_unit};
@@ -134,6 +137,6 @@ pub fn all_guards<'a>(
             Castable::Timestamp.function(),
             Castable::Decimal.function(),
         ],
-        twins.flatten().collect(),
+        twins.flatten().chain([decimal_mean()]).collect(),
     )
 }

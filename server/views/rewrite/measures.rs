@@ -11,7 +11,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Operator, binary_expr, cast, id
 
 use super::{Deriver, Missing};
 use crate::sql::Engine;
-use crate::sql::functions::bitmap_count;
+use crate::sql::functions::{bitmap_count, mean_of_parts};
 use crate::views::definition::{ROW_COUNT, measure_column};
 use crate::views::measure::{Call, Function, Measure, Outcome, only_where, spread_of_parts};
 
@@ -37,7 +37,7 @@ impl Deriver<'_> {
             Outcome::Merged(function) => self.merge(function.reapplied(part(function)?).unwrap_or_default()),
             Outcome::Average => {
                 let (total, count) = (part(Function::Sum)?, part(Function::Count)?);
-                cast(self.merge(sum(total)), DataType::Float64) / cast(self.merge(sum(count)), DataType::Float64)
+                mean_of_parts(self.merge(sum(total)), self.merge(sum(count)), &self.type_of(argument)?)
             }
             Outcome::Spread(spread) => {
                 let variance = part(Function::Variance)?;
