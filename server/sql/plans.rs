@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::FieldRef;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, JoinConstraint, JoinType, NullEquality, Result};
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
@@ -12,13 +13,14 @@ use datafusion::logical_expr::{
     Aggregate, Distinct, Expr, Filter, Join, LogicalPlan, Operator, Projection, SortExpr, Subquery, Window,
     WindowFrame, WindowUDF, binary_expr,
 };
+use itertools::Itertools;
 
 pub(super) fn columns(plan: &LogicalPlan) -> Vec<Expr> {
     plan.schema().columns().into_iter().map(Expr::Column).collect()
 }
 
 pub(super) fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
-    let is_input = |(expr, (table, field)): (&Expr, (Option<&_>, &Arc<datafusion::arrow::datatypes::Field>))| {
+    let is_input = |(expr, (table, field)): (&Expr, (Option<&_>, &FieldRef))| {
         expr.try_as_col().is_some_and(|column| column.relation.as_ref() == table && column.name == *field.name())
     };
     if exprs.len() == input.schema().fields().len() && exprs.iter().zip(input.schema().iter()).all(is_input) {
@@ -149,7 +151,10 @@ pub(super) fn subquery(plan: LogicalPlan) -> Subquery {
 fn free_references(plan: &LogicalPlan) -> Vec<Expr> {
     let inputs = plan.inputs();
     let mut free: Vec<Expr> = inputs.iter().flat_map(|input| free_references(input)).collect();
-    let is_satisfied = |reference: &Expr| matches!(reference, Expr::OuterReferenceColumn(_, column) if inputs.iter().any(|input| has_column(input, column)));
+    let is_satisfied = |reference: &Expr| match reference {
+        Expr::OuterReferenceColumn(_, column) => inputs.iter().any(|input| has_column(input, column)),
+        _ => false,
+    };
     // The right side of a lateral join reads the left.
     if matches!(plan, LogicalPlan::Join(join) if matches!(*join.right, LogicalPlan::Subquery(_))) {
         free.retain(|reference| !is_satisfied(reference));
@@ -164,7 +169,7 @@ fn free_references(plan: &LogicalPlan) -> Vec<Expr> {
             Ok(TreeNodeRecursion::Continue)
         })
     });
-    itertools::Itertools::unique(free.into_iter()).collect()
+    free.into_iter().unique().collect()
 }
 
 /// Whether some part of one of the node's own expressions passes the test.

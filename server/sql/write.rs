@@ -80,7 +80,10 @@ impl<'a> Write<'a> {
                     )
                 };
                 refuse_if(options.iter().any(fills_in), "a default or generated column")?;
-                let collates = |option: &&ColumnOption| matches!(option, ColumnOption::Collation(name) if name.to_string() != "\"c\"");
+                let collates = |option: &&ColumnOption| match option {
+                    ColumnOption::Collation(name) => name.to_string() != "\"c\"",
+                    _ => false,
+                };
                 refuse_if(options.iter().any(collates), "a collation other than \"C\"")?;
                 let constrains = !create.constraints.is_empty()
                     || options.iter().any(|option| !matches!(option, ColumnOption::Null));
@@ -152,7 +155,12 @@ impl<'a> Rewrite<'a> {
         else {
             return Err(Kind::InvalidSql.error("UPDATE and DELETE take one table"));
         };
-        let is_whole = matches!(relation, TableFactor::Table { version: None, json_path: None, sample: None, partitions, .. } if partitions.is_empty());
+        let is_whole = match relation {
+            TableFactor::Table { version: None, json_path: None, sample: None, partitions, .. } => {
+                partitions.is_empty()
+            }
+            _ => false,
+        };
         refuse_if(!is_whole, "a sample, a partition or a version of a table in UPDATE or DELETE")?;
         refuse_if(
             alias.as_ref().is_some_and(|alias| !alias.columns.is_empty()),

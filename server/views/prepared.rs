@@ -122,7 +122,8 @@ impl Shape {
         let (star, names) = star_of(template.parse()).await?;
         let versions = star.tree.versions(router.tables)?;
         let shape = Self { versions, star, names, rollups: Mutex::default(), plans: Mutex::default() };
-        // The binder treats some literals by their value, such as text beside a decimal. Parameters cannot stand for those.
+        // The binder treats some literals by their value, such as text beside a decimal.
+        // Parameters cannot stand for those.
         let (ordinary, _) = star_of(template.parse_with_literals()).await?;
         let filled = shape.with_literals(template).ok()?.filters;
         filled.iter().unique().eq(&ordinary.filters).then_some(shape)

@@ -56,7 +56,10 @@ impl Parts<'_> {
     /// One GROUP BY can sort its rows in one way only, but `array_agg` sorts for itself. This makes a `string_agg`
     /// that wants a second order into one, and returns its separator.
     fn avoid_second_sort(&mut self, others: &[Hoisted]) -> Option<Typed> {
-        let has_other_order = |other: &Hoisted| matches!(&other.call, Expr::AggregateFunction(call) if !call.params.order_by.is_empty() && call.params.order_by != self.order_by);
+        let has_other_order = |other: &Hoisted| match &other.call {
+            Expr::AggregateFunction(call) => !call.params.order_by.is_empty() && call.params.order_by != self.order_by,
+            _ => false,
+        };
         let [text, _] = &self.arguments[..] else { return None };
         if self.function.name() != "string_agg" || self.order_by.is_empty() || !others.iter().any(has_other_order) {
             return None;
@@ -136,6 +139,9 @@ impl Binder<'_> {
         // DataFusion fails on an order that an aggregate has no use for (apache/datafusion#25401).
         if !function.supports_within_group_clause() && !DEPENDS_ON_ORDER.contains(&function.name()) {
             order_by.clear();
+        }
+        if function.name() == "count" && call.is_distinct {
+            arguments = arguments.into_iter().map(Typed::ordered).collect();
         }
         if let ("min" | "max", [span @ Typed { data_type: DataType::Interval(_), .. }]) =
             (function.name(), &arguments[..])

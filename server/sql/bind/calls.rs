@@ -285,7 +285,9 @@ pub(super) fn typed_call(
     nodes: &[Option<&ast::Expr>],
     build: impl Fn(Vec<Expr>) -> Expr,
 ) -> Result<Typed> {
-    if !EXACT.contains(&own) {
+    if own.starts_with("array_") || own == "make_array" {
+        typing::widen_unless_beside_decimals(&mut arguments);
+    } else if !EXACT.contains(&own) {
         arguments.iter_mut().for_each(Typed::widen_literal);
     }
     let has = |shown| arguments.iter().any(|argument| argument.shown == shown);
@@ -297,7 +299,7 @@ pub(super) fn typed_call(
     Ok(match value.data_type {
         DataType::UInt64 if !reads_unsigned && !own.starts_with("arrow_") && !is_stored_number(own) => signed(value),
         DataType::Int64 if keeps_unsigned => Typed { shown: Shown::Unsigned, ..value },
-        DataType::Decimal128(..) if has_literal => Typed { shown: Shown::Double, ..value },
+        DataType::Decimal128(..) if has_literal && EXACT.contains(&own) => Typed { shown: Shown::Double, ..value },
         DataType::Timestamp(_, None) if has_instant => Typed { shown: Shown::Instant, ..value },
         _ => value,
     })
@@ -308,7 +310,7 @@ fn is_stored_number(function: &str) -> bool {
     matches!(function, "get_field" | "array_element" | "array_max" | "array_min" | "array_any_value")
 }
 
-/// DataFusion's ranks and lengths are unsigned, so `rank - 1` would be a decimal, and a difference could not be negative.
+/// DataFusion's ranks and lengths are unsigned. `rank - 1` would be a decimal, and no difference negative.
 fn signed(value: Typed) -> Typed {
     Typed { shown: Shown::Unsigned, ..value.cast(&DataType::Int64) }
 }

@@ -10,7 +10,7 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, AccessExpr, BinaryOperator, Ident, Value, VisitMut, VisitorMut};
 
 use super::scope::Scope;
-use super::typing::Typed;
+use super::typing::{self, Typed};
 use super::{Binder, literals, operators};
 use crate::error::{Error, Result};
 use crate::sql::Engine;
@@ -57,7 +57,11 @@ impl Binder<'_> {
     fn with_operands(&mut self, mut node: ast::Expr, bound: Vec<Typed>, scope: &Scope) -> Result<Typed> {
         let mut children = Children { binder: self, scope, operands: bound, is_root: true };
         node.visit(&mut children).break_value().map_or(Ok(()), Err)?;
-        let operands = children.operands;
+        let mut operands = children.operands;
+        match node {
+            ast::Expr::Array(_) => typing::widen_unless_beside_decimals(&mut operands),
+            _ => operands.iter_mut().for_each(Typed::widen_literal),
+        }
         self.over_stand_ins(node, operands)
     }
 
@@ -110,7 +114,7 @@ impl VisitorMut for Children<'_, '_, '_> {
         };
         if !std::mem::take(&mut self.is_root) && !stays {
             match self.binder.expr(node, self.scope) {
-                Ok(operand) => self.operands.push(operand.surfaced()),
+                Ok(operand) => self.operands.push(operand),
                 Err(error) => return ControlFlow::Break(error),
             }
             *node = stand_in(self.operands.len() - 1);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::functions_aggregate::expr_fn::count;
+use datafusion::functions_aggregate::expr_fn::{count, first_value};
 use datafusion::logical_expr::{Expr, GroupingSet, LogicalPlan, Union, lit};
 use datafusion::sql::sqlparser::ast::{self, GroupByExpr, GroupByWithModifier};
 use itertools::Itertools;
@@ -174,14 +174,24 @@ impl Binder<'_> {
         }
         let keys = grouping.keys.iter().map(|key| key.expr.clone()).collect_vec();
         let (mut computed, mut columns) = (Vec::new(), Vec::new());
-        for key in grouping.keys {
+        let (mut results, mut examples) = (Vec::new(), Vec::new());
+        for mut key in grouping.keys {
+            // Equal intervals can differ in their parts. They are grouped by length, and shown by one of them.
+            let mut example = None;
+            if matches!(key.data_type, DataType::Interval(_)) && grouping.sets.is_none() {
+                let (definition, column) =
+                    self.define("key", Typed { expr: first_value(key.expr.clone(), Vec::new()), ..key.clone() });
+                examples.push(definition);
+                (example, key) = (Some(column.expr), key.ordered());
+            }
             let (definition, column) =
                 if key.expr.try_as_col().is_some() { (key.expr.clone(), key) } else { self.define("key", key) };
             computed.push(definition);
+            results.push(example.unwrap_or_else(|| column.expr.clone()));
             columns.push(column.expr);
         }
         for expr in later {
-            *expr = rebased(std::mem::take(expr), &keys, &columns)?;
+            *expr = rebased(std::mem::take(expr), &keys, &results)?;
         }
 
         let call = |hoisted: &Hoisted| match &hoisted.call {
@@ -194,6 +204,7 @@ impl Binder<'_> {
             _ => Ok(hoisted.definition()),
         };
         let mut calls: Vec<Expr> = aggregates.iter().map(call).try_collect()?;
+        calls.extend(examples);
         if calls.is_empty() && columns.is_empty() {
             calls.push(count(lit(1i64)).alias(self.claim("count", &DataType::Int64)));
         }

@@ -142,11 +142,11 @@ fn scaled_interval(sides: &[Typed; 2], op: Operator) -> Option<Typed> {
 fn prepare_times(sides: &mut [Typed; 2], op: Operator) {
     match sides {
         // Arrow would drop the hours.
-        [date, span] | [span, date] if is_date(&date.data_type) && is_span(&span.data_type) => {
-            if !is_whole_days(&span.expr) {
-                date.convert(&TIMESTAMP);
-                span.convert(&INTERVAL);
-            }
+        [date, span] | [span, date]
+            if is_date(&date.data_type) && is_span(&span.data_type) && !is_whole_days(&span.expr) =>
+        {
+            date.convert(&TIMESTAMP);
+            span.convert(&INTERVAL);
         }
         [time, span] | [span, time] if is_timestamp(&time.data_type) && is_span(&span.data_type) => {
             span.convert(&INTERVAL);

@@ -204,6 +204,11 @@ impl Binder<'_> {
         if is_distinct && !order_by.iter().all(|(key, _)| follows_from(&key.expr, scope.items)) {
             return Err(invalid("with SELECT DISTINCT, what ORDER BY reads must be in the select list"));
         }
+        // Equal intervals can differ in their parts.
+        if is_distinct && scope.items.iter().any(|item| matches!(item.value.data_type, DataType::Interval(_))) {
+            let distinct_on = scope.items.iter().map(|item| item.value.clone().ordered()).collect();
+            return Ok(Output { items: scope.items.to_vec(), is_distinct: false, distinct_on, order_by });
+        }
         Ok(Output { items: scope.items.to_vec(), is_distinct, distinct_on, order_by })
     }
 

@@ -71,10 +71,11 @@ fn explain(
             takes(&tried)
         };
         let fitting = kinds().into_iter().filter(fits).collect_vec();
-        // Text converts to much else, and much else to text. It is what is meant if it is all that fits, or if everything does.
+        // Much converts to and from text. Text is what is meant if it alone fits, or if everything does.
         let is_text = |(_, data_type): &&(&str, DataType)| data_type.is_string();
         let wanted = fitting.iter().find(is_text).filter(|_| fitting.len() > 5).or(fitting.first());
-        if let Some((kind, data_type)) = wanted.cloned() {
+        let is_other_kind = |(_, wanted): &(&str, DataType)| !(wanted.is_nested() && argument.data_type.is_nested());
+        if let Some((kind, data_type)) = wanted.cloned().filter(is_other_kind) {
             let (what, actual) = (written(place), type_name(&argument.clone().surfaced().data_type));
             let error = invalid(format!("{name} needs {kind}, but {what} is {actual}"));
             return match data_type {
@@ -84,7 +85,7 @@ fn explain(
                     && argument.data_type.is_temporal() != data_type.is_temporal()
                     || argument.data_type.is_nested() =>
                 {
-                    error.hint(format!("Pass {kind} there, and check the order of the arguments."))
+                    error.hint(format!("Pass {kind} in its place."))
                 }
                 _ => {
                     let operand = if what.starts_with("argument ") { "…" } else { &what };

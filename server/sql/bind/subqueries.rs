@@ -73,21 +73,15 @@ impl Binder<'_> {
                 Ok(Typed::boolean(operators::balanced(tests.collect::<Result<_>>()?, connective)))
             }
             _ => {
-                let (tested, array) = (self.expr(tested, scope)?.surfaced(), self.expr(among, scope)?);
-                self.over_array(tested, written, op, array, is_all)
+                let mut operands = self.exprs([tested, among], scope)?;
+                typing::widen_unless_beside_decimals(&mut operands);
+                self.over_array(operands, written, op, is_all)
             }
         }
     }
 
     /// DataFusion's ALL keeps SQL's logic for NULL, and its ANY does not. So ANY is NOT ALL of the opposite.
-    fn over_array(
-        &self,
-        tested: Typed,
-        written: &BinaryOperator,
-        op: Operator,
-        array: Typed,
-        is_all: bool,
-    ) -> Result<Typed> {
+    fn over_array(&self, operands: Vec<Typed>, written: &BinaryOperator, op: Operator, is_all: bool) -> Result<Typed> {
         let compare_op = match op {
             _ if is_all => written.clone(),
             Operator::Eq => BinaryOperator::NotEq,
@@ -98,7 +92,7 @@ impl Binder<'_> {
             _ => BinaryOperator::Lt,
         };
         let all = ast::Expr::AllOp { left: Box::new(stand_in(0)), compare_op, right: Box::new(stand_in(1)) };
-        let all = self.over_stand_ins(all, vec![tested, array])?.expr;
+        let all = self.over_stand_ins(all, operands)?.expr;
         Ok(Typed::new(if is_all { all } else { !all }, DataType::Boolean))
     }
 

@@ -4,6 +4,7 @@
 //! in which they were written, by which views are matched.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, IntervalUnit, TimeUnit};
+use datafusion::common::utils::base_type;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::binary::{comparison_coercion, type_union_coercion};
 use datafusion::logical_expr::expr::Placeholder;
@@ -228,6 +229,14 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
         return Ok((DataType::Float64, Shown::AsIs));
     }
     Ok((common, shown))
+}
+
+/// For what goes into an array, or is looked for in one.
+pub(super) fn widen_unless_beside_decimals(values: &mut [Typed]) {
+    let is_decimal = |value: &Typed| value.shown != Shown::Double && base_type(&value.data_type).is_decimal();
+    if !values.iter().any(is_decimal) {
+        values.iter_mut().for_each(Typed::widen_literal);
+    }
 }
 
 pub(super) fn type_parameters(values: &mut [Typed]) {

@@ -31,7 +31,6 @@ impl Binder<'_> {
         let (mut exprs, mut columns) = (vec![Vec::with_capacity(width); rows.len()], Vec::new());
         for place in 0..width {
             let target = targets.and_then(|targets| targets.get(place));
-            let is_default = |node: &ast::Expr| matches!(node, ast::Expr::Identifier(word) if word.value == "default" && word.quote_style.is_none());
             let mut values: Vec<Typed> = rows
                 .iter()
                 .map(|row| {
@@ -58,6 +57,10 @@ impl Binder<'_> {
         }
         Ok(Relation { plan: rows_of(exprs, &columns)?, columns })
     }
+}
+
+fn is_default(node: &ast::Expr) -> bool {
+    matches!(node, ast::Expr::Identifier(word) if word.value == "default" && word.quote_style.is_none())
 }
 
 fn converted(mut value: Typed, to: &DataType) -> Expr {

@@ -46,8 +46,7 @@ impl Binder<'_> {
             .iter()
             .map(|key| paging::sort_key(with_room(self.expr(&key.expr, scope)?, &window_frame), key))
             .try_collect()?;
-        let is_negative = |bound: &WindowFrameBound| matches!(bound, WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset) if offset.to_string().contains('-') || offset.try_as_str().flatten().is_some_and(|text| !text.contains(char::is_numeric)));
-        if is_negative(&window_frame.start_bound) || is_negative(&window_frame.end_bound) {
+        if !is_sound(&window_frame.start_bound) || !is_sound(&window_frame.end_bound) {
             return Err(invalid("the offset of a window's frame must be a number or an interval that is not negative"));
         }
         window_frame.regularize_order_bys(&mut order_by)?;
@@ -156,6 +155,12 @@ fn with_room(key: Typed, frame: &WindowFrame) -> Typed {
         (Some(own), Some(needed)) => key.cast(&DataType::Decimal128(38, own.max(needed))),
         _ => key,
     }
+}
+
+/// An offset is still text here, unless it counts rows.
+fn is_sound(bound: &WindowFrameBound) -> bool {
+    let (WindowFrameBound::Preceding(offset) | WindowFrameBound::Following(offset)) = bound else { return true };
+    offset.try_as_str().flatten().is_none_or(|text| text.contains(char::is_numeric) && !text.contains('-'))
 }
 
 fn is_fixed(value: &Typed) -> bool {

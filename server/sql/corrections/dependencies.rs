@@ -3,8 +3,8 @@
 //! DataFusion goes on believing it after an UNNEST, or after a join and a second GROUP BY. It then drops a
 //! DISTINCT, a key of ORDER BY or a whole join.
 
-use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::LogicalPlan;
 
 use crate::sql::functions::make_opaque;
@@ -18,9 +18,13 @@ pub(super) fn hide(plan: LogicalPlan) -> Result<LogicalPlan> {
 fn hide_under(plan: LogicalPlan, may_repeat: bool) -> Result<Transformed<LogicalPlan>> {
     use LogicalPlan::*;
     let below = may_repeat || matches!(plan, Join(_) | Unnest(_) | Aggregate(_) | Distinct(_) | RecursiveQuery(_));
-    let mut node = plan
-        .map_subqueries(|subquery| hide_under(subquery, false))?
-        .transform_data(|plan| plan.map_children(|input| hide_under(input, below)))?;
+    // A semi or an anti join only looks rows up on its right.
+    let mut is_looked_up =
+        [false, matches!(&plan, Join(join) if matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti))]
+            .into_iter();
+    let input = |input| hide_under(input, below & !is_looked_up.next().unwrap_or(false));
+    let mut node =
+        plan.map_subqueries(|subquery| hide_under(subquery, false))?.transform_data(|plan| plan.map_children(input))?;
     if node.transformed {
         // A schema holds what was believed when it was made.
         node = node.map_data(LogicalPlan::recompute_schema)?;

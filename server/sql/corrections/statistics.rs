@@ -1,6 +1,7 @@
 //! Answers an aggregate from statistics only if it reads a whole table (apache/datafusion#22413).
 //!
-//! Above a filter or a LIMIT, DataFusion takes some estimates for facts: `count(DISTINCT k) … WHERE k = 3` is always 1.
+//! Above a filter or a LIMIT, DataFusion takes some estimates for facts. `count(DISTINCT k)` under `k = 3` would be
+//! 1 even where no row has that.
 
 use std::sync::Arc;
 
