@@ -30,7 +30,7 @@ use futures::TryStreamExt;
 use tokio::task::JoinSet;
 
 use super::cluster::{Cluster, ClusterCounts};
-use super::corrections::{self, ExactnessGuards};
+use super::corrections;
 use super::decorrelate::decorrelate;
 use super::functions;
 use super::join_order::{CollectDimensions, selective_joins_first};
@@ -180,7 +180,7 @@ impl Engine {
                     let context = SimplifyContext::builder()
                         .with_config_options(self.state().config_options().clone())
                         .with_query_execution_start_time(Some(now.0));
-                    ExprSimplifier::new(context.build()).simplify(ExactnessGuards::guard(part, schema)?.data)?
+                    ExprSimplifier::new(context.build()).simplify(corrections::corrected(part, schema)?)?
                 }
             };
             Ok(Transformed::new(value, true, TreeNodeRecursion::Jump))
@@ -231,12 +231,12 @@ impl Engine {
     }
 
     pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {
-        let guarded = ExactnessGuards::guard(self.fold(expr, schema, now)?, schema)?.data;
+        let guarded = corrections::corrected(self.fold(expr, schema, now)?, schema)?;
         Ok(create_physical_expr(&guarded, schema, self.state().execution_props(), &PhysicalPlanningContext::default())?)
     }
 
     pub fn compile_aggregate(&self, aggregate: Expr, schema: &DFSchema) -> Result<Arc<AggregateFunctionExpr>> {
-        let guarded = ExactnessGuards::guard(Self::coerce(aggregate, schema)?, schema)?.data;
+        let guarded = corrections::corrected(Self::coerce(aggregate, schema)?, schema)?;
         let (settings, context) = (self.state().execution_props(), PhysicalPlanningContext::default());
         Ok(LoweredAggregateBuilder::new(&guarded, schema, schema.as_arrow(), settings, &context).build()?.aggregate)
     }

@@ -11,7 +11,7 @@ use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
     Aggregate, Distinct, Expr, Filter, Join, LogicalPlan, Operator, Projection, SortExpr, Subquery, Window,
-    WindowFrame, WindowUDF, binary_expr,
+    WindowFrame, WindowUDF, binary_expr, lit,
 };
 use itertools::Itertools;
 
@@ -180,4 +180,13 @@ pub(super) fn any_expr(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool
         Ok(if found { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
     });
     found
+}
+
+/// The terms joined by AND or OR, in a tree that is shallow however many they are.
+pub(super) fn balanced(mut terms: Vec<Expr>, connective: Operator) -> Expr {
+    if terms.len() <= 1 {
+        return terms.pop().unwrap_or(lit(connective == Operator::And));
+    }
+    let right = terms.split_off(terms.len().div_ceil(2));
+    binary_expr(balanced(terms, connective), connective, balanced(right, connective))
 }

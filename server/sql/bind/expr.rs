@@ -13,7 +13,7 @@ use super::scope::{Scope, field_of};
 use super::typing::{self, INTERVAL, Typed, has_nanoseconds};
 use super::{Binder, invalid, literals, operators, refuse_if, unsupported};
 use crate::error::{Kind, Result};
-use crate::sql::type_name;
+use crate::sql::{plans, type_name};
 
 const MAX_REPEATED_TERMS: usize = 20_000;
 
@@ -203,7 +203,7 @@ impl Binder<'_> {
     /// A row is NULL if all its values are, and NOT NULL if none is.
     fn null_test(&mut self, tested: &ast::Expr, test: fn(Expr) -> Expr, scope: &Scope) -> Result<Typed> {
         let tests = self.row(tested, scope)?.into_iter().map(|value| test(value.expr));
-        Ok(Typed::boolean(operators::balanced(tests.collect(), Operator::And)))
+        Ok(Typed::boolean(plans::balanced(tests.collect(), Operator::And)))
     }
 
     fn truth_test(&mut self, tested: &ast::Expr, test: fn(Expr) -> Expr, scope: &Scope) -> Result<Typed> {
@@ -255,7 +255,7 @@ impl Binder<'_> {
     ) -> Result<Typed> {
         if matches!(tested, ast::Expr::Tuple(_)) {
             let tests = list.iter().map(|row| Ok(self.comparison(tested, Operator::Eq, row, scope)?.expr));
-            let any = operators::balanced(tests.collect::<Result<_>>()?, Operator::Or);
+            let any = plans::balanced(tests.collect::<Result<_>>()?, Operator::Or);
             return Ok(Typed::boolean(if negated { !any } else { any }));
         }
         let mut values = self.exprs([tested].into_iter().chain(list), scope)?;

@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast::{BinaryOperator, UnaryOperator};
 use super::typing::{self, INTERVAL, Shown, TIMESTAMP, Typed, is_date, is_span, is_timestamp};
 use super::{invalid, literals, unsupported};
 use crate::error::{Error, Result};
-use crate::sql::{functions, type_name};
+use crate::sql::{functions, plans, type_name};
 
 /// With more places than this, arithmetic on a literal would leave too few digits before the point.
 const MAX_LITERAL_SCALE: i8 = 18;
@@ -202,19 +202,13 @@ pub(super) fn compare_rows(left: Vec<Typed>, op: Operator, right: Vec<Typed>) ->
         _ => (Operator::Or, Some(Operator::Gt)),
     };
     let Some(strictly) = strictly else {
-        return Ok(balanced(pairs.map(|(left, right)| compare(left, op, right)).collect::<Result<_>>()?, connective));
+        return Ok(plans::balanced(
+            pairs.map(|(left, right)| compare(left, op, right)).collect::<Result<_>>()?,
+            connective,
+        ));
     };
     let last = pairs.next_back().map_or(Ok(lit(false)), |(left, right)| compare(left, op, right))?;
     pairs.try_rfold(last, |rest, (left, right)| {
         Ok(compare(left.clone(), strictly, right.clone())?.or(compare(left, Operator::Eq, right)?.and(rest)))
     })
-}
-
-/// The terms joined by AND or OR, in a tree that is shallow however many they are.
-pub(super) fn balanced(mut terms: Vec<Expr>, connective: Operator) -> Expr {
-    if terms.len() <= 1 {
-        return terms.pop().unwrap_or(lit(connective == Operator::And));
-    }
-    let right = terms.split_off(terms.len().div_ceil(2));
-    binary_expr(balanced(terms, connective), connective, balanced(right, connective))
 }

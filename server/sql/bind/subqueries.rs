@@ -70,7 +70,7 @@ impl Binder<'_> {
             ast::Expr::Array(array) => {
                 let tests = array.elem.iter().map(|item| Ok(self.comparison(tested, op, item, scope)?.expr));
                 let connective = if is_all { Operator::And } else { Operator::Or };
-                Ok(Typed::boolean(operators::balanced(tests.collect::<Result<_>>()?, connective)))
+                Ok(Typed::boolean(plans::balanced(tests.collect::<Result<_>>()?, connective)))
             }
             _ => {
                 let mut operands = self.exprs([tested, among], scope)?;

@@ -17,7 +17,7 @@ use super::{calls, casts, floats, in_lists, short_circuits, simplifier};
 use crate::sql::functions;
 
 #[derive(Debug)]
-pub(in crate::sql) struct ExactnessGuards;
+pub(super) struct ExactnessGuards;
 
 impl AnalyzerRule for ExactnessGuards {
     fn name(&self) -> &str {
@@ -50,7 +50,7 @@ impl AnalyzerRule for ExactnessGuards {
 
 impl ExactnessGuards {
     /// The expression's types must be coerced.
-    pub(in crate::sql) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    pub(super) fn guard(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         let guard = |part| if may_need_guard(&part) { guard_one(part, schema) } else { Ok(Transformed::no(part)) };
         expr.transform_up(|part| calls::correct(part, schema))?
             .transform_data(|expr| expr.transform_up(guard))?

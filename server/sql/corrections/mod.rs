@@ -3,6 +3,7 @@
 
 mod calls;
 mod casts;
+mod computed_lists;
 mod dependencies;
 mod filters;
 mod floats;
@@ -21,14 +22,15 @@ mod wide_decimals;
 
 use std::sync::{Arc, LazyLock};
 
-use datafusion::common::Result;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::common::{DFSchema, Result};
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::{Analyzer, Optimizer, OptimizerConfig, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
-pub(super) use guards::ExactnessGuards;
 pub use switches::switch_off_faults;
 pub(super) use text_casts::cast_literal;
+
+use self::guards::ExactnessGuards;
 
 /// DataFusion's analyzer, and after it the guards, which need coerced types.
 pub(super) fn analyzer() -> Analyzer {
@@ -55,7 +57,13 @@ pub(super) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Resul
     static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(optimizer);
     let plan = dependencies::hide(grouping_sets::hide_keys(volatile::draw_once(plan)?)?)?;
     let plan = OPTIMIZER.optimize(plan, config, |_, _| {})?;
-    orderings::hide(short_circuits::protect(null_keys::extract(plan, config)?)?)
+    let plan = computed_lists::spell_out_all(null_keys::extract(plan, config)?)?;
+    orderings::hide(short_circuits::protect(plan)?)
+}
+
+/// For an expression that is compiled alone, and so meets no optimizer. Its types must be coerced.
+pub(super) fn corrected(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+    Ok(computed_lists::spell_out(ExactnessGuards::guard(expr, schema)?.data)?.data)
 }
 
 pub(super) fn physical_rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
