@@ -247,6 +247,8 @@ fn a_parameter_with_a_point_is_exact_and_a_loaded_name_is_found_with_its_space()
     let send = |sql: &str| server.call("POST", "query", json!({ "sql": sql, "params": [8.12] })).ok()["rows"].take();
     assert_eq!(send("delete from p where price > $1"), json!([[1]]));
     assert_eq!(send("select \"State \", state from p where price = $1"), json!([["Ohio", "Ohio"]]));
+    let long = r#"{"sql": "select $1 = 123456789012345678.91, $1 = 123456789012345678.92", "params": [123456789012345678.91]}"#;
+    assert_eq!(server.send("POST", "query", long).ok()["rows"], json!([[true, false]]));
 }
 
 #[test]

@@ -185,8 +185,11 @@ fn a_shape_that_no_view_can_hold_costs_only_itself() {
     server.sql("create table trips as select date '2024-01-03' + day::int as back, date '2024-01-01' as away, 'k' || shop as code from sales").ok();
     let nights = "select sum(back - away) from trips";
     let failing = "select cast(code as int), count(*) from trips where code = '1' group by 1";
-    server.teach([(nights, 5), (failing, 5), (&by_day(1), 5)]);
-    server.reselect(json!({}));
+    let unjoinable =
+        "select region, count(*) from trips join shops on cast(code as int) = id where code = '1' group by 1";
+    server.teach([(nights, 5), (failing, 5), (unjoinable, 5), (&by_day(1), 5)]);
+    let warnings = server.reselect(json!({}))["warnings"].to_string();
+    assert!(warnings.contains("a query on trips was left out of tuning") && warnings.contains("'k"), "{warnings}");
     let server = server.restart("TERM");
     server.reselect(json!({}));
     assert_eq!(server.rows_from_view(nights), json!([[999_289]]));

@@ -35,6 +35,7 @@ pub struct QueryRequest {
     #[schema(example = "select 1")]
     pub sql: String,
     /// The values of `$1`, `$2`, …
+    #[serde(default, deserialize_with = "crate::sql::exact_parameters")]
     pub params: Option<Vec<serde_json::Value>>,
     /// False reads the base tables, and stays out of the workload. Default: true.
     pub use_views: Option<bool>,

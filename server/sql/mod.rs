@@ -27,7 +27,7 @@ pub use corrections::switch_off_faults;
 pub use engine::session_builder;
 pub use engine::{Effort, Engine, Now, is_constant, on_each_stream};
 pub use names::{Plain, fold_case, quote};
-pub use parse::{MAX_SQL_BYTES, Parsed, Sql};
+pub use parse::{MAX_SQL_BYTES, Parsed, Sql, exact_parameters};
 pub use repair::call;
 pub use reusable::Reusable;
 pub use script::{ends_a_statement, spelt_tokens, split_script};

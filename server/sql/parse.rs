@@ -5,8 +5,10 @@ use datafusion::sql::sqlparser::ast::{Ident, Statement};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
-use serde::{Deserialize, Serialize};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use super::dialect::Tessera;
 use super::names::fold_case;
@@ -18,6 +20,7 @@ pub const MAX_SQL_BYTES: usize = 1 << 20;
 const MAX_NESTING: usize = 128;
 /// Planning recurses once for each of these, and slows down faster than their number grows.
 const MAX_SET_OPERATIONS: usize = 1_000;
+const LONG_NUMBER: &str = "number";
 
 /// A statement as a client sent it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -117,12 +120,30 @@ pub(super) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
     Tokenizer::new(&Tessera, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
 }
 
+/// Reads a request's parameters. A number with more digits than a DOUBLE holds becomes `{"number": "digits"}`.
+pub fn exact_parameters<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Vec<Value>>, D::Error> {
+    let exact = |raw: Box<RawValue>| {
+        let value: Value = serde_json::from_str(raw.get()).map_err(D::Error::custom)?;
+        let is_long = raw.get().bytes().filter(u8::is_ascii_digit).count() > f64::DIGITS as usize;
+        let is_rounded = is_long && value.as_number().is_some_and(|number| number.to_string() != raw.get());
+        Ok(if is_rounded { serde_json::json!({ LONG_NUMBER: raw.get() }) } else { value })
+    };
+    Option::<Vec<Box<RawValue>>>::deserialize(json)?.map(|params| params.into_iter().map(exact).collect()).transpose()
+}
+
 pub(super) fn literal_token(number: usize, value: &Value) -> Result<Token> {
     Ok(match value {
         Value::Null => Token::make_keyword("NULL"),
         Value::Bool(truth) => Token::make_keyword(if *truth { "TRUE" } else { "FALSE" }),
         Value::Number(n) => Token::Number(n.to_string(), false),
         Value::String(text) => Token::SingleQuotedString(text.clone()),
+        Value::Object(fields)
+            if fields.len() == 1
+                && let Some(digits) = fields.get(LONG_NUMBER).and_then(Value::as_str)
+                && digits.parse::<serde_json::Number>().is_ok() =>
+        {
+            Token::Number(digits.to_owned(), false)
+        }
         Value::Array(_) | Value::Object(_) => {
             let message = format!("parameter ${number} must be a number, a string, a boolean or null");
             return Err(Kind::InvalidRequest.error(message));

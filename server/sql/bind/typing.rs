@@ -4,7 +4,7 @@
 //! in which they were written, by which views are matched.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, IntervalUnit, TimeUnit};
-use datafusion::common::utils::base_type;
+use datafusion::common::utils::{base_type, coerced_type_with_base_type_only};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::binary::{comparison_coercion, type_union_coercion};
 use datafusion::logical_expr::expr::Placeholder;
@@ -235,7 +235,13 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
 pub(super) fn widen_unless_beside_decimals(values: &mut [Typed]) {
     let is_decimal = |value: &Typed| value.shown != Shown::Double && base_type(&value.data_type).is_decimal();
     if !values.iter().any(is_decimal) {
-        values.iter_mut().for_each(Typed::widen_literal);
+        return values.iter_mut().for_each(Typed::widen_literal);
+    }
+    // DataFusion's array functions take decimals of one type only.
+    let items = values.iter().map(|value| base_type(&value.data_type)).filter(DataType::is_decimal);
+    let Some(common) = items.reduce(|one, other| type_union_coercion(&one, &other).unwrap_or(one)) else { return };
+    for value in values.iter_mut().filter(|value| base_type(&value.data_type).is_decimal()) {
+        value.convert(&coerced_type_with_base_type_only(&value.data_type, &common, None));
     }
 }
 
