@@ -14,6 +14,11 @@ QUERIES = [
     "select shop, sum(sum(id)) over (order by shop), lpad('x', 3) from sales group by shop",
     "select shop % 2, day, sum(amount) from sales group by rollup (shop % 2, day)",
     "select id, amount from sales order by amount desc, id limit 5",
+    "select avg(amount * 0.25), sum(cast(amount as decimal(10,1)) * 1.5) from sales where shop <> 0 and id / shop > 9",
+    "select count(*) from sales where nullif(shop, 3) not in (select id from shops where id > 5) or day = 1",
+    "select id, (select count(*) from sales where shop = shops.id and day > 50) from shops",
+    "select nullif(day, 1) from sales except select nullif(shop, 2) from sales",
+    "select distinct on (shop) shop, id, to_char(date '2024-01-01' + day::int, 'YYYY-MM') from sales order by 1, 2",
 ]
 
 
