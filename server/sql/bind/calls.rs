@@ -231,16 +231,6 @@ impl Binder<'_> {
         let build = |arguments| function.call(arguments);
         if CHOOSERS.contains(&function.name()) && !arguments.is_empty() {
             let (_, shown) = typing::merged(&mut arguments, name)?;
-            // The optimizer repeats all but the last argument, which would double with each level.
-            if function.name() == "coalesce"
-                && let Expr::ScalarFunction(inner) = &arguments[0].expr
-                && inner.func == function
-            {
-                let data_type = Typed::type_over(&arguments, &build)?;
-                let flat =
-                    inner.args.iter().chain(arguments[1..].iter().map(|argument| &argument.expr)).cloned().collect();
-                return Ok(Typed { expr: build(flat), data_type, shown });
-            }
             let value = signatures::checked(name, arguments, nodes, build)?;
             return Ok(Typed {
                 shown: if value.data_type.is_numeric() || shown == Shown::Instant { shown } else { Shown::AsIs },

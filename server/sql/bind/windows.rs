@@ -15,7 +15,7 @@ use itertools::Itertools;
 
 use super::calls::{Call, typed_call};
 use super::scope::{Hoisted, Scope};
-use super::typing::{self, Typed};
+use super::typing::{self, Shown, Typed};
 use super::{Binder, expr, invalid, literals, paging, refuse_if};
 use crate::error::Result;
 use crate::sql::{is_constant, plans};
@@ -90,6 +90,10 @@ impl Binder<'_> {
                 expr::choice(None, vec![is_beyond], vec![default.clone(), hoisted(vec![value.clone(), by.clone()])?])
             }
             [value, _, default] if is_shift => {
+                // The default may be negative.
+                if value.shown == Shown::Unsigned {
+                    value.shown = Shown::AsIs;
+                }
                 default.shown = value.shown;
                 hoisted(arguments)
             }

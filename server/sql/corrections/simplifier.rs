@@ -16,6 +16,16 @@ pub(super) fn disguise(expr: &mut Expr, schema: &DFSchema) -> bool {
         Expr::ScalarFunction(call) if call.func.name() == "regexp_like" => {
             call.args.get_mut(1).is_some_and(disguise_pattern)
         }
+        // It repeats all but the last argument, which would double with each level.
+        Expr::ScalarFunction(call)
+            if call.func.name() == "coalesce"
+                && let Some(Expr::ScalarFunction(inner)) = call.args.first()
+                && inner.func == call.func =>
+        {
+            let inner = inner.args.clone();
+            call.args.splice(..1, inner);
+            true
+        }
         // `k ^ k` would be 0 where `k` is NULL (apache/datafusion#24246, #24248).
         Expr::BinaryExpr(BinaryExpr { left, op: BitwiseXor, right }) => make_opaque(left, 1) | make_opaque(right, 2),
         // `x % 1` would be 0 for a decimal too.
