@@ -124,7 +124,7 @@ impl Parameter {
             }
             (Type::BYTEA, Some(text)) => (text.strip_prefix("\\x")?.into(), format!("decode({name}, 'hex')")),
             (Type::TIMESTAMPTZ, text) => (text.into(), cast("TIMESTAMPTZ(6)")),
-            (Type::INTERVAL, Some(text)) => (text.split(' ').map(in_units).join(" ").into(), cast("INTERVAL")),
+            (Type::INTERVAL, Some(text)) => (text.into(), cast("INTERVAL")),
             (own, text) => {
                 let to = match own {
                     Type::INT2 | Type::INT4 | Type::INT8 | Type::OID => Some("BIGINT"),
@@ -152,17 +152,6 @@ impl Parameter {
         };
         params.push(value);
         Some(sql)
-    }
-}
-
-/// Arrow reads an interval's time in words, and not as on a clock.
-fn in_units(part: &str) -> String {
-    let sign = if part.starts_with('-') { "-" } else { "" };
-    let numbers = part.trim_start_matches(['-', '+']).split(':').zip(["hours", "minutes", "seconds"]);
-    if part.contains(':') {
-        numbers.map(|(number, unit)| format!("{sign}{number} {unit}")).join(" ")
-    } else {
-        part.to_owned()
     }
 }
 

@@ -32,5 +32,5 @@ pub use repair::call;
 pub use reusable::Reusable;
 pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use template::Template;
-pub use types::{assigned, conformed, type_name};
+pub use types::{assigned, conformed, is_utc, one_zero_and_one_nan, type_name};
 pub use write::{Create, Rewrite, Write};

@@ -59,8 +59,9 @@ impl Sql {
         let mut highest = 0;
         for token in &mut tokens {
             let Token::Placeholder(name) = &token.token else { continue };
-            let number = name.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok()).filter(|&n| n > 0);
-            let Some((number, value)) = number.and_then(|n| Some((n, self.params.get(n - 1)?))) else {
+            let Some((number, value)) =
+                parameter_place(name).and_then(|place| Some((place + 1, self.params.get(place)?)))
+            else {
                 let error = Kind::InvalidSql.error(format!("parameter {name} has no value{}", at(token.span.start)));
                 return Err(error.hint("Number parameters $1, $2, … and send their values in \"params\"."));
             };

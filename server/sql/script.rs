@@ -2,7 +2,7 @@
 
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Whitespace};
 
-use super::parse::{Sql, literal_token, tokenize};
+use super::parse::{Sql, literal_token, parameter_place, tokenize};
 use crate::error::Result;
 
 /// The tokens of `text`, each with its own characters.
@@ -60,8 +60,8 @@ impl Sql {
         let mut tokens = spelt_tokens(&self.text).unwrap_or_default();
         while tokens.pop_if(|token| is_blank(token)).is_some() {}
         let literal = |name: &str| {
-            let number: usize = name.strip_prefix('$')?.parse().ok()?;
-            Some(match literal_token(number, self.params.get(number.checked_sub(1)?)?).ok()? {
+            let place = parameter_place(name)?;
+            Some(match literal_token(place + 1, self.params.get(place)?).ok()? {
                 Token::SingleQuotedString(text) => format!("'{}'", text.replace('\'', "''")),
                 // Without the blank, `a-$1` could become a comment.
                 Token::Number(digits, _) if digits.starts_with('-') => format!(" {digits}"),

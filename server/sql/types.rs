@@ -1,8 +1,10 @@
 //! Arrow's types: their SQL names, and casts to them.
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, SchemaRef};
 use datafusion::functions::math::expr_fn::round;
 use datafusion::logical_expr::{Expr, cast};
 
@@ -17,6 +19,28 @@ pub fn conformed(columns: &[ArrayRef], schema: &SchemaRef, rows: usize) -> Resul
         .map(|(column, field)| cast_with_options(column, field.data_type(), &strict));
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), cast.collect::<Result<_, _>>()?, &options)?)
+}
+
+/// SQL has one zero and one NaN. Arrow tells their bit patterns apart in some operations only.
+pub fn one_zero_and_one_nan(array: ArrayRef) -> ArrayRef {
+    match array.data_type() {
+        DataType::Float64 => Arc::new(
+            array
+                .as_primitive::<Float64Type>()
+                .unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }),
+        ),
+        DataType::Float32 => Arc::new(
+            array
+                .as_primitive::<Float32Type>()
+                .unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }),
+        ),
+        _ => array,
+    }
+}
+
+/// Whether a timestamp of this zone counts in UTC, as one without a zone does.
+pub fn is_utc(zone: Option<&str>) -> bool {
+    zone.is_none_or(|zone| matches!(zone, "UTC" | "+00:00"))
 }
 
 /// A value on its way into a column. What this leaves as it is, the table's writer casts.

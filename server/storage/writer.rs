@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
-use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Schema, SchemaRef, TimeUnit};
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::ArrowWriter;
 
 use datafusion::parquet::basic::{Compression, ZstdLevel};
@@ -14,7 +14,7 @@ use datafusion::parquet::schema::types::ColumnPath;
 use super::files::{DataFile, NewFile, Store};
 use super::table::{Table, TableFile};
 use crate::error::{Kind, Result};
-use crate::sql::type_name;
+use crate::sql::{one_zero_and_one_nan, type_name};
 
 const ROW_GROUP_ROWS: usize = 131_072;
 const ROW_GROUP_BYTES: usize = 32 << 20;
@@ -150,21 +150,4 @@ fn new_file(store: &Store, schema: &SchemaRef) -> Result<ParquetWriter> {
             .set_column_statistics_enabled(ColumnPath::new(vec![field.name().clone()]), EnabledStatistics::None);
     }
     ParquetWriter::new(store, schema.clone(), properties)
-}
-
-/// SQL has one zero and one NaN. Arrow tells their bit patterns apart in some operations only.
-fn one_zero_and_one_nan(array: ArrayRef) -> ArrayRef {
-    match array.data_type() {
-        DataType::Float64 => Arc::new(
-            array
-                .as_primitive::<Float64Type>()
-                .unary::<_, Float64Type>(|x| if x.is_nan() { f64::NAN } else { x + 0.0 }),
-        ),
-        DataType::Float32 => Arc::new(
-            array
-                .as_primitive::<Float32Type>()
-                .unary::<_, Float32Type>(|x| if x.is_nan() { f32::NAN } else { x + 0.0 }),
-        ),
-        _ => array,
-    }
 }

@@ -7,6 +7,7 @@ use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
 
 use crate::sql::functions::{date_trunc, finest_unit};
+use crate::sql::is_utc;
 
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
@@ -38,14 +39,12 @@ const NAMES: [(Grain, &str); 7] = [
 pub(super) fn ticks_per_day(data_type: &DataType) -> Option<i128> {
     match data_type {
         DataType::Date32 => Some(1),
-        DataType::Timestamp(unit, zone) if zone.as_deref().is_none_or(|zone| matches!(zone, "UTC" | "+00:00")) => {
-            Some(match unit {
-                TimeUnit::Second => 86_400,
-                TimeUnit::Millisecond => 86_400_000,
-                TimeUnit::Microsecond => 86_400_000_000,
-                TimeUnit::Nanosecond => NANOS_PER_DAY,
-            })
-        }
+        DataType::Timestamp(unit, zone) if is_utc(zone.as_deref()) => Some(match unit {
+            TimeUnit::Second => 86_400,
+            TimeUnit::Millisecond => 86_400_000,
+            TimeUnit::Microsecond => 86_400_000_000,
+            TimeUnit::Nanosecond => NANOS_PER_DAY,
+        }),
         _ => None,
     }
 }

@@ -62,7 +62,7 @@ fn decimal(text: &str) -> Option<ScalarValue> {
 /// An interval's text in the form that Arrow reads: `1 day 02:30` is `1 day 02 hours 30 minutes`, and `- 1` is `-1`.
 pub(super) fn in_units(text: &str) -> String {
     let spelt_out = |word: &str| {
-        let (sign, clock) = word.strip_prefix('-').map_or(("", word), |clock| ("-", clock));
+        let (sign, clock) = word.strip_prefix('-').map_or(("", word.trim_start_matches('+')), |clock| ("-", clock));
         match clock.split(':').collect_vec()[..] {
             ref parts @ ([_, _] | [_, _, _]) => parts
                 .iter()

@@ -7,6 +7,7 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 
 use crate::sql::functions::{make_opaque, nearest_double};
+use crate::sql::is_utc;
 
 /// A DOUBLE holds any number of this many digits.
 const DOUBLE_DIGITS: u8 = 15;
@@ -32,10 +33,7 @@ fn rounds(from: &DataType, to: &DataType) -> bool {
         (DataType::Decimal128(_, from), DataType::Decimal128(_, to)) => from > to,
         (DataType::Decimal128(_, scale), _) => *scale > 0 && to.is_integer(),
         (DataType::Timestamp(from, from_zone), DataType::Timestamp(to, to_zone)) => {
-            let is_utc = |zone: &Option<std::sync::Arc<str>>| {
-                zone.as_deref().is_none_or(|zone| matches!(zone, "UTC" | "+00:00"))
-            };
-            from > to || !(is_utc(from_zone) && is_utc(to_zone))
+            from > to || !(is_utc(from_zone.as_deref()) && is_utc(to_zone.as_deref()))
         }
         _ => from.is_temporal() != to.is_temporal() && from.is_numeric() != to.is_numeric(),
     }
