@@ -63,7 +63,7 @@ export async function startRun(script: string, span: Span): Promise<void> {
   } catch (caught) {
     const error = caught as Error;
     const mistake = mistakeIn(run, error);
-    error.message = mistake?.message ?? error.message;
+    if (mistake) error.message = mistake.message;
     const outcome: Run["outcome"] = controller.signal.aborted
       ? { state: "cancelled" }
       : { state: "failed", error, mistake };
