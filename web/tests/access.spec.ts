@@ -1,11 +1,9 @@
-import { expect, type Page } from "@playwright/test";
+import { expect } from "@playwright/test";
 
 import { test } from "./support/fixtures";
-import { WRITE_TOKEN } from "./support/server";
+import { READ_TOKEN, WRITE_TOKEN } from "./support/server";
 import { BY_REGION, SHOP } from "./support/shop";
-import { button, card, expectAccessible, resultCells, runSql } from "./support/steps";
-
-const READ_TOKEN = "may-read";
+import { button, card, expectAccessible, resultCells, runSql, signIn } from "./support/steps";
 
 /** For each page, a card that everyone sees and the buttons that write. */
 const WRITING = [
@@ -16,11 +14,6 @@ const WRITING = [
 ];
 
 test.use({ flags: { serve: ["--token", WRITE_TOKEN, "--read-token", READ_TOKEN] } });
-
-async function signIn(page: Page, token: string): Promise<void> {
-  await page.getByLabel("Token").fill(token);
-  await page.keyboard.press("Enter");
-}
 
 test.beforeEach(async ({ server, expectedStatuses }) => {
   expectedStatuses.add(401);

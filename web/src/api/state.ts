@@ -4,7 +4,7 @@ import { useMutation, type UseMutationResult, useQuery, type UseQueryResult } fr
 
 import { refreshState, STATE } from "./cache";
 import { api, bodyOf } from "./client";
-import type { Activity, Catalog, Decision, Job, ModelSummary, Shape, Tuning, View, ViewList } from "./types";
+import type { Activity, Catalog, Decision, Job, ModelSummary, Shape, Statement, Tuning, View, ViewList } from "./types";
 
 function useLive<T>(key: string[], seconds: number, fetch: () => Promise<T>): UseQueryResult<T> {
   return useQuery({ queryKey: [STATE, ...key], queryFn: fetch, refetchInterval: seconds * 1000 });
@@ -59,6 +59,11 @@ export function useRunningJobs(): UseQueryResult<Job[]> {
   const fetch = async (): Promise<Job[]> =>
     (await bodyOf(api.GET("/api/v1/admin/jobs"))).jobs.filter((job) => job.state === "running");
   return useLive(["jobs"], 3, fetch);
+}
+
+/** The oldest first. */
+export function useStatements(): UseQueryResult<Statement[]> {
+  return useLive(["statements"], 1, async () => (await bodyOf(api.GET("/api/v1/admin/statements"))).statements);
 }
 
 /** A write. It stays pending until the pages show its effect. */

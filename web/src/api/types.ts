@@ -24,6 +24,7 @@ export type Relationship = Schemas["Relationship"];
 export type Reselection = Schemas["ReselectRequest"];
 export type Route = Schemas["Route"];
 export type Shape = Schemas["Shape"];
+export type Statement = Schemas["StatementReply"];
 export type Step = Schemas["Step"];
 export type Strategy = Schemas["StrategyName"];
 export type Table = Schemas["TableReply"];

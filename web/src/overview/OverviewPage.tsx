@@ -6,6 +6,7 @@ import { Link } from "react-router";
 
 import { useActivity, useCatalog, useViews, useWorkload } from "../api/state";
 import { counted, moment } from "../format/quantities";
+import { RunningNow } from "../running/RunningNow";
 import { Card } from "../ui/Card";
 import { Loaded } from "../ui/Loaded";
 import { Page } from "../ui/Page";
@@ -40,26 +41,28 @@ export function OverviewPage(): ReactNode {
           <>
             {(!hasTables || workload.data?.length === 0) && <FirstSteps tables={tables} />}
             {hasTables && (
-              <>
-                <Loaded query={activity}>
-                  {(totals) => (
-                    <>
-                      <Loaded query={views}>{(list) => <Headlines activity={totals} views={list} />}</Loaded>
-                      <Card title="Latency" summary="The last hour.">
-                        <LatencyChart activity={totals} />
-                      </Card>
-                    </>
-                  )}
-                </Loaded>
-                <div className="halves">
-                  <RecentDecisions />
-                  <CostliestMisses />
-                </div>
-              </>
+              <Loaded query={activity}>
+                {(totals) => <Loaded query={views}>{(list) => <Headlines activity={totals} views={list} />}</Loaded>}
+              </Loaded>
             )}
           </>
         )}
       </Loaded>
+      {/* Statements run without tables too, such as the first load. */}
+      <RunningNow />
+      {hasTables && (
+        <>
+          {activity.data && (
+            <Card title="Latency" summary="The last hour.">
+              <LatencyChart activity={activity.data} />
+            </Card>
+          )}
+          <div className="halves">
+            <RecentDecisions />
+            <CostliestMisses />
+          </div>
+        </>
+      )}
     </Page>
   );
 }

@@ -16,13 +16,15 @@ interface Props<Row> {
   label: string;
   rows: readonly Row[];
   columns: TableColumn<Row>[];
+  /** For rows that come and go, so that a cell's state and focus stay with its row. */
+  keyOf?: (row: Row) => number;
   rankedBy?: string;
   firstRows?: number;
 }
 
 const MORE_ROWS = 100;
 
-export function DataTable<Row>({ label, rows, columns, rankedBy, firstRows = 25 }: Props<Row>): ReactNode {
+export function DataTable<Row>({ label, rows, columns, keyOf, rankedBy, firstRows = 25 }: Props<Row>): ReactNode {
   const [sortHeader, setSortHeader] = useState(rankedBy);
   const [shown, setShown] = useState(firstRows);
   const rank = columns.find(({ header }) => header === sortHeader)?.rank;
@@ -48,7 +50,7 @@ export function DataTable<Row>({ label, rows, columns, rankedBy, firstRows = 25 
         </thead>
         <tbody>
           {sorted.slice(0, shown).map((row, index) => (
-            <tr key={index}>
+            <tr key={keyOf?.(row) ?? index}>
               {columns.map(({ header, kind, cell }) => (
                 <td key={header} className={kind}>
                   {cell(row)}

@@ -30,8 +30,10 @@ export function ErrorNotice({ error, onRetry }: { error: Error | null; onRetry?:
       Try again
     </button>
   );
+  // Someone asked for that, so nothing went wrong.
+  const cancelled = error instanceof ApiError && error.code === "cancelled";
   return (
-    <Notice tone="error" action={retry}>
+    <Notice tone={cancelled ? "info" : "error"} action={retry}>
       <p>{sentence(error.message)}</p>
       {error instanceof ApiError && error.hint && <p className="muted">{error.hint}</p>}
     </Notice>

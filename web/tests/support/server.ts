@@ -11,6 +11,7 @@ import { startPreview } from "./preview";
 const BINARY = process.env.TESSERA_BINARY ?? join(import.meta.dirname, "../../../target/debug/tessera");
 
 export const WRITE_TOKEN = "may-write";
+export const READ_TOKEN = "may-read";
 
 export interface Server {
   /** The link to a page, such as `/query`. */

@@ -22,6 +22,11 @@ export function editor(page: Page): Locator {
   return page.getByRole("textbox", { name: "SQL", exact: true });
 }
 
+export async function signIn(page: Page, token: string): Promise<void> {
+  await page.getByLabel("Token").fill(token);
+  await page.keyboard.press("Enter");
+}
+
 export async function openTab(page: Page, name: string): Promise<void> {
   await page.getByRole("navigation").getByRole("link", { name }).click();
 }
