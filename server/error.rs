@@ -22,7 +22,10 @@ pub enum Kind {
     OutOfMemory,
     Busy,
     Timeout,
+    /// Someone asked for the work to stop.
     Cancelled,
+    /// The server is stopping.
+    Stopping,
     Unauthorized,
     Forbidden,
     /// A stored file is not what was written.
@@ -65,7 +68,7 @@ impl Kind {
             Self::OutOfMemory => "out_of_memory",
             Self::Busy => "busy",
             Self::Timeout => "timeout",
-            Self::Cancelled => "cancelled",
+            Self::Cancelled | Self::Stopping => "cancelled",
             Self::Unauthorized => "unauthorized",
             Self::Forbidden => "forbidden",
             Self::Damaged => "damaged_file",
@@ -100,11 +103,12 @@ impl Error {
 
     /// Finds the error of ours, or the I/O failure, that a library wrapped.
     fn cause_of(error: &(dyn std::error::Error + 'static)) -> Option<Self> {
-        std::iter::successors(Some(error), |error| error.source()).find_map(|cause| {
+        let causes = || std::iter::successors(Some(error), |error| error.source());
+        let foreign = |cause: &(dyn std::error::Error + 'static)| {
             let io = || cause.downcast_ref::<io::Error>().map(Self::from_io);
-            let store = || cause.downcast_ref::<object_store::Error>().and_then(Self::from_store);
-            cause.downcast_ref::<Self>().cloned().or_else(store).or_else(io)
-        })
+            cause.downcast_ref::<object_store::Error>().and_then(Self::from_store).or_else(io)
+        };
+        causes().find_map(|cause| cause.downcast_ref::<Self>().cloned()).or_else(|| causes().find_map(foreign))
     }
 
     /// `None` if the store is the local disk, whose own error says more.
@@ -126,9 +130,16 @@ impl Error {
         }
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => disk_full(error),
+            _ if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) => Kind::Busy
+                .error(format!("the server has too many open files ({error})"))
+                .hint("Close idle connections, or raise the limit with `ulimit -n` or LimitNOFILE."),
             _ => Kind::Storage.error(error),
         }
     }
+}
+
+pub fn out_of_memory() -> Error {
+    Kind::OutOfMemory.error("the work needs more memory than the server may use").hint("Raise --memory.")
 }
 
 fn disk_full(cause: impl Display) -> Error {
@@ -151,9 +162,7 @@ impl From<DataFusionError> for Error {
         // DataFusion calls some mistakes in a query its own bugs, and asks for a report.
         let message = message.split("\nThis issue was likely caused by a bug").next().unwrap_or_default();
         match root {
-            DataFusionError::ResourcesExhausted(_) => {
-                Kind::OutOfMemory.error("the work needs more memory than the server may use").hint("Raise --memory.")
-            }
+            DataFusionError::ResourcesExhausted(_) => out_of_memory(),
             DataFusionError::ObjectStore(_) | DataFusionError::ParquetError(_) => Kind::Storage.error(message),
             DataFusionError::SQL(..) | DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
                 Kind::InvalidSql.error(message)
@@ -205,6 +214,6 @@ impl From<serde_json::Error> for Error {
 
 impl From<tokio::task::JoinError> for Error {
     fn from(error: tokio::task::JoinError) -> Self {
-        if error.is_cancelled() { Kind::Cancelled.error("the server is stopping") } else { Kind::Internal.error(error) }
+        if error.is_cancelled() { Kind::Stopping.error("the server is stopping") } else { Kind::Internal.error(error) }
     }
 }

@@ -11,6 +11,8 @@ mod error;
 mod http;
 mod ingest;
 mod jobs;
+mod lanes;
+mod memory;
 mod models;
 mod output;
 mod pg;
@@ -25,3 +27,5 @@ mod workload;
 
 #[doc(hidden)]
 pub use cli::main;
+#[doc(hidden)]
+pub use system::Allocator;

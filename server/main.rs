@@ -1,5 +1,5 @@
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: tessera::Allocator = tessera::Allocator;
 
 fn main() -> std::process::ExitCode {
     tessera::main()

@@ -9,7 +9,7 @@ use std::thread::scope;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{Server, binary, eventually, files_in, is_routed, tessera};
+use crate::support::{Server, binary, eventually, files_in, flip_a_byte, is_routed, tessera};
 
 const BY_REGION: &str = "select region, sum(amount), count(distinct region || day) from sales join shops on shop = shops.id group by 1 order by 1";
 const TOTALS: &str = "select count(*), sum(amount) from sales where day >= 0";
@@ -27,12 +27,6 @@ fn refusal_to_serve(data: &Path) -> String {
     let output = tessera().args(["serve", "--listen", "127.0.0.1:0", "--data"]).arg(data).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     String::from_utf8_lossy(&output.stderr).into_owned()
-}
-
-fn flip_a_byte(file: &Path) {
-    let mut bytes = std::fs::read(file).unwrap();
-    bytes[40] ^= 1;
-    std::fs::write(file, bytes).unwrap();
 }
 
 #[test]

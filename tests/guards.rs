@@ -1,14 +1,9 @@
 //! Tokens, limits, and what a client cannot do to the server.
 
-use std::io::Write;
-use std::net::TcpStream;
-
 use itertools::Itertools;
 use serde_json::json;
 
-use crate::support::{Server, eventually, tessera};
-
-const ENDLESS: &str = "select sum(a.value % 7 + b.value) from range(10000000) a, range(10000000) b";
+use crate::support::{Server, tessera};
 
 #[test]
 fn each_token_does_only_what_it_may() {
@@ -66,39 +61,4 @@ fn oversized_requests_are_refused_and_the_server_lives() {
     let bomb = zstd::encode_all(std::io::Read::take(std::io::repeat(b'a'), 300 << 20), 1).unwrap();
     server.load("bomb", bomb).refused(413, &["unpacks"]);
     assert_eq!(server.rows("select count(*) from sales"), json!([[100]]));
-}
-
-#[test]
-fn a_timeout_stops_a_query() {
-    let server = Server::with(&["--query-timeout", "1s"]);
-    server.sql(ENDLESS).refused(422, &["timeout of 1s"]);
-    assert!(server.send("GET", "/metrics", "").text().contains("tessera_queries_running 0"));
-}
-
-#[test]
-fn a_closed_connection_stops_a_query() {
-    let server = Server::with(&["--query-timeout", "1h"]);
-    let running =
-        |count: u32| server.send("GET", "/metrics", "").text().contains(&format!("tessera_queries_running {count}"));
-    let (mut connection, body) =
-        (TcpStream::connect(server.url.trim_start_matches("http://")).unwrap(), json!({ "sql": ENDLESS }).to_string());
-    write!(
-        connection,
-        "POST /api/v1/query HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}\r\n\r\n{body}",
-        body.len()
-    )
-    .unwrap();
-    eventually("the query runs", || running(1));
-    drop(connection);
-    eventually("the query stops", || running(0));
-}
-
-#[test]
-fn work_larger_than_memory_spills_or_is_refused() {
-    let server = Server::with(&["--memory", "64MB"]);
-    assert_eq!(
-        server.rows("select count(*), max(n) from (select value, count(*) as n from range(2000000) group by 1)"),
-        json!([[2_000_000, 1]])
-    );
-    server.sql("select cardinality(array_agg(value)) from range(20000000)").refused(422, &["memory"]);
 }

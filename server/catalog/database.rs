@@ -10,7 +10,8 @@ use rusqlite_migration::{M, Migrations};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Kind, Result};
+use super::reserve::Reserve;
+use crate::error::{Error, Kind, Result};
 
 pub(super) const FILE_NAME: &str = "catalog.sqlite";
 /// The catalog of a backup that is not yet whole.
@@ -20,7 +21,10 @@ const MIGRATIONS: &[M] =
     &[M::up(include_str!("../../migrations/001_catalog.sql")), M::up(include_str!("../../migrations/002_models.sql"))];
 const DECISIONS_KEPT: i64 = 200;
 
-pub struct Database(Mutex<Connection>);
+pub struct Database {
+    connection: Mutex<Connection>,
+    pub reserve: Reserve,
+}
 
 pub(super) fn refuse_newer(version: u32) -> Result<()> {
     if version as usize > MIGRATIONS.len() {
@@ -32,6 +36,11 @@ pub(super) fn refuse_newer(version: u32) -> Result<()> {
             .hint("Upgrade Tessera. The folder was not changed."));
     }
     Ok(())
+}
+
+/// SQLite reports some failures for want of space as plain I/O errors.
+fn is_of_space(error: &Error) -> bool {
+    matches!(error.kind, Kind::DiskFull | Kind::Storage)
 }
 
 pub(super) fn decode<T: DeserializeOwned>(record: &str) -> Result<T> {
@@ -55,12 +64,22 @@ impl Database {
         let path = folder.join(FILE_NAME);
         let has_data = std::fs::read_dir(folder.join(crate::storage::DataFile::FOLDER))
             .is_ok_and(|mut files| files.next().is_some());
-        // A new catalog names no file, so starting one here would sweep the data away.
+        // A new catalog names no file, so the server would look empty.
         if (has_data || folder.join(PARTIAL_FILE_NAME).exists()) && !path.metadata().is_ok_and(|file| file.len() > 0) {
             return Err(Kind::Damaged
                 .error(format!("{} is missing, but the folder has data files", path.display()))
                 .hint("Restore it from a backup."));
         }
+        // A server must start on a full disk, or no table could be dropped to make room.
+        let reserve = Reserve::of(folder);
+        let connection = match Self::connect(&path) {
+            Err(error) if is_of_space(&error) && reserve.release() => Self::connect(&path),
+            connection => connection,
+        };
+        Ok(Self { connection: Mutex::new(connection?), reserve })
+    }
+
+    fn connect(path: &Path) -> Result<Connection> {
         let mut connection = Connection::open(path)?;
         refuse_newer(connection.pragma_query_value(None, "user_version", |row| row.get(0))?)?;
         // Migrating before the switch to WAL puts a new folder's version in the header at once.
@@ -68,11 +87,36 @@ impl Database {
             .to_latest(&mut connection)
             .map_err(|error| Kind::Storage.error(format!("the catalog could not be migrated: {error}")))?;
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_checkpoint;")?;
-        Ok(Self(Mutex::new(connection)))
+        Ok(connection)
+    }
+
+    /// Moves every commit from the log into the catalog's own file, and empties the log.
+    pub(super) fn checkpoint(&self) -> Result<()> {
+        let is_blocked = self.connection.lock().query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
+        if is_blocked { Err(Kind::Busy.error("the catalog's log is being read by another process")) } else { Ok(()) }
+    }
+
+    /// Leaves the whole catalog in its one file. Any later change fails.
+    pub fn close(&self) -> Result<()> {
+        let outcome = self.even_when_full(|| self.checkpoint());
+        *self.connection.lock() = Connection::open_in_memory()?;
+        outcome
+    }
+
+    /// For a change that takes no room but its record, and may free some.
+    pub(super) fn even_when_full(&self, change: impl Fn() -> Result<()>) -> Result<()> {
+        match change() {
+            Err(error) if is_of_space(&error) => {
+                self.reserve.release();
+                let _ = self.checkpoint();
+                change()
+            }
+            outcome => outcome,
+        }
     }
 
     pub(super) fn transact<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
-        let mut connection = self.0.lock();
+        let mut connection = self.connection.lock();
         let transaction = connection.transaction()?;
         let outcome = work(&transaction)?;
         transaction.commit()?;
@@ -80,8 +124,11 @@ impl Database {
     }
 
     pub fn state<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T> {
-        let record: Option<String> =
-            self.0.lock().query_row("SELECT record FROM state WHERE name = ?", [name], |row| row.get(0)).optional()?;
+        let record: Option<String> = self
+            .connection
+            .lock()
+            .query_row("SELECT record FROM state WHERE name = ?", [name], |row| row.get(0))
+            .optional()?;
         record.map_or_else(|| Ok(T::default()), |record| decode(&record))
     }
 
@@ -93,7 +140,7 @@ impl Database {
         &self,
         query: &str,
     ) -> Result<Vec<(K, Result<T>)>> {
-        let connection = self.0.lock();
+        let connection = self.connection.lock();
         let mut statement = connection.prepare(query)?;
         let rows = statement.query_map([], |row| Ok((row.get(0)?, decode(&row.get::<_, String>(1)?))))?;
         Ok(rows.collect::<Result<_, _>>()?)

@@ -8,15 +8,16 @@ mod database;
 mod models;
 mod placement;
 mod records;
+mod reserve;
 mod snapshot;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-pub use backup::backup;
+pub use backup::{Backup, backup};
 pub use database::Database;
 use parking_lot::RwLock;
-pub use placement::place_files;
+pub use placement::{StoreChoice, place_files};
 pub use snapshot::Snapshot;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
@@ -38,9 +39,18 @@ pub struct Writer<'a> {
 }
 
 impl Catalog {
-    pub fn open(database: Database, store: &Store, engine: &Engine, cache: Arc<ColumnCache>) -> Result<Self> {
+    /// `named` are the files that its records name, as [`place_files`] returned them.
+    pub fn open(
+        database: Database,
+        named: &HashSet<String>,
+        store: &Store,
+        engine: &Engine,
+        cache: Arc<ColumnCache>,
+    ) -> Result<Self> {
         let snapshot = records::read_snapshot(&database, store, engine)?;
-        store.sweep(&snapshot.files().map(|file| file.record.name.as_str()).collect())?;
+        // The rest are those of views that must be built again, or were dropped.
+        let in_use: HashSet<&String> = snapshot.files().map(|file| &file.record.name).collect();
+        named.iter().filter(|name| !in_use.contains(name)).for_each(|name| store.discard(name));
         Ok(Self { database, current: RwLock::new(Arc::new(snapshot)), writing: Arc::default(), cache })
     }
 
@@ -69,14 +79,26 @@ impl Writer<'_> {
             let shared: HashSet<&str> = other.files().map(|file| file.record.name.as_str()).collect();
             one.files().filter(|file| !shared.contains(file.record.name.as_str())).cloned().collect()
         };
-        let outcome = tokio::task::block_in_place(|| records::write_changes(&self.catalog.database, &current, &next));
-        // After an I/O error the transaction may have reached the disk, so its files must stay.
-        // If it has not, the next start sweeps them.
-        if !outcome.as_ref().is_err_and(|error| error.kind == Kind::DiskFull) {
-            only_in(&next, &current).iter().for_each(|file| file.set_published(true));
+        let (new, retired) = (only_in(&next, &current), only_in(&current, &next));
+        let (database, write) =
+            (&self.catalog.database, || records::write_changes(&self.catalog.database, &current, &next));
+        // At no moment is a file both unnamed and unmarked, so a crash leaves nothing to set aside.
+        retired.iter().for_each(|file| file.set_disposable(true));
+        let outcome =
+            tokio::task::block_in_place(|| if new.is_empty() { database.even_when_full(write) } else { write() });
+        if let Err(error) = outcome {
+            retired.iter().for_each(|file| file.set_disposable(false));
+            // After an I/O error the transaction may have reached the log, and a crash would bring it back.
+            // If the log cannot be emptied either, its files must stay. The next start sweeps them, or finds them named.
+            if error.kind != Kind::DiskFull && database.checkpoint().is_err() {
+                new.iter().for_each(|file| file.set_published(true));
+            }
+            return Err(error);
         }
-        outcome?;
-        let retired = only_in(&current, &next);
+        for file in &new {
+            file.set_published(true);
+            file.set_disposable(false);
+        }
         *self.catalog.current.write() = Arc::new(next);
         retired.iter().for_each(|file| file.set_published(false));
         self.catalog.cache.forget(&retired);

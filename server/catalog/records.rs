@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
+use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
 use super::database::{Database, decode, save_state};
@@ -11,15 +12,43 @@ use super::snapshot::Snapshot;
 use crate::error::Result;
 use crate::sql::{Engine, Tables};
 use crate::storage::{FileRecord, Store, Table, TableFile};
-use crate::views::View;
+use crate::views::{View, ViewRecord};
 
 const SETTINGS: &str = "settings";
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct TableFileRecord {
-    pub file: FileRecord,
+struct TableFileRecord {
+    file: FileRecord,
     rows: u64,
     null_counts: Vec<u64>,
+}
+
+/// A data file, and what the catalog has it for.
+pub(super) struct NamedFile {
+    pub record: FileRecord,
+    pub owner: Owner,
+}
+
+#[derive(Clone)]
+pub(super) enum Owner {
+    Table(String),
+    /// Its files can be made again.
+    View(u32),
+}
+
+pub(super) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
+    let mut files = Vec::new();
+    for table in catalog.prepare("SELECT name, record FROM tables")?.query_map([], |row| row.try_into())? {
+        let (name, record): (String, String) = table?;
+        let named = |own: TableFileRecord| NamedFile { record: own.file, owner: Owner::Table(name.clone()) };
+        files.extend(decode::<Vec<_>>(&record)?.into_iter().map(named));
+    }
+    for view in catalog.prepare("SELECT id, record FROM views")?.query_map([], |row| row.try_into())? {
+        let (id, record): (u32, String) = view?;
+        let records = decode::<ViewRecord>(&record).into_iter().flat_map(ViewRecord::into_files);
+        files.extend(records.map(|record| NamedFile { record, owner: Owner::View(id) }));
+    }
+    Ok(files)
 }
 
 pub(super) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {

@@ -18,7 +18,7 @@ use crate::error::{Kind, Result};
 use crate::ingest::Options;
 use crate::jobs::State;
 use crate::views::Route;
-use crate::warehouse::{Access, Mode, Query, Reselection, Warehouse};
+use crate::warehouse::{Access, Caller, Mode, Query, Reselection, Warehouse};
 
 const VARIANTS_TAUGHT: u64 = 20;
 /// The note that says which tables the demo made, by their rows and bytes.
@@ -144,7 +144,9 @@ async fn run_queries(warehouse: &Arc<Warehouse>, use_views: bool) -> Result<Timi
     let mut timings = Vec::new();
     for (name, sql) in variants(VARIANTS_TAUGHT) {
         let started = Instant::now();
-        let mut answer = warehouse.query(Query { sql: sql.as_str().into(), use_views, access: Access::Read }).await?;
+        let mut answer = warehouse
+            .query(Query { sql: sql.as_str().into(), use_views, access: Access::Read, caller: Caller::HTTP })
+            .await?;
         while answer.batches.try_next().await?.is_some() {}
         timings.extend(answer.routes.pop().map(|route| (name, route, started.elapsed().as_secs_f64() * 1e3)));
     }

@@ -11,6 +11,7 @@ mod query;
 mod reselect;
 mod serve;
 mod shell;
+mod statements;
 mod workload;
 
 use std::path::PathBuf;
@@ -20,6 +21,7 @@ use bytesize::ByteSize;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::client::Client;
+use crate::catalog::Backup;
 use crate::cluster;
 use crate::error::Result;
 
@@ -49,6 +51,15 @@ enum Command {
     Views(Client),
     /// List the jobs.
     Jobs(Client),
+    /// List the statements that are running or waiting.
+    Statements(Client),
+    /// Cancel a statement.
+    Cancel {
+        /// Its number, from `tessera statements`.
+        statement: u64,
+        #[command(flatten)]
+        client: Client,
+    },
     /// List, import or export the workload.
     Workload(workload::Workload),
     /// Show the tuner's settings and latest decisions, pause it, or change its budget.
@@ -95,11 +106,14 @@ fn run(command: Command) -> Result<()> {
         Command::Tables(client) => listings::tables(&client),
         Command::Views(client) => listings::views(&client),
         Command::Jobs(client) => listings::jobs(&client),
+        Command::Statements(client) => statements::list(&client),
+        Command::Cancel { statement, client } => statements::cancel(&client, statement),
         Command::Workload(workload) => workload.run(),
         Command::Tuning(tuning) => tuning.run(),
         Command::Mine(mine) => mine.run(),
         Command::Backup { to, data } => {
-            let (files, bytes) = crate::catalog::backup(&data, &to)?;
+            let Backup { files, bytes, warnings } = crate::catalog::backup(&data, &to)?;
+            warnings.iter().for_each(|warning| display::note(format!("warning: {warning}")));
             display::print(format!(
                 "copied the catalog and {files} files ({}) to {}",
                 display::size(bytes),

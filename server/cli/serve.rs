@@ -9,20 +9,25 @@ use axum::serve::ListenerExt;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 use futures::future::OptionFuture;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::runtime::Handle;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use super::{display, parse_size};
+use crate::catalog::StoreChoice;
 use crate::error::{Error, Kind, Result};
 use crate::storage::Remote;
+use crate::system::{Priority, Thread, runtime};
 use crate::tokens::Tokens;
-use crate::warehouse::{Config, Warehouse, Workers, runtime};
-use crate::{cluster, http, pg, system};
+use crate::warehouse::{Config, Warehouse};
+use crate::{cluster, http, memory, pg, system};
 
 pub(super) const DEFAULT_DATA: &str = "./tessera-data";
 const SMALLEST_MEMORY: u64 = 32_000_000;
+/// Connections that wait to be accepted. The default of 128 drops some when a crowd arrives at once.
+const BACKLOG: u32 = 4_096;
 /// How long requests that are under way may take after a signal to stop.
 const DRAIN: Duration = Duration::from_secs(60);
 
@@ -37,7 +42,7 @@ pub(super) struct Serve {
     /// The most that views may take on disk [default: half of the tables, and at least 64MB].
     #[arg(long, env = "TESSERA_BUDGET", value_name = "SIZE", value_parser = parse_size)]
     budget: Option<u64>,
-    /// The most that queries, builds and cached columns may take [default: 60% of the machine's].
+    /// The most memory that the server may take [default: 60% of the machine's].
     #[arg(long, env = "TESSERA_MEMORY", value_name = "SIZE", value_parser = parse_memory)]
     memory: Option<u64>,
     /// How long a statement may run.
@@ -64,12 +69,18 @@ pub(super) struct Serve {
     /// Keep the files of tables and views in an S3-compatible store. The catalog stays in --data.
     #[arg(long, env = "TESSERA_STORE", value_name = "s3://BUCKET/PREFIX", value_parser = parse_store)]
     store: Option<String>,
+    /// Say that --data was moved here and has no original left, so that it keeps its files in the store instead of copying them.
+    #[arg(long, env = "TESSERA_MOVED", requires = "store")]
+    moved: bool,
     /// A scheduler, whose executors build views and run large queries.
     #[arg(long, env = "TESSERA_CLUSTER", value_name = "URL", value_parser = cluster::parse_url)]
     cluster: Option<url::Url>,
     /// Work goes to the cluster if it reads a table of at least this many rows.
     #[arg(long, env = "TESSERA_CLUSTER_ROWS", default_value_t = 500_000, value_name = "N")]
     cluster_rows: u64,
+    /// How long the cluster may take over a view or a query, before the server computes it itself.
+    #[arg(long, env = "TESSERA_CLUSTER_TIMEOUT", default_value = "10m", value_name = "TIME", value_parser = humantime::parse_duration)]
+    cluster_timeout: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -91,15 +102,6 @@ fn parse_memory(text: &str) -> Result<u64, String> {
     Some(parse_size(text)?)
         .filter(|bytes| *bytes >= SMALLEST_MEMORY)
         .ok_or_else(|| "the server needs at least 32MB".to_owned())
-}
-
-/// The machine's memory, or its container's.
-fn available_memory() -> u64 {
-    const IF_UNKNOWN: u64 = 8 << 30;
-    let number_in =
-        |path: &str| std::fs::read_to_string(path).ok()?.split_whitespace().find_map(|word| word.parse::<u64>().ok());
-    let machine = number_in("/proc/meminfo").map(|kibibytes| kibibytes * 1_024);
-    machine.into_iter().chain(number_in("/sys/fs/cgroup/memory.max")).min().unwrap_or(IF_UNKNOWN)
 }
 
 fn start_logging() {
@@ -127,8 +129,16 @@ impl<'a> Door<'a> {
         Ok(Self(address, addresses))
     }
 
-    async fn open(self) -> Result<TcpListener> {
-        TcpListener::bind(&self.1[..]).await.map_err(|error| cannot_listen(self.0, &error))
+    fn open(self) -> Result<TcpListener> {
+        let listen = |address: &SocketAddr| {
+            let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+            socket.set_reuseaddr(true)?;
+            socket.bind(*address)?;
+            socket.listen(BACKLOG)
+        };
+        let none = Err(std::io::ErrorKind::AddrNotAvailable.into());
+        let first = self.1.iter().fold(none, |earlier, address| earlier.or_else(|_| listen(address)));
+        first.map_err(|error| cannot_listen(self.0, &error))
     }
 }
 
@@ -144,21 +154,21 @@ impl Serve {
     ) -> Result<()> {
         start_logging();
         system::keep_freed_memory();
-        let (requests, compute) = (runtime("request", || ())?, runtime("compute", || ())?);
-        let background = runtime("background", system::lower_thread_priority)?;
+        system::raise_open_file_limit();
+        let requests = runtime("request", || ())?;
+        let background = runtime("background", || Thread::current().lower_to(Priority::Background))?;
         let builders = rayon::ThreadPoolBuilder::new().stack_size(system::STACK_BYTES);
-        let builders = builders.start_handler(|_| system::lower_thread_priority());
+        let builders = builders.start_handler(|_| Thread::current().lower_to(Priority::Background));
         builders.build_global().map_err(|error| Kind::Internal.error(error))?;
-        let workers = Workers { compute: compute.handle().clone(), background: background.handle().clone() };
-        let outcome = requests.block_on(requests.spawn(self.serve(workers, prepare)));
+        let outcome = requests.block_on(requests.spawn(self.serve(background.handle().clone(), prepare)));
         // What is still running has not been acknowledged, and leaves only files that the next start sweeps.
-        [requests, compute, background].into_iter().for_each(tokio::runtime::Runtime::shutdown_background);
+        [requests, background].into_iter().for_each(tokio::runtime::Runtime::shutdown_background);
         outcome?
     }
 
     async fn serve<F: Future<Output = Result<()>>>(
         self,
-        workers: Workers,
+        background: Handle,
         prepare: impl FnOnce(Arc<Warehouse>) -> F,
     ) -> Result<()> {
         let tokens = Arc::new(Tokens { write: self.token, read: self.read_token });
@@ -169,40 +179,46 @@ impl Serve {
         let stop = stop_signal()?;
         let config = Config {
             data: self.data,
-            store: self.store,
-            cluster: self.cluster.map(|url| cluster::connect(&url, self.cluster_rows)).transpose()?,
+            store: self.store.map(|url| StoreChoice { url, was_moved: self.moved }),
+            cluster: self
+                .cluster
+                .map(|url| cluster::connect(&url, self.cluster_rows, self.cluster_timeout))
+                .transpose()?,
             budget: self.budget,
-            memory: self.memory.unwrap_or_else(|| available_memory() / 10 * 6),
+            memory: self.memory.unwrap_or_else(|| memory::available() / 10 * 6),
             query_timeout: self.query_timeout,
             auto_tune: self.auto_tune == Switch::On,
             clock: crate::clock::system(),
         };
-        let warehouse = Warehouse::open(config, workers).await?;
-        let (listener, pg_listener) =
-            (door.open().await?, OptionFuture::from(pg_door.map(Door::open)).await.transpose()?);
-        let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
-        prepared?;
-        warehouse.start_background_work();
-        if let Some(listener) = &pg_listener {
-            display::print(format!("postgres on {}", listener.local_addr()?))?;
-        }
-        display::print(format!("listening on http://{}", listener.local_addr()?))?;
+        let warehouse = Warehouse::open(config).await?;
+        let served = async {
+            let (listener, pg_listener) = (door.open()?, pg_door.map(Door::open).transpose()?);
+            let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
+            prepared?;
+            warehouse.start_background_work(&background);
+            if let Some(listener) = &pg_listener {
+                display::print(format!("postgres on {}", listener.local_addr()?))?;
+            }
+            display::print(format!("listening on http://{}", listener.local_addr()?))?;
 
-        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let serving_pg =
-            pg_listener.map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, stop.clone()));
-        let serving = axum::serve(listener, http::router(warehouse.clone(), tokens))
-            .with_graceful_shutdown(stop.clone().cancelled_owned());
-        let drain = async {
-            stop.cancelled().await;
-            warehouse.jobs.all().iter().for_each(|job| job.cancel());
-            tokio::time::sleep(DRAIN).await;
+            let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
+            let serving_pg =
+                pg_listener.map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, stop.clone()));
+            let serving = axum::serve(listener, http::router(warehouse.clone(), tokens))
+                .with_graceful_shutdown(stop.clone().cancelled_owned());
+            let drain = async {
+                stop.cancelled().await;
+                warehouse.jobs.all().iter().for_each(|job| job.cancel());
+                tokio::time::sleep(DRAIN).await;
+            };
+            tokio::select! {
+                (served, _) = futures::future::join(serving.into_future(), OptionFuture::from(serving_pg)) => served?,
+                () = drain => tracing::warn!("some requests had not ended after {DRAIN:?}"),
+            }
+            Ok(())
         };
-        tokio::select! {
-            (served, _) = futures::future::join(serving.into_future(), OptionFuture::from(serving_pg)) => served?,
-            () = drain => tracing::warn!("some requests had not ended after {DRAIN:?}"),
-        }
-        warehouse.save_statistics()
+        let served: Result<()> = served.await;
+        served.and(warehouse.close())
     }
 }
 

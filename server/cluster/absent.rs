@@ -10,7 +10,7 @@ fn absent<T>() -> Result<T> {
     Err(Kind::InvalidRequest.error("this binary has no cluster support").hint("Build it with `--features cluster`."))
 }
 
-pub fn connect(_: &url::Url, _: u64) -> Result<Arc<dyn Cluster>> {
+pub fn connect(_: &url::Url, _: u64, _: std::time::Duration) -> Result<Arc<dyn Cluster>> {
     absent()
 }
 

@@ -1,6 +1,7 @@
 //! The server's side: it submits a plan, and reads its result.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ballista_core::execution_plans::DistributedQueryExec;
 use ballista_core::extension::SessionConfigExt;
@@ -9,10 +10,11 @@ use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
 use futures::StreamExt;
+use tokio::runtime::Handle;
 
 use super::session;
 use super::tables::TableCodec;
@@ -22,18 +24,31 @@ use crate::sql::Cluster;
 struct Ballista {
     url: String,
     smallest_rows: u64,
+    timeout: Duration,
     state: SessionState,
+    /// A lane has no network, and may end before a job has been cancelled.
+    network: Handle,
 }
 
 /// The scheduler is first asked when there is work for it.
-pub fn connect(url: &url::Url, smallest_rows: u64) -> Result<Arc<dyn Cluster>> {
+pub fn connect(url: &url::Url, smallest_rows: u64, timeout: Duration) -> Result<Arc<dyn Cluster>> {
     let state = session::state(SessionConfig::new_with_ballista().with_ballista_adaptive_query_planner(false))?;
-    Ok(Arc::new(Ballista { url: url.origin().ascii_serialization(), smallest_rows, state }))
+    Ok(Arc::new(Ballista {
+        url: url.origin().ascii_serialization(),
+        smallest_rows,
+        timeout,
+        state,
+        network: Handle::current(),
+    }))
 }
 
 impl Cluster for Ballista {
     fn smallest_rows(&self) -> u64 {
         self.smallest_rows
+    }
+
+    fn timeout(&self) -> Duration {
+        self.timeout
     }
 
     fn session(&self) -> &SessionState {
@@ -43,10 +58,22 @@ impl Cluster for Ballista {
     fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
         let (config, session) = (self.state.config().ballista_config(), self.state.session_id().to_owned());
         let query = DistributedQueryExec::with_extension(self.url.clone(), config, plan, Arc::new(TableCodec), session);
-        let rows = query.execute(0, self.state.task_ctx())?;
-        let (schema, mut job) = (rows.schema(), Job { url: self.url.clone(), query, has_ended: false });
-        // Rows come only once the job has ended.
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, rows.inspect(move |_| job.note_end()))))
+        let (task, url) = (self.state.task_ctx(), self.url.clone());
+        let mut rows = RecordBatchReceiverStreamBuilder::new(query.schema(), 1);
+        let sender = rows.tx();
+        let receive = async move {
+            let (mut batches, mut job) = (query.execute(0, task)?, Job { url, query, has_ended: false });
+            while let Some(batch) = batches.next().await {
+                // Rows come only once the job has ended.
+                job.has_ended = true;
+                if sender.send(batch).await.is_err() {
+                    break;
+                }
+            }
+            Ok(())
+        };
+        rows.spawn_on(receive, &self.network);
+        Ok(rows.build())
     }
 }
 
@@ -57,17 +84,9 @@ struct Job {
     has_ended: bool,
 }
 
-impl Job {
-    fn note_end(&mut self) {
-        self.has_ended = true;
-    }
-}
-
 impl Drop for Job {
     fn drop(&mut self) {
-        if let (false, Some(id), Ok(runtime)) =
-            (self.has_ended, self.query.job_id(), tokio::runtime::Handle::try_current())
-        {
+        if let (false, Some(id), Ok(runtime)) = (self.has_ended, self.query.job_id(), Handle::try_current()) {
             let url = self.url.clone();
             runtime.spawn(async move {
                 let mut scheduler = SchedulerGrpcClient::connect(url).await.ok()?;

@@ -158,7 +158,7 @@ pub(super) async fn pin(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<PinRequest>,
 ) -> Result<(StatusCode, Json<JobReply>)> {
-    let job = warehouse.pin(&request.sql.as_str().into(), strategy(request.strategy, request.max_predicates)?).await?;
+    let job = warehouse.pin(request.sql.as_str().into(), strategy(request.strategy, request.max_predicates)?).await?;
     Ok(started(&job, request.wait).await)
 }
 

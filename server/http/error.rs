@@ -40,9 +40,9 @@ fn status(kind: Kind) -> StatusCode {
         Kind::Conflict => StatusCode::CONFLICT,
         Kind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         // Not 408 or 503, which clients and proxies retry by themselves.
-        Kind::OutOfMemory | Kind::Timeout => StatusCode::UNPROCESSABLE_ENTITY,
+        Kind::OutOfMemory | Kind::Timeout | Kind::Cancelled => StatusCode::UNPROCESSABLE_ENTITY,
         Kind::Busy => StatusCode::TOO_MANY_REQUESTS,
-        Kind::Cancelled | Kind::StoreFailed => StatusCode::SERVICE_UNAVAILABLE,
+        Kind::Stopping | Kind::StoreFailed => StatusCode::SERVICE_UNAVAILABLE,
         Kind::DiskFull => StatusCode::INSUFFICIENT_STORAGE,
         Kind::Damaged | Kind::Storage | Kind::Internal => StatusCode::INTERNAL_SERVER_ERROR,
     }

@@ -5,9 +5,11 @@ mod dashboard;
 pub mod error;
 mod extract;
 mod guard;
+mod json_reply;
 pub mod mining;
 pub mod query;
 mod service;
+pub mod statements;
 pub mod tables;
 pub mod views;
 pub mod workload;
@@ -54,6 +56,8 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
         .routes(routes!(admin::drop_view, admin::change_view))
         .routes(routes!(admin::jobs))
         .routes(routes!(admin::job, admin::cancel))
+        .routes(routes!(statements::list))
+        .routes(routes!(statements::cancel))
         .routes(routes!(admin::tuning, admin::change_tuning))
         .routes(routes!(admin::decisions))
         .routes(routes!(mining::grow_tree))

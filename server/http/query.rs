@@ -14,16 +14,14 @@ use utoipa::ToSchema;
 
 use super::Shared;
 use super::extract::JsonBody;
+use super::json_reply::json_reply;
 use super::tables::Column;
-use crate::error::{Kind, Result};
-use crate::output::{self, ArrowEncoder, CsvEncoder, Encoder};
+use crate::error::Result;
+use crate::output::{ArrowEncoder, CsvEncoder, Encoder};
 use crate::sql::Sql;
 use crate::views::Route;
-use crate::warehouse::{Access, Answer, Query};
+use crate::warehouse::{Access, Answer, Caller, Query};
 
-/// A JSON reply is put together in memory. CSV and Arrow are streamed, and have no limit.
-const MAX_JSON_ROWS: usize = 2_000_000;
-const MAX_JSON_BYTES: usize = 512 << 20;
 const ARROW: &str = "application/vnd.apache.arrow.stream";
 /// A streamed reply has its routes in this header, as JSON without the lists of fragments.
 pub const ROUTES_HEADER: &str = "x-tessera-routes";
@@ -102,39 +100,12 @@ pub(super) async fn query(
     let started = Instant::now();
     let format = request.format.unwrap_or_else(|| accepted_format(&headers));
     let (sql, use_views) = request.into_sql();
-    let answer = warehouse.query(Query { sql, use_views, access }).await?;
+    let answer = warehouse.query(Query { sql, use_views, access, caller: Caller::HTTP }).await?;
     match format {
-        ResultFormat::Json => {
-            Ok(([(header::CONTENT_TYPE, "application/json")], as_json(answer, started).await?).into_response())
-        }
+        ResultFormat::Json => json_reply(answer, started, &warehouse.scratch()).await,
         ResultFormat::Arrow => streamed(ArrowEncoder::new(&answer.names, &answer.schema)?, ARROW, answer),
         csv => streamed(CsvEncoder::new(&answer.names, csv == ResultFormat::Csv), "text/csv; charset=utf-8", answer),
     }
-}
-
-/// Writes a [`QueryReply`].
-async fn as_json(mut answer: Answer, started: Instant) -> Result<Vec<u8>> {
-    let (mut out, mut rows) = (Vec::with_capacity(4_096), 0);
-    out.extend(b"{\"columns\":");
-    serde_json::to_writer(&mut out, &Column::list(&answer.names, &answer.schema))?;
-    out.extend(b",\"rows\":[");
-    while let Some(batch) = answer.batches.try_next().await? {
-        rows += batch.num_rows();
-        if rows > MAX_JSON_ROWS || out.len() > MAX_JSON_BYTES {
-            let error = Kind::TooLarge
-                .error(format!("the result is past the limit for JSON of {MAX_JSON_ROWS} rows or 512 MiB"));
-            return Err(error.hint("Add a LIMIT, or ask for CSV or Arrow, which are streamed."));
-        }
-        output::write_rows(&batch, &mut out)?;
-    }
-    out.extend(b"],\"routes\":");
-    serde_json::to_writer(&mut out, &answer.routes)?;
-    if !answer.warnings.is_empty() {
-        out.extend(b",\"warnings\":");
-        serde_json::to_writer(&mut out, &answer.warnings)?;
-    }
-    out.extend(format!(",\"elapsed_ms\":{:.3}}}", started.elapsed().as_secs_f64() * 1e3).bytes());
-    Ok(out)
 }
 
 /// An error after the first bytes ends the connection, so a client never takes a part for the whole.
@@ -142,6 +113,8 @@ fn streamed(encoder: impl Encoder + 'static, content_type: &'static str, answer:
     let routes = routes_header(answer.routes)?;
     let chunks = stream::try_unfold(Some((answer.batches, encoder)), async |state| -> Result<_> {
         let Some((mut batches, mut encoder)) = state else { return Ok(None) };
+        // Encoding is work for the threads that answer requests, and others may be waiting.
+        tokio::task::yield_now().await;
         Ok(Some(match batches.try_next().await? {
             Some(batch) => (encoder.encode(&batch)?, Some((batches, encoder))),
             None => (encoder.finish()?, None),
@@ -174,5 +147,5 @@ pub(super) async fn explain(
     JsonBody(request): JsonBody<QueryRequest>,
 ) -> Result<Json<ExplainReply>> {
     let (sql, use_views) = request.into_sql();
-    Ok(Json(ExplainReply { routes: warehouse.explain(&sql, use_views).await? }))
+    Ok(Json(ExplainReply { routes: warehouse.explain(sql, use_views, &Caller::HTTP).await? }))
 }

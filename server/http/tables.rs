@@ -92,9 +92,9 @@ pub struct LoadParams {
 
 /// List the tables.
 #[utoipa::path(get, path = "/tables", tag = "tables", operation_id = "list_tables", responses((status = 200, description = "The tables.", body = TablesReply)))]
-pub(super) async fn list(State(warehouse): Shared) -> Json<TablesReply> {
+pub(super) async fn list(State(warehouse): Shared) -> Result<Json<TablesReply>> {
     let tables = warehouse.snapshot().tables.values().map(|table| TableReply::from(&**table)).collect();
-    Json(TablesReply { tables, relationships: warehouse.relationships().await })
+    Ok(Json(TablesReply { tables, relationships: warehouse.relationships().await? }))
 }
 
 /// Describe a table.

@@ -43,6 +43,7 @@ pub(super) fn decompressed(mut file: File, scratch: &Path) -> Result<File> {
     };
     let (mut unpacked, mut buffer, mut total) = (tempfile::tempfile_in(scratch)?, vec![0; 1 << 18], 0);
     loop {
+        crate::lanes::checkpoint();
         let read = reader.read(&mut buffer).map_err(|error| invalid(format!("the {name} data is broken: {error}")))?;
         total += read as u64;
         match read {

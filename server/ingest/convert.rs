@@ -38,6 +38,7 @@ struct Batches {
 
 impl Batches {
     fn next(&mut self) -> Result<&[Record]> {
+        crate::lanes::checkpoint();
         let (mut count, mut bytes) = (0, 0);
         while count < BATCH_ROWS && bytes < BATCH_BYTES {
             self.buffer.resize_with(self.buffer.len().max(count + 1), Record::default);

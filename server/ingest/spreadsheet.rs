@@ -80,6 +80,7 @@ fn write_sheet(workbook: &mut Workbook, name: &str, (first, last): (u32, u32), s
 fn each_cell(workbook: &mut Workbook, sheet: &str, mut visit: impl FnMut(u32, u32, &str) -> Result<()>) -> Result<()> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(broken)?;
     while let Some(cell) = cells.next_cell().map_err(broken)? {
+        crate::lanes::checkpoint();
         let ((row, column), text) = (cell.get_position(), cell_text(cell.get_value()));
         match &*text {
             "" => {}

@@ -3,16 +3,17 @@
 use std::collections::VecDeque;
 use std::future::Future;
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use futures::FutureExt;
 use parking_lot::Mutex;
 use serde::Serialize;
-use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, out_of_memory};
+use crate::lanes::{Control, Lanes, is_interrupted};
+use crate::system::Priority;
 
 const ENDED_JOBS_KEPT: usize = 100;
 const MAX_RUNNING: usize = 32;
@@ -38,6 +39,7 @@ pub struct Job {
     pub kind: &'static str,
     status: watch::Sender<Status>,
     cancellation: CancellationToken,
+    lane: Weak<Control>,
 }
 
 impl Job {
@@ -60,21 +62,22 @@ impl Job {
         self.status()
     }
 
-    /// The work stops where it next awaits.
+    /// The work stops where it next awaits, or passes a checkpoint.
     pub fn cancel(&self) {
         self.cancellation.cancel();
+        self.lane.upgrade().map(|lane| lane.stop());
     }
 }
 
 pub struct Jobs {
-    runtime: Handle,
+    lanes: Lanes,
     /// The oldest first.
     list: Mutex<VecDeque<Arc<Job>>>,
 }
 
 impl Jobs {
-    pub fn new(runtime: Handle) -> Self {
-        Self { runtime, list: Mutex::default() }
+    pub fn new(lanes: Lanes) -> Self {
+        Self { lanes, list: Mutex::default() }
     }
 
     pub fn start<T: Serialize, F: Future<Output = Result<T>> + Send + 'static>(
@@ -89,9 +92,18 @@ impl Jobs {
                 .error(format!("{MAX_RUNNING} jobs are already running"))
                 .hint("Wait for one, or cancel one."));
         }
+        let lane = self.lanes.open()?;
+        // This also keeps the lane from serving again, so a late cancel reaches no other work.
+        lane.lower_priority(Priority::Background);
         let status = watch::Sender::new(Status { state: State::Running, progress: 0.0, stage: "waiting".to_owned() });
         let id = list.back().map_or(1, |last| last.id + 1);
-        let job = Arc::new(Job { id, kind, status, cancellation: CancellationToken::new() });
+        let job = Arc::new(Job {
+            id,
+            kind,
+            status,
+            cancellation: CancellationToken::new(),
+            lane: Arc::downgrade(lane.control()),
+        });
         if list.len() - running >= ENDED_JOBS_KEPT
             && let Some(oldest) = list.iter().position(|job| !job.is_running())
         {
@@ -100,9 +112,11 @@ impl Jobs {
         list.push_back(job.clone());
 
         let (work, running) = (AssertUnwindSafe(work(job.clone())).catch_unwind(), job.clone());
-        self.runtime.spawn(async move {
+        let run = lane.spawn(async move {
             let state = match running.cancellation.run_until_cancelled(work).await {
                 None => State::Cancelled,
+                Some(Err(_) | Ok(Err(_))) if running.cancellation.is_cancelled() => State::Cancelled,
+                Some(Err(_) | Ok(Err(_))) if is_interrupted() => State::Failed(out_of_memory()),
                 Some(Err(_)) => {
                     State::Failed(Kind::Internal.error("the job failed unexpectedly; see the server's log"))
                 }
@@ -118,6 +132,7 @@ impl Jobs {
                 *status = Status { state, progress, stage: String::new() };
             });
         });
+        tokio::spawn(run.map(move |_| drop(lane)));
         Ok(job)
     }
 

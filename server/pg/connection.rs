@@ -1,6 +1,9 @@
 //! One connection: simple queries, and the statements and portals of the extended protocol.
 
+use std::collections::BTreeMap;
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use datafusion::arrow::datatypes::Schema;
@@ -20,6 +23,7 @@ use tokio::net::TcpStream;
 
 use super::command::Command;
 use super::failure::{Failure, NOT_SUPPORTED, Outcome, PROTOCOL_VIOLATION};
+use super::interruption::Interruption;
 use super::parameters::{self, Parameter};
 use super::results::{data_rows, describe, pg_type};
 use super::session::{Ran, Session};
@@ -66,18 +70,19 @@ struct Rows {
 }
 
 pub(super) async fn serve(socket: TcpStream, server: Arc<Server>) {
+    let descriptor = socket.as_raw_fd();
     let Ok(Ok(Some(socket))) = tokio::time::timeout(STARTUP_TIME, negotiate_tls(socket, server.tls.clone())).await
     else {
         return;
     };
     let mut wire = Wire(socket);
-    if let Err(failure) = converse(&mut wire, &server).await {
+    if let Err(failure) = converse(&mut wire, descriptor, &server).await {
         // The client may have gone, or stopped reading.
         let _ = tokio::time::timeout(STARTUP_TIME, wire.report(failure.fatal())).await;
     }
 }
 
-async fn converse(wire: &mut Wire, server: &Server) -> Outcome<()> {
+async fn converse(wire: &mut Wire, socket: RawFd, server: &Server) -> Outcome<()> {
     let Ok(admitted) = tokio::time::timeout(STARTUP_TIME, startup::admit(wire, server)).await else { return Ok(()) };
     let Some((parameters, access)) = admitted? else { return Ok(()) };
     let too_many = |_| Failure::new("53300", format!("the limit of {MAX_CONNECTIONS} connections is reached"));
@@ -105,14 +110,9 @@ async fn converse(wire: &mut Wire, server: &Server) -> Outcome<()> {
             Some(_) if awaits_sync => continue,
             Some(request) => request,
         };
-        let (is_simple, timeout) = (matches!(request, Request::Query(_)), connection.session.settings.timeout());
-        let stopped = |why: &str| Err(Failure::new("57014", format!("canceling statement due to {why}")));
-        let outcome = tokio::select! {
-            biased;
-            () = cancellable.signal.notified() => stopped("user request"),
-            outcome = connection.handle(request) => outcome,
-            () = tokio::time::sleep(timeout.unwrap_or_default()), if timeout.is_some() => stopped("statement timeout"),
-        };
+        let is_simple = matches!(request, Request::Query(_));
+        let interruption = Interruption::of_request(&mut connection.session, &cancellable.signal, socket);
+        let outcome = interruption.watch(connection.handle(request)).await;
         match outcome {
             Err(failure) if failure.is_fatal => return Err(failure),
             Err(failure) => {
@@ -196,12 +196,15 @@ impl Connection<'_> {
         }
         let declared = |index: usize| Type::from_oid(*type_oids.get(index)?).filter(|own| *own != Type::UNKNOWN);
         let query = if let Command::Explain(start) = command { &text[start..] } else { &text };
-        let inferred = std::cell::LazyCell::new(|| self.session.warehouse.parameter_types(&query.into()));
+        let count = parameters::count(&text)?.max(type_oids.len());
+        let mut inferred = BTreeMap::new();
+        if (0..count).any(|index| declared(index).is_none()) {
+            inferred = self.session.warehouse.parameter_types(query.into(), &self.session.caller).await?;
+        }
         let type_of = |index: usize| {
             declared(index).or_else(|| inferred.get(&(index + 1)).map(parameters::type_for)).unwrap_or(Type::TEXT)
         };
-        let parameters = (0..parameters::count(&text)?.max(type_oids.len())).map(type_of).collect();
-        drop(inferred);
+        let parameters = (0..count).map(type_of).collect();
         self.statements.insert(name, Arc::new(Statement { text, command, parameters, described: Mutex::default() }));
         self.wire.send(Reply::ParseComplete(ParseComplete::new())).await
     }
@@ -310,7 +313,9 @@ impl Connection<'_> {
         let tag = self.start(portal).await?;
         let Some(Rows { answer, binary, pending }) = &mut portal.rows else {
             let tag = tag.ok_or_else(|| Failure::new("55000", "this portal has already run"))?;
-            return self.wire.send(Reply::CommandComplete(CommandComplete::new(tag))).await;
+            self.wire.send(Reply::CommandComplete(CommandComplete::new(tag))).await?;
+            self.session.owes_outcome.store(false, Ordering::Relaxed);
+            return Ok(());
         };
         // The catalog's columns have the types of their values, which may vary from run to run.
         if portal.statement.described.lock().as_ref().is_some_and(|described| *described != types_of(&answer.schema))

@@ -8,13 +8,14 @@ use crate::error::{Error, Kind};
 
 pub(super) const NOT_SUPPORTED: &str = "0A000";
 pub(super) const PROTOCOL_VIOLATION: &str = "08P01";
+pub(super) const QUERY_CANCELED: &str = "57014";
 pub(super) const INVALID_VALUE: &str = "22023";
 
 pub(super) type Outcome<T> = Result<T, Failure>;
 
 #[derive(Debug)]
 pub(super) struct Failure {
-    code: &'static str,
+    pub code: &'static str,
     message: String,
     hint: Option<String>,
     /// Whether the connection ends with it.
@@ -77,7 +78,7 @@ impl From<Error> for Failure {
             Kind::TooLarge => "54000",
             Kind::OutOfMemory => "53200",
             Kind::Busy => "53000",
-            Kind::Timeout | Kind::Cancelled => "57014",
+            Kind::Timeout | Kind::Cancelled | Kind::Stopping => QUERY_CANCELED,
             Kind::Unauthorized => "28P01",
             Kind::Forbidden => "42501",
             Kind::Damaged => "XX001",

@@ -5,6 +5,7 @@ mod catalog;
 mod command;
 mod connection;
 mod failure;
+mod interruption;
 mod numeric;
 mod parameters;
 mod results;
@@ -28,7 +29,7 @@ use self::cancel::Cancellations;
 use crate::tokens::Tokens;
 use crate::warehouse::Warehouse;
 
-const MAX_CONNECTIONS: usize = 512;
+const MAX_CONNECTIONS: usize = 4_096;
 
 struct Server {
     warehouse: Arc<Warehouse>,

@@ -4,6 +4,7 @@
 //! rollback that would have to undo a write is an error.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
@@ -17,11 +18,14 @@ use super::settings::Settings;
 use crate::error::Result;
 use crate::sql::Sql;
 use crate::views::Route;
-use crate::warehouse::{Access, Answer, Query, Warehouse};
+use crate::warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse};
 
 pub(super) struct Session {
     pub warehouse: Arc<Warehouse>,
     pub settings: Settings,
+    pub caller: Caller,
+    /// Set from the start of a write until the client has been told how it ended.
+    pub owes_outcome: Arc<AtomicBool>,
     access: Access,
     transaction: Option<Transaction>,
 }
@@ -45,7 +49,8 @@ pub(super) enum Ran {
 
 impl Session {
     pub fn new(warehouse: Arc<Warehouse>, settings: Settings, access: Access) -> Self {
-        Self { warehouse, settings, access, transaction: None }
+        let caller = Caller { protocol: Protocol::Postgres, cancel: None };
+        Self { warehouse, settings, caller, owes_outcome: Arc::default(), access, transaction: None }
     }
 
     pub fn status(&self) -> TransactionStatus {
@@ -135,7 +140,7 @@ impl Session {
     /// The names and types of the rows that a command would return. No table is read.
     pub async fn describe(&self, command: &Command, sql: Sql) -> Outcome<(Vec<String>, SchemaRef)> {
         if *command == Command::Query && catalog::recognise(&sql, &self.warehouse.snapshot().tables).is_none() {
-            return Ok(self.warehouse.describe(&sql)?);
+            return Ok(self.warehouse.describe(sql, &self.caller).await?);
         }
         self.read(command, sql).await.map(|answer| (answer.names, answer.schema))
     }
@@ -149,8 +154,10 @@ impl Session {
                 texts([("name", names), ("setting", values)])?
             }
             Command::Explain(start) => {
-                let routes =
-                    self.warehouse.explain(&Sql { text: sql.text[*start..].to_owned(), ..sql }, use_views).await?;
+                let routes = self
+                    .warehouse
+                    .explain(Sql { text: sql.text[*start..].to_owned(), ..sql }, use_views, &self.caller)
+                    .await?;
                 texts([("QUERY PLAN", plan_lines(&routes))])?
             }
             _ => {
@@ -159,7 +166,11 @@ impl Session {
                     Some(query) => {
                         Answer::of(catalog::answer(query, snapshot.tables.clone(), self.settings.clone()).await?)
                     }
-                    None => self.warehouse.query(Query { sql, use_views, access: Access::Read }).await?,
+                    None => {
+                        self.warehouse
+                            .query(Query { sql, use_views, access: Access::Read, caller: self.caller.clone() })
+                            .await?
+                    }
                 }
             }
         })
@@ -170,7 +181,11 @@ impl Session {
         {
             return Err(Failure::new("25006", "cannot write in a read-only transaction"));
         }
-        let mut answer = self.warehouse.query(Query { sql, use_views: true, access: self.access }).await?;
+        self.owes_outcome.store(true, Ordering::Relaxed);
+        let mut answer = self
+            .warehouse
+            .query(Query { sql, use_views: true, access: self.access, caller: self.caller.clone() })
+            .await?;
         let counts = answer.batches.try_next().await?;
         let rows = counts.map_or(0, |counts| counts.column(0).as_primitive::<Int64Type>().value(0));
         let is_of_table = tag.ends_with("TABLE");

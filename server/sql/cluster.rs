@@ -1,17 +1,22 @@
 //! Decides which plans leave this machine, and prepares them for it.
 
+use std::time::Duration;
+
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
 use prometheus_client::metrics::counter::Counter;
 
 use super::engine::{Engine, Now};
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::storage::Table;
 
 pub trait Cluster: Send + Sync {
     /// A plan that reads fewer rows is done sooner here.
     fn smallest_rows(&self) -> u64;
+
+    /// A plan that takes longer there is run here instead.
+    fn timeout(&self) -> Duration;
 
     /// Its settings say what a plan may be optimized into.
     fn session(&self) -> &SessionState;
@@ -46,7 +51,9 @@ impl Engine {
             return None;
         }
         let run = async { read(cluster.execute(plan?)?).await };
-        match run.await {
+        let late =
+            |_| Kind::Timeout.error(format!("it took longer than {}", humantime::format_duration(cluster.timeout())));
+        match tokio::time::timeout(cluster.timeout(), run).await.map_err(late).flatten() {
             Ok(outcome) => {
                 self.cluster_counts.done.inc();
                 Some(outcome)

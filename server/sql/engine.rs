@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryReservation};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
@@ -34,12 +34,14 @@ use super::corrections;
 use super::decorrelate::decorrelate;
 use super::functions;
 use super::join_order::{CollectDimensions, selective_joins_first};
+use super::operators::{self, OneBranchAtATime, Pool, SpillSpace};
 use super::reusable::Reusable;
 use super::shared::SharedPlanner;
 use crate::error::Result;
 use crate::storage::ColumnCache;
 
 const LARGEST_SHARED_JOIN_BYTES: usize = 128 << 20;
+const LARGEST_FOOTER_CACHE: usize = 50 << 20;
 /// Integer keys within a range this wide are looked up in an array, without hashing.
 const WIDEST_INDEXED_KEYS: usize = 1 << 20;
 
@@ -60,6 +62,8 @@ pub enum Effort {
     AllCores,
     /// All cores, and the columns that are read stay in the cache for the next query.
     Interactive,
+    /// One core, and operators that keep to a fixed share of memory, however many rows there are.
+    Spilling,
 }
 
 impl Effort {
@@ -72,6 +76,7 @@ pub struct Engine {
     all_cores: Session,
     one_core: Session,
     interactive: Session,
+    spilling: Session,
     analyzer: Analyzer,
     memory: usize,
     pub(super) cluster: Option<Arc<dyn Cluster>>,
@@ -99,16 +104,24 @@ impl Engine {
         cache: Arc<ColumnCache>,
         cluster: Option<Arc<dyn Cluster>>,
     ) -> Result<Self> {
-        let spill =
-            DiskManagerBuilder::default().with_mode(DiskManagerMode::Directories(vec![spill_folder.to_owned()]));
-        let runtime = RuntimeEnvBuilder::new()
-            .with_memory_pool(Arc::new(GreedyMemoryPool::new(memory)))
-            .with_disk_manager_builder(spill)
-            .build_arc()?;
-        let session = |partitions: usize, cache: Option<Arc<ColumnCache>>| {
-            let mut config =
-                SessionConfig::new().with_target_partitions(partitions).with_create_default_catalog_and_schema(false);
-            cache.into_iter().for_each(|cache| config.set_extension(cache));
+        let runtime = |pool: Pool| {
+            let spill = DiskManagerMode::Directories(vec![spill_folder.to_owned()]);
+            let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(pool));
+            // The cache of Parquet footers is not counted, and by default takes 50 MiB.
+            let runtime = runtime.with_metadata_cache_limit((memory / 32).min(LARGEST_FOOTER_CACHE));
+            runtime.with_disk_manager_builder(DiskManagerBuilder::default().with_mode(spill)).build_arc()
+        };
+        let pool = Pool::new(memory);
+        let (spilling_runtime, runtime) = (runtime(pool.for_spilling())?, runtime(pool)?);
+        let space = Arc::new(SpillSpace { folder: spill_folder.to_owned(), budget: memory / 8 });
+        let session = |effort: Effort| {
+            let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+            let partitions = if matches!(effort, Effort::OneCore | Effort::Spilling) { 1 } else { cores };
+            let config = SessionConfig::new().with_target_partitions(partitions).with_extension(space.clone());
+            let mut config = config.with_create_default_catalog_and_schema(false);
+            if effort == Effort::Interactive {
+                config.set_extension(cache.clone());
+            }
             let options = config.options_mut();
             corrections::switch_off_faults(options);
             // All cores share one table of a dimension, so that the fact rows need not be divided by key.
@@ -116,18 +129,27 @@ impl Engine {
             options.optimizer.hash_join_single_partition_threshold_rows =
                 options.optimizer.hash_join_single_partition_threshold / 32;
             options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
-            let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
+            // Each sort sets this aside before it has a row, which must not keep a small one from running.
+            let for_merging = &mut options.execution.sort_spill_reservation_bytes;
+            *for_merging = (*for_merging).min(memory / 64);
             let mut rules = corrections::physical_rules();
             let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
             rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
+            if effort == Effort::Spilling {
+                rules.insert(0, Arc::new(OneBranchAtATime));
+                // A join in parts has seen no more than one part's keys.
+                options.optimizer.enable_join_dynamic_filter_pushdown = false;
+            }
+            let runtime = if effort == Effort::Spilling { &spilling_runtime } else { &runtime };
+            let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
             let state = builder.with_physical_optimizer_rules(rules).build();
             Session { task: state.task_ctx(), state }
         };
-        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         Ok(Self {
-            all_cores: session(cores, None),
-            one_core: session(1, None),
-            interactive: session(cores, Some(cache)),
+            all_cores: session(Effort::AllCores),
+            one_core: session(Effort::OneCore),
+            interactive: session(Effort::Interactive),
+            spilling: session(Effort::Spilling),
             analyzer: corrections::analyzer(),
             memory,
             cluster,
@@ -199,15 +221,21 @@ impl Engine {
         Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
     }
 
-    async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
+    pub(super) async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
         let Session { state, task } = match effort {
             Effort::OneCore => &self.one_core,
             Effort::AllCores => &self.all_cores,
             Effort::Interactive => &self.interactive,
+            Effort::Spilling => &self.spilling,
         };
-        let plan = self.optimize(plan, now, state)?;
+        let spills = effort == Effort::Spilling;
+        let plan = if spills { operators::mark_first_rows(decorrelate(plan)?)? } else { plan };
+        let plan = operators::with_checkpoints(self.optimize(plan, now, state)?)?;
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(SharedPlanner::default())]);
-        Ok(Reusable { plan: planner.create_physical_plan(&plan, state).await?, task: task.clone() })
+        Ok(Reusable {
+            plan: operators::install(planner.create_physical_plan(&plan, state).await?, spills)?,
+            task: task.clone(),
+        })
     }
 
     pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {

@@ -9,6 +9,7 @@ mod engine;
 pub mod functions;
 mod join_order;
 mod names;
+mod operators;
 mod parse;
 mod plans;
 mod repair;

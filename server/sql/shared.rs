@@ -15,7 +15,6 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DFSchemaRef, DataFusionError, Result};
 use datafusion::datasource::cte_worktable::CteWorkTable;
 use datafusion::datasource::source_as_provider;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{
@@ -33,6 +32,7 @@ use futures::{TryStreamExt, stream};
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
+use super::operators::RowBuffer;
 use super::{plans, types};
 
 /// Whether two runs of the plan can give different rows.
@@ -128,7 +128,7 @@ impl UserDefinedLogicalNodeCore for Shared {
     }
 }
 
-type Kept = OnceCell<Result<(Vec<RecordBatch>, MemoryReservation), Arc<DataFusionError>>>;
+type Kept = OnceCell<Result<RowBuffer, Arc<DataFusionError>>>;
 
 /// Plans one query, whose copies of a node it gives one place to keep their rows.
 #[derive(Default)]
@@ -152,7 +152,6 @@ impl ExtensionPlanner for SharedPlanner {
 }
 
 /// The first copy to be read runs its input.
-#[derive(Debug)]
 struct SharedExec {
     input: Arc<dyn ExecutionPlan>,
     kept: Arc<Kept>,
@@ -164,6 +163,12 @@ impl SharedExec {
         let (known, one) = (EquivalenceProperties::new(input.schema()), Partitioning::UnknownPartitioning(1));
         let properties = Arc::new(PlanProperties::new(known, one, EmissionType::Final, Boundedness::Bounded));
         Arc::new(Self { input, kept, properties })
+    }
+}
+
+impl fmt::Debug for SharedExec {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.fmt_as(DisplayFormatType::Default, out)
     }
 }
 
@@ -200,24 +205,18 @@ impl ExecutionPlan for SharedExec {
     fn execute(&self, _: usize, task: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let (input, kept, schema) = (self.input.clone(), self.kept.clone(), self.schema());
         let rows = async move {
-            let (batches, _) =
-                kept.get_or_init(async || collect(input, task).await.map_err(Arc::new)).await.as_ref()?;
-            let own = |batch: &RecordBatch| Ok(types::conformed(batch.columns(), &schema, batch.num_rows())?);
-            Ok::<_, DataFusionError>(stream::iter(batches.iter().map(own).collect::<Vec<Result<_>>>()))
+            let rows = kept.get_or_init(async || collect(input, task).await.map_err(Arc::new)).await.as_ref()?;
+            let own = move |batch: RecordBatch| Ok(types::conformed(batch.columns(), &schema, batch.num_rows())?);
+            Ok::<_, DataFusionError>(stream::iter(rows.read().map(move |batch| own(batch?))))
         };
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), stream::once(rows).try_flatten())))
     }
 }
 
-async fn collect(
-    input: Arc<dyn ExecutionPlan>,
-    task: Arc<TaskContext>,
-) -> Result<(Vec<RecordBatch>, MemoryReservation)> {
-    let memory = MemoryConsumer::new("shared rows").register(task.memory_pool());
-    let (mut stream, mut batches) = (execute_stream(input, task)?, Vec::new());
+async fn collect(input: Arc<dyn ExecutionPlan>, task: Arc<TaskContext>) -> Result<RowBuffer> {
+    let (mut rows, mut stream) = (RowBuffer::new(&task)?, execute_stream(input, task)?);
     while let Some(batch) = stream.try_next().await? {
-        memory.try_grow(batch.get_array_memory_size())?;
-        batches.push(batch);
+        rows.push(&batch)?;
     }
-    Ok((batches, memory))
+    Ok(rows)
 }

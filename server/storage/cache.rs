@@ -12,7 +12,10 @@ use crate::error::Result;
 /// A file's serial number, a row group and a column.
 type Chunk = (u64, usize, usize);
 
-pub struct ColumnCache(Cache<Chunk, ArrayRef, ByBytes>);
+pub struct ColumnCache {
+    chunks: Cache<Chunk, ArrayRef, ByBytes>,
+    capacity: u64,
+}
 
 #[derive(Clone)]
 struct ByBytes;
@@ -33,37 +36,42 @@ impl Weighter<Chunk, ArrayRef> for ByBytes {
 impl ColumnCache {
     pub fn new(capacity_bytes: usize) -> Self {
         const TYPICAL_CHUNK_BYTES: usize = 16 << 10;
-        Self(Cache::with_weighter(
-            (capacity_bytes / TYPICAL_CHUNK_BYTES).clamp(1, 1 << 17),
-            capacity_bytes as u64,
-            ByBytes,
-        ))
+        let (items, capacity) = ((capacity_bytes / TYPICAL_CHUNK_BYTES).clamp(1, 1 << 17), capacity_bytes as u64);
+        Self { chunks: Cache::with_weighter(items, capacity, ByBytes), capacity }
     }
 
     pub(super) fn capacity(&self) -> u64 {
-        self.0.capacity()
+        self.capacity
+    }
+
+    /// Keeps to `bytes` for now, or to its capacity if that is less.
+    pub fn fit_in(&self, bytes: u64) {
+        let bytes = bytes.min(self.capacity);
+        if bytes.abs_diff(self.chunks.capacity()) > self.capacity / 32 {
+            self.chunks.set_capacity(bytes);
+        }
     }
 
     pub fn bytes(&self) -> u64 {
-        self.0.weight()
+        self.chunks.weight()
     }
 
     pub(super) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
         for (column, array) in columns.iter().enumerate() {
-            self.0.insert((file_serial, row_group, column), quick_to_unpack(array.clone()));
+            self.chunks.insert((file_serial, row_group, column), quick_to_unpack(array.clone()));
         }
     }
 
     pub fn forget(&self, files: &[Arc<DataFile>]) {
         if !files.is_empty() {
             let gone: foldhash::HashSet<u64> = files.iter().map(|file| file.serial).collect();
-            self.0.retain(|(file, ..), _| !gone.contains(file));
+            self.chunks.retain(|(file, ..), _| !gone.contains(file));
         }
     }
 
     /// One column of one row group. It is read if it is not in memory.
     pub fn column(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef> {
-        self.0.get_or_insert_with(&(file.serial, row_group, column), || {
+        self.chunks.get_or_insert_with(&(file.serial, row_group, column), || {
             file.column(row_group, column).map(quick_to_unpack)
         })
     }

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use super::files::DataFile;
 use super::memory::taken;
 use super::table::Table;
-use crate::error::{Kind, Result};
+use crate::error::Result;
 use crate::sql::conformed;
 
 impl DataFile {
@@ -22,7 +22,8 @@ impl DataFile {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
-        let footer = ArrowReaderMetadata::load(&self.chunks(Vec::new())?, ArrowReaderOptions::new())?;
+        let load = |chunks| Ok(ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new())?);
+        let footer = self.chunks(Vec::new()).and_then(load).map_err(|error| self.diagnose(error))?;
         Ok(self.footer.get_or_init(|| footer))
     }
 
@@ -43,9 +44,7 @@ impl DataFile {
         self.verify()?;
         let batch =
             self.reader(row_group, &[column], usize::MAX).and_then(|mut reader| Ok(reader.next().transpose()?));
-        let batch = batch.map_err(|error| {
-            if matches!(error.kind, Kind::StoreFailed | Kind::Damaged) { error } else { self.damaged(error) }
-        })?;
+        let batch = batch.map_err(|error| self.diagnose(error))?;
         Ok(batch.ok_or_else(|| self.damaged("a row group is empty"))?.column(0).clone())
     }
 }

@@ -1,13 +1,13 @@
-//! The data folder: its lock, and the life of each data file.
+//! The life of each data file.
 //!
 //! A file is written once and synced. It is deleted when its last holder lets go, unless the
 //! catalog names it. So a failed write cleans up after itself, and a running query keeps its files.
+//! Whenever the catalog does not name it, it has a mark, by which the next start may delete it.
 
-use std::collections::HashSet;
-use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, Read, Write};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
@@ -17,7 +17,10 @@ use object_store::ObjectMeta;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use super::checksums::BlockChecksums;
+use super::marks::Marks;
 use super::remote::Remote;
+use super::store::Store;
 use crate::error::{Error, Kind, Result};
 
 /// Where data files are kept.
@@ -27,94 +30,18 @@ pub(super) enum Place {
     Remote(Remote),
 }
 
-pub struct Store {
-    root: PathBuf,
-    place: Place,
-    /// Held for the life of the server. The system releases it however the process ends.
-    _lock: File,
-    files_opened: AtomicU64,
-}
-
 impl Store {
-    pub fn open(root: &Path) -> Result<Self> {
-        let unusable = |error: io::Error| Error::from(error).context(format!("cannot use {}", root.display()));
-        fs::create_dir_all(root).map_err(unusable)?;
-        let root = root.canonicalize().map_err(unusable)?;
-        let lock = File::options().create(true).append(true).open(root.join("lock")).map_err(unusable)?;
-        match lock.try_lock() {
-            Ok(()) => Ok(Self {
-                place: Place::Local(root.join(DataFile::FOLDER)),
-                root,
-                _lock: lock,
-                files_opened: AtomicU64::new(0),
-            }),
-            Err(TryLockError::Error(error)) => Err(unusable(error)),
-            Err(TryLockError::WouldBlock) => Err(Kind::Conflict
-                .error(format!("the data folder {} is in use by another server", root.display()))
-                .hint("Stop that server, or choose another folder with --data.")),
-        }
-    }
-
-    pub fn root(&self) -> &Path {
-        &self.root
-    }
-
-    /// For uploads and spills. It is emptied at each start.
-    pub fn scratch(&self) -> PathBuf {
-        self.root.join("tessera-scratch")
-    }
-
-    pub fn empty_scratch(&self) -> Result<()> {
-        if self.scratch().exists() {
-            fs::remove_dir_all(self.scratch())?;
-        }
-        Ok(fs::create_dir(self.scratch())?)
-    }
-
-    /// Removes the data files that an interrupted run left, which nothing names.
-    pub fn sweep(&self, named: &HashSet<&str>) -> Result<()> {
-        let names = self.names()?;
-        names.iter().filter(|name| !named.contains(name.as_str())).for_each(|name| self.place.remove(name));
-        Ok(File::open(&self.root)?.sync_all()?)
-    }
-
-    /// Of the data files that are there.
-    fn names(&self) -> Result<Vec<String>> {
-        let mut names = match &self.place {
-            Place::Remote(remote) => remote.names()?,
-            Place::Local(folder) => {
-                fs::create_dir_all(folder)?;
-                let name = |entry: fs::DirEntry| entry.file_name().to_string_lossy().into_owned();
-                fs::read_dir(folder)?.map(|entry| entry.map(name)).collect::<Result<_, _>>()?
-            }
-        };
-        names.retain(|name| is_data_file_name(name));
-        Ok(names)
-    }
-
-    /// Copies the files from disk. Without any, it still fails if the store cannot be reached.
-    pub fn copy_to(&self, remote: &Remote) -> Result<()> {
-        remote.names()?;
-        self.names()?.iter().try_for_each(|name| remote.upload(name, &self.root.join(DataFile::FOLDER).join(name)))
-    }
-
-    /// Removes the files from disk, which the store must have by now.
-    pub fn switch_to(&mut self, remote: Remote) -> Result<()> {
-        self.sweep(&HashSet::new())?;
-        self.place = Place::Remote(remote);
-        Ok(())
-    }
-
     /// A file that the catalog names.
     pub fn published(&self, record: FileRecord) -> Arc<DataFile> {
         let file = self.file(record);
-        file.set_published(true);
+        file.published.store(true, Ordering::Release);
         Arc::new(file)
     }
 
     /// Starts a file. Its name is random, so no user's text reaches a path.
     pub fn create(&self) -> Result<NewFile> {
         let name = format!("{}.parquet", uuid::Uuid::new_v4().simple());
+        self.marks.add(&name)?;
         let file = self.file(FileRecord { name, bytes: 0, checksum: 0 });
         let (path, _draft) = match &self.place {
             Place::Local(folder) => (folder.join(&file.record.name), None),
@@ -133,6 +60,8 @@ impl Store {
             record,
             serial,
             place: self.place.clone(),
+            marks: self.marks.clone(),
+            damage_seen: OnceLock::new(),
             published: AtomicBool::new(false),
             verified: Mutex::new(None),
             footer: OnceLock::new(),
@@ -141,13 +70,27 @@ impl Store {
 }
 
 impl Place {
-    /// What cannot be removed now is swept at the next start.
-    fn remove(&self, name: &str) {
+    /// What cannot be removed now keeps its mark, and is swept at the next start.
+    pub fn remove(&self, name: &str, marks: &Marks) {
+        let (own, marks) = (name.to_owned(), marks.clone());
+        let then = move |outcome: Result<()>| match outcome {
+            Ok(()) => marks.remove(&own),
+            Err(error) => {
+                tracing::warn!("{}/{own} was not removed, and will be at a later start: {error}", DataFile::FOLDER)
+            }
+        };
         match self {
-            Self::Local(folder) => drop(fs::remove_file(folder.join(name))),
-            Self::Remote(remote) => remote.remove(name),
+            Self::Remote(remote) => remote.remove(name, then),
+            Self::Local(folder) => then(match fs::remove_file(folder.join(name)) {
+                Err(error) if !is_absence(&error) => Err(error.into()),
+                _ => Ok(()),
+            }),
         }
     }
+}
+
+fn is_absence(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -159,13 +102,34 @@ pub struct FileRecord {
 }
 
 impl FileRecord {
-    pub fn verify_copy(&self, path: &Path) -> Result<()> {
-        if checksum(path)? == self.checksum { Ok(()) } else { Err(self.damaged("its checksum does not match")) }
+    /// Checks a file on disk that should be this one.
+    pub fn verify_copy(&self, path: &Path) -> Result<BlockChecksums> {
+        let file = File::open(path).map_err(|error| self.unreadable(error))?;
+        self.check_size(file.metadata()?.len())?;
+        let blocks = BlockChecksums::of(file, self.bytes)?;
+        if blocks.of_whole() == self.checksum { Ok(blocks) } else { Err(self.damaged("its checksum does not match")) }
     }
 
-    fn damaged(&self, cause: impl std::fmt::Display) -> Error {
-        Kind::Damaged.error(format!("the file {}/{} is damaged: {cause}", DataFile::FOLDER, self.name))
+    pub(super) fn check_size(&self, bytes: u64) -> Result<()> {
+        if bytes == self.bytes {
+            Ok(())
+        } else {
+            Err(self.damaged(format!("it has {bytes} bytes instead of {}", self.bytes)))
+        }
     }
+
+    /// Only its absence is the file's fault.
+    fn unreadable(&self, error: io::Error) -> Error {
+        if is_absence(&error) { self.damaged(error) } else { error.into() }
+    }
+
+    pub(super) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+        damaged(&self.name, cause)
+    }
+}
+
+pub(super) fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
+    Kind::Damaged.error(format!("the file {}/{name} is damaged: {cause}", DataFile::FOLDER))
 }
 
 #[derive(Debug)]
@@ -174,8 +138,10 @@ pub struct DataFile {
     /// Tells files apart within one run, more cheaply than their names.
     pub(super) serial: u64,
     pub(super) place: Place,
+    marks: Marks,
     published: AtomicBool,
-    /// The modification time at which the checksum last matched. In a store, any time once the size has.
+    damage_seen: OnceLock<Error>,
+    /// The modification time at which the checksum last matched. In a store, any time once it is verified.
     verified: Mutex<Option<SystemTime>>,
     pub(super) footer: OnceLock<ArrowReaderMetadata>,
 }
@@ -183,8 +149,15 @@ pub struct DataFile {
 impl DataFile {
     pub const FOLDER: &str = "files";
 
+    /// Whether the file outlives its holders.
     pub fn set_published(&self, published: bool) {
         self.published.store(published, Ordering::Release);
+    }
+
+    /// Whether a start may delete the file if the catalog does not name it. A mark that cannot be made,
+    /// on a full disk, must not keep a table from being dropped.
+    pub fn set_disposable(&self, disposable: bool) {
+        if disposable { drop(self.marks.add(&self.record.name)) } else { self.marks.remove(&self.record.name) }
     }
 
     /// The file as DataFusion finds it.
@@ -200,30 +173,45 @@ impl DataFile {
         Ok((store, ObjectMeta { location, size, last_modified: Default::default(), e_tag: None, version: None }))
     }
 
-    /// Checks the file against its checksum: on first use, and again whenever it has been touched.
-    /// A store keeps checksums of its own, and is only asked for the size.
+    /// Checks a file on disk against its checksum: on first use, and again whenever it has been touched.
+    /// For one in a store, it makes sure that each later read can be checked.
     pub fn verify(&self) -> Result<()> {
-        let check_size = |bytes: u64| match bytes == self.record.bytes {
-            true => Ok(()),
-            false => Err(self.damaged(format!("it has {bytes} bytes instead of {}", self.record.bytes))),
-        };
-        let path = match &self.place {
-            Place::Local(folder) => folder.join(&self.record.name),
-            Place::Remote(_) if self.verified.lock().is_some() => return Ok(()),
-            Place::Remote(remote) => {
-                check_size(remote.size(&self.record.name)?.ok_or_else(|| self.damaged("the store does not have it"))?)?;
-                *self.verified.lock() = Some(SystemTime::now());
-                return Ok(());
+        let mut verified = self.verified.lock();
+        let time = match &self.place {
+            Place::Remote(_) if verified.is_some() => return Ok(()),
+            Place::Remote(remote) => remote.verify(&self.record).map(|()| SystemTime::now())?,
+            Place::Local(folder) => {
+                let path = folder.join(&self.record.name);
+                let metadata = fs::metadata(&path).map_err(|error| self.record.unreadable(error))?;
+                self.record.check_size(metadata.len())?;
+                if *verified != Some(metadata.modified()?) {
+                    self.record.verify_copy(&path)?;
+                }
+                metadata.modified()?
             }
         };
-        let (metadata, mut verified) =
-            (fs::metadata(&path).map_err(|error| self.damaged(error))?, self.verified.lock());
-        check_size(metadata.len())?;
-        if *verified != Some(metadata.modified()?) {
-            self.record.verify_copy(&path)?;
-            *verified = Some(metadata.modified()?);
-        }
+        *verified = Some(time);
         Ok(())
+    }
+
+    /// The cause of a read that failed: damage if the file has some, and otherwise the error as it is.
+    pub(super) fn diagnose(&self, error: Error) -> Error {
+        let error = match &self.place {
+            Place::Local(folder) if error.kind != Kind::Busy => {
+                let damage = self.record.verify_copy(&folder.join(&self.record.name)).err();
+                damage.filter(|damage| damage.kind == Kind::Damaged).unwrap_or(error)
+            }
+            _ => error,
+        };
+        if error.kind == Kind::Damaged {
+            self.damage_seen.get_or_init(|| error.clone());
+        }
+        error
+    }
+
+    /// Damage that a read has met, or that [`Self::verify`] finds.
+    pub fn damage(&self) -> Option<Error> {
+        self.damage_seen.get().cloned().or_else(|| self.verify().err().filter(|error| error.kind == Kind::Damaged))
     }
 
     pub(super) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
@@ -234,25 +222,15 @@ impl DataFile {
 impl Drop for DataFile {
     fn drop(&mut self) {
         if !*self.published.get_mut() {
-            self.place.remove(&self.record.name);
+            self.place.remove(&self.record.name, &self.marks);
         }
     }
 }
 
 /// Whether the server could have chosen this name. A user's own file is never swept.
-fn is_data_file_name(name: &str) -> bool {
+pub(super) fn is_data_file_name(name: &str) -> bool {
     name.strip_suffix(".parquet")
         .is_some_and(|stem| stem.len() == 32 && stem.bytes().all(|byte| byte.is_ascii_hexdigit()))
-}
-
-fn checksum(path: &Path) -> io::Result<u32> {
-    let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 1 << 18]);
-    loop {
-        match file.read(&mut buffer)? {
-            0 => return Ok(hasher.finalize()),
-            read => hasher.update(&buffer[..read]),
-        }
-    }
 }
 
 pub struct NewFile {
@@ -272,14 +250,18 @@ impl NewFile {
     /// Syncs the file and its name to disk, or uploads it.
     pub fn finish(mut self) -> Result<Arc<DataFile>> {
         self.out.flush()?;
+        self.file.record.checksum = self.checksum.finalize();
         match &self.file.place {
-            Place::Remote(remote) => remote.upload(&self.file.record.name, &self.path)?,
+            Place::Remote(remote) => {
+                // An object that lost its mark to a power cut would pass for another catalog's.
+                self.file.marks.sync()?;
+                remote.upload(&self.file.record, &self.path)?;
+            }
             Place::Local(folder) => {
                 self.out.get_ref().sync_all()?;
                 File::open(folder)?.sync_all()?;
             }
         }
-        self.file.record.checksum = self.checksum.finalize();
         *self.file.verified.get_mut() = Some(self.out.get_ref().metadata()?.modified()?);
         Ok(Arc::new(self.file))
     }

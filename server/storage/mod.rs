@@ -2,21 +2,27 @@
 
 mod cache;
 mod cached_scan;
+mod checked_store;
+mod checksums;
 mod chunks;
 mod columns;
 mod files;
 mod keys;
+mod marks;
 mod memory;
 mod remote;
 mod row_groups;
 mod rows;
 mod scan;
+mod spill;
+mod store;
+mod sweep;
 mod table;
 mod writer;
 
 pub use cache::ColumnCache;
-pub use files::{DataFile, FileRecord, Store};
-pub use keys::Key;
+pub use files::{DataFile, FileRecord};
+pub use keys::{Key, Uniqueness};
 pub use memory::{in_memory, taken};
 pub use remote::Remote;
 #[cfg(feature = "cluster")]
@@ -25,5 +31,7 @@ pub use row_groups::RowGroupWriter;
 pub use rows::ROW_NUMBER;
 #[cfg(feature = "cluster")]
 pub use scan::scan_parquet;
+pub use spill::{SpillFile, Spilled};
+pub use store::Store;
 pub use table::{Table, TableFile};
 pub use writer::{ParquetWriter, TableWriter, check_storable, storable_type};

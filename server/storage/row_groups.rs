@@ -11,7 +11,8 @@ use datafusion::parquet::file::writer::SerializedFileWriter;
 use parking_lot::Mutex;
 
 use super::cache::ColumnCache;
-use super::files::{DataFile, NewFile, Store};
+use super::files::{DataFile, NewFile};
+use super::store::Store;
 use crate::error::Result;
 
 pub struct RowGroupWriter {

@@ -13,7 +13,8 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use itertools::{Either, Itertools};
 use roaring::RoaringTreemap;
 
-use super::files::{DataFile, Store};
+use super::files::DataFile;
+use super::store::Store;
 use super::table::{Table, TableFile};
 use super::writer::TableWriter;
 use crate::error::{Kind, Result};
@@ -31,7 +32,8 @@ impl DataFile {
         let (file, footer, schema) = (self.clone(), self.footer()?, schema.clone());
         let wanted = footer.schema().fields().iter().positions(|field| schema.fields().find(field.name()).is_some());
         let wanted = wanted.collect_vec();
-        let readers = (0..footer.metadata().num_row_groups()).map(move |group| file.reader(group, &wanted, BATCH_ROWS));
+        let reader = move |group| file.reader(group, &wanted, BATCH_ROWS).map_err(|error| file.diagnose(error));
+        let readers = (0..footer.metadata().num_row_groups()).map(reader);
         Ok(readers.flatten_ok().map(move |batch| {
             let batch = batch??;
             let column = |field: &Arc<Field>| {
@@ -50,8 +52,8 @@ impl DataFile {
 impl Table {
     pub(super) fn verify(&self, file: &TableFile) -> Result<()> {
         file.data.verify().map_err(|error| match error.context(format!("table \"{}\"", self.name)) {
-            error if error.kind == Kind::StoreFailed => error,
-            error => error.hint("Restore it from a backup, or replace the table."),
+            error if error.kind == Kind::Damaged => error.hint("Restore it from a backup, or replace the table."),
+            error => error,
         })
     }
 
@@ -104,19 +106,27 @@ impl Table {
     }
 
     pub fn has_many_small_files(&self) -> bool {
-        self.files.iter().filter(|file| file.rows < SMALL_ROWS).count() > MOST_SMALL_FILES
+        let are_many =
+            |is_counted: fn(&&TableFile) -> bool| self.files.iter().filter(is_counted).count() > MOST_SMALL_FILES;
+        are_many(|file| file.rows < SMALL_ROWS) && are_many(|file| file.can_be_joined())
     }
 
-    /// The same rows with the small files joined.
+    /// The same rows with the small files joined. One that is damaged stays as it is.
     pub fn compacted(&self, store: &Store) -> Result<Self> {
         let (small, mut files): (Vec<TableFile>, Vec<TableFile>) =
-            self.files.iter().cloned().partition(|file| file.rows < SMALL_ROWS);
+            self.files.iter().cloned().partition(TableFile::can_be_joined);
         let mut writer = TableWriter::new(store, &self.columns);
         for file in small {
             file.data.batches(&self.schema)?.try_for_each(|batch| writer.write(batch?.columns()))?;
         }
         files.extend(writer.finish()?);
         Ok(self.repacked(files))
+    }
+}
+
+impl TableFile {
+    fn can_be_joined(&self) -> bool {
+        self.rows < SMALL_ROWS && self.data.damage().is_none()
     }
 }
 

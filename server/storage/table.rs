@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::files::DataFile;
-use super::keys::Key;
+use super::keys::{Key, Uniqueness};
 use crate::sql::fold_case;
 
 const UNSETTLED: &str = "tessera.unsettled";
@@ -28,7 +28,7 @@ pub struct Table {
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
     /// The keys that have been checked in this version, whether each is unique, and until when that is believed.
-    pub(super) keys: Mutex<HashMap<Key, (bool, Option<std::time::Instant>)>>,
+    pub(super) keys: Mutex<HashMap<Key, (Uniqueness, Option<std::time::Instant>)>>,
 }
 
 #[derive(Debug, Clone)]

@@ -11,9 +11,11 @@ use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use datafusion::parquet::schema::types::ColumnPath;
 
-use super::files::{DataFile, NewFile, Store};
+use super::files::{DataFile, NewFile};
+use super::store::Store;
 use super::table::{Table, TableFile};
 use crate::error::{Kind, Result};
+use crate::lanes::checkpoint;
 use crate::sql::{one_zero_and_one_nan, type_name};
 
 const ROW_GROUP_ROWS: usize = 131_072;
@@ -107,6 +109,7 @@ impl<'a> TableWriter<'a> {
     }
 
     pub fn write(&mut self, arrays: &[ArrayRef]) -> Result<()> {
+        checkpoint();
         let batch = self.conformed(arrays)?;
         if batch.num_rows() == 0 {
             return Ok(());

@@ -187,6 +187,10 @@ impl Shape {
             }
         })?;
         plan.data.apply(|node| {
+            // Such a node runs its inputs as tasks of their own, which a thread that answers requests cannot stop.
+            if node.inputs().len() > 1 {
+                return plan_err!("it has more than one input");
+            }
             node.apply_expressions(|expr| {
                 if is_timeless(expr) {
                     Ok(TreeNodeRecursion::Continue)

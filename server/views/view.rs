@@ -252,6 +252,11 @@ pub struct ViewRecord {
 }
 
 impl ViewRecord {
+    /// The same view, to be built again.
+    pub fn without_contents(self, reason: String) -> Self {
+        Self { contents: Err(reason), ..self }
+    }
+
     pub fn into_files(self) -> impl Iterator<Item = FileRecord> {
         self.contents.into_iter().flat_map(|contents| contents.files.into_iter().chain(contents.numbering))
     }

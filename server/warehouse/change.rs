@@ -1,4 +1,4 @@
-//! The one path by which a table changes, taking its views with it.
+//! The one path by which a table changes, taking its views with it. The caller holds the table's lock.
 
 use std::sync::Arc;
 
@@ -7,6 +7,8 @@ use itertools::Itertools;
 use super::Warehouse;
 use crate::catalog::{Snapshot, Writer};
 use crate::error::Result;
+use crate::lanes::begin_commit;
+use crate::sql::fold_case;
 use crate::storage::{Table, TableFile};
 use crate::tuning::Change;
 use crate::views::{Delta, View};
@@ -21,12 +23,8 @@ pub(super) struct RowChange {
 impl Warehouse {
     /// Commits a change to some rows. `table` has the name and the columns that it will have.
     /// Views of which it is the fact table are brought up to date in the same commit.
-    pub(super) async fn change_rows(
-        &self,
-        writer: &Writer<'_>,
-        table: &Table,
-        change: RowChange,
-    ) -> Result<Vec<String>> {
+    pub(super) async fn change_rows(&self, table: &Table, change: RowChange) -> Result<Vec<String>> {
+        let writer = self.catalog.writer().await;
         let mut draft = writer.draft();
         let is_retyped = draft.table(&table.key)?.schema != table.schema;
         if change.added.is_empty() && change.removed.is_empty() && !is_retyped {
@@ -48,39 +46,48 @@ impl Warehouse {
             );
         }
         draft.fit_budget();
-        self.commit_change(writer, draft, &table.key, Change::Rows)?;
+        self.commit_change(&writer, draft, &table.key, Change::Rows)?;
         self.metrics.rows_loaded.inc_by(delta.added.rows);
         Ok(warnings)
     }
 
     /// Commits a new table, or one in the place of another.
-    pub(super) fn put_table(&self, writer: &Writer<'_>, table: Table) -> Result<Vec<String>> {
+    pub(super) async fn put_table(&self, table: Table) -> Result<Vec<String>> {
+        let writer = self.catalog.writer().await;
         let (mut draft, key, rows) = (writer.draft(), table.key.clone(), table.rows);
         draft.tables.insert(key.clone(), Arc::new(table));
         let warnings = rebind_views(&mut draft, &key);
-        self.commit_change(writer, draft, &key, Change::Replacement)?;
+        self.commit_change(&writer, draft, &key, Change::Replacement)?;
         self.metrics.rows_loaded.inc_by(rows);
         Ok(warnings)
     }
 
     fn commit_change(&self, writer: &Writer<'_>, draft: Snapshot, table: &str, change: Change) -> Result<()> {
+        begin_commit();
         writer.commit(draft)?;
         self.changes.count(table, change);
         self.upkeep_is_due.notify_one();
         Ok(())
     }
 
-    /// Drops tables, and every view that reads one of them.
+    /// Drops tables, and every view that reads one of them. It takes their locks itself.
     pub async fn drop_tables(&self, names: &[String], must_exist: bool) -> Result<()> {
+        let mut locks = Vec::new();
+        for name in names.iter().map(|name| fold_case(name)).sorted().dedup() {
+            locks.push(self.table_locks.lock(&name).await);
+        }
         let writer = self.catalog.writer().await;
         let mut draft = writer.draft();
         let found = names.iter().map(|name| draft.table(name).map(|table| table.key.clone()));
-        for key in found.filter(|found| must_exist || found.is_ok()).collect::<Result<Vec<_>>>()? {
-            draft.tables.remove(&key);
-            draft.views.retain(|view| !view.definition.reads(&key));
-            self.changes.forget(&key);
+        let keys = found.filter(|found| must_exist || found.is_ok()).collect::<Result<Vec<_>>>()?;
+        for key in &keys {
+            draft.tables.remove(key);
+            draft.views.retain(|view| !view.definition.reads(key));
         }
-        writer.commit(draft)
+        begin_commit();
+        writer.commit(draft)?;
+        keys.iter().for_each(|key| self.changes.forget(key));
+        Ok(())
     }
 }
 

@@ -1,24 +1,66 @@
-//! What a statement takes and gives, found without running it.
+//! What a statement takes and gives, and where it would go, found without running it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 
-use super::Warehouse;
+use super::query::INLINE_TIME;
+use super::supervision::Work;
+use super::{Caller, Warehouse};
 use crate::error::Result;
+use crate::lanes::briefly;
 use crate::sql::{Bound, Sql};
+use crate::views::{Route, Router};
 
 impl Warehouse {
     /// The names and types of a query's columns.
-    pub fn describe(&self, sql: &Sql) -> Result<(Vec<String>, SchemaRef)> {
-        let Bound { plan, names } = self.engine.bind(&sql.parse()?, &self.snapshot().tables)?.described();
-        Ok((names, self.engine.analyze(plan)?.schema().inner().clone()))
+    pub async fn describe(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<(Vec<String>, SchemaRef)> {
+        self.planning(sql, caller, |warehouse, sql| {
+            let Bound { plan, names } = warehouse.engine.bind(&sql.parse()?, &warehouse.snapshot().tables)?.described();
+            Ok((names, warehouse.engine.analyze(plan)?.schema().inner().clone()))
+        })
+        .await
     }
 
     /// By number, the parameters of a query whose type follows from where they stand.
-    pub fn parameter_types(&self, sql: &Sql) -> BTreeMap<usize, DataType> {
-        let bound = sql.parse_template().and_then(|parsed| self.engine.bind(&parsed, &self.snapshot().tables));
-        let types = bound.ok().and_then(|bound| bound.described().plan.get_parameter_types().ok()).unwrap_or_default();
-        types.into_iter().filter_map(|(name, own)| Some((name.strip_prefix('$')?.parse().ok()?, own?))).collect()
+    pub async fn parameter_types(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<BTreeMap<usize, DataType>> {
+        self.planning(sql, caller, |warehouse, sql| {
+            let tables = &warehouse.snapshot().tables;
+            let bound = sql.parse_template().and_then(|parsed| warehouse.engine.bind(&parsed, tables));
+            let types = bound.ok().and_then(|bound| bound.described().plan.get_parameter_types().ok());
+            let numbered =
+                |(name, own): (String, Option<DataType>)| Some((name.strip_prefix('$')?.parse().ok()?, own?));
+            Ok(types.into_iter().flatten().filter_map(numbered).collect())
+        })
+        .await
+    }
+
+    /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
+    pub async fn explain(self: &Arc<Self>, sql: Sql, use_views: bool, caller: &Caller) -> Result<Vec<Route>> {
+        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, caller)?);
+        let explain = async move {
+            let (engine, snapshot) = (&warehouse.engine, warehouse.snapshot());
+            let plan = engine.bind(&sql.parse()?, &snapshot.tables)?.verified(engine).await?.plan;
+            engine.analyze(plan.clone())?;
+            let router = Router { explain: true, ..warehouse.router(&snapshot) };
+            let (_, aggregations) = Self::route(router, &plan, use_views).await?;
+            Ok(aggregations.into_iter().map(|aggregation| aggregation.route).collect())
+        };
+        supervision.run_once(explain).await
+    }
+
+    /// Most planning takes less time than a change of threads. The rest is begun again on a lane.
+    async fn planning<T: Send + 'static>(
+        self: &Arc<Self>,
+        sql: Sql,
+        caller: &Caller,
+        work: fn(&Self, &Sql) -> Result<T>,
+    ) -> Result<T> {
+        if let Some(outcome) = briefly(INLINE_TIME, async { work(self, &sql) }).await {
+            return outcome;
+        }
+        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, caller)?);
+        supervision.run_once(async move { work(&warehouse, &sql) }).await
     }
 }

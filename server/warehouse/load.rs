@@ -10,13 +10,14 @@ use datafusion::functions::math::expr_fn::abs;
 use datafusion::functions_aggregate::expr_fn::max;
 use datafusion::logical_expr::{Expr, cast, ident};
 use serde::{Deserialize, Serialize};
-use tokio_util::sync::CancellationToken;
 use utoipa::ToSchema;
 
-use super::Warehouse;
 use super::change::RowChange;
+use super::supervision::Work;
+use super::{Caller, Warehouse};
 use crate::error::{Error, Kind, Result};
 use crate::ingest::{self, Options, Placement, Source, Upload};
+use crate::lanes::checkpoint;
 use crate::sql::{Effort, Engine, fold_case, type_name};
 use crate::storage::{Table, TableFile, TableWriter};
 
@@ -56,7 +57,8 @@ impl Warehouse {
         ingest::check_name(&name)?;
         let upload = Upload { types: self.chosen_types(&options)?, file, options };
         let warehouse = self.clone();
-        self.workers.run(async move { warehouse.load_upload(&name, upload, mode, dry_run).await }).await
+        let mut supervision = self.supervise(&format!("LOAD INTO {name}"), Work::Load, &Caller::HTTP)?;
+        supervision.run_once(async move { warehouse.load_upload(&name, upload, mode, dry_run).await }).await
     }
 
     fn chosen_types(&self, options: &Options) -> Result<Vec<(String, DataType)>> {
@@ -75,47 +77,39 @@ impl Warehouse {
         options.named_types().map(chosen).collect()
     }
 
-    async fn load_upload(self: &Arc<Self>, name: &str, upload: Upload, mode: Mode, dry_run: bool) -> Result<Loaded> {
+    async fn load_upload(&self, name: &str, upload: Upload, mode: Mode, dry_run: bool) -> Result<Loaded> {
         // An append depends on the table's types, so it keeps other changes out while it reads.
         let appends = mode == Mode::Append;
-        let early_writer = if appends && !dry_run { Some(self.catalog.writer().await) } else { None };
+        let early_lock = if appends && !dry_run { Some(self.table_locks.lock(name).await) } else { None };
         let target = self.snapshot().table(name).ok().filter(|_| appends).cloned();
 
-        let (warehouse, existing, abandoned) = (self.clone(), target.clone(), CancellationToken::new());
-        let _stop_when_dropped = abandoned.clone().drop_guard();
-        let write = move || warehouse.write_upload(upload, existing.as_deref(), dry_run, &abandoned);
-        let Written { placement, files, rows, mut warnings } = tokio::task::spawn_blocking(write).await??;
+        let write = || self.write_upload(upload, target.as_deref(), dry_run);
+        let Written { placement, files, rows, mut warnings } = tokio::task::block_in_place(write)?;
         if let Some(target) = &target {
             self.check_fits_in_floats(target, &placement.becoming_floats).await?;
         }
 
         let name = target.as_ref().map_or(name, |target| &target.name);
         if !dry_run {
-            let writer = match early_writer {
-                Some(writer) => writer,
-                None => self.catalog.writer().await,
+            let _lock = match early_lock {
+                Some(lock) => lock,
+                None => self.table_locks.lock(name).await,
             };
             let table = Table::new(name, placement.columns.clone(), files);
             warnings.extend(match &target {
                 Some(target) => {
                     let change =
                         RowChange { unchanged: target.files.clone(), added: table.files.clone(), removed: Vec::new() };
-                    self.change_rows(&writer, &table, change).await?
+                    self.change_rows(&table, change).await?
                 }
-                None => self.put_table(&writer, table)?,
+                None => self.put_table(table).await?,
             });
         }
         let rows_total = rows + target.as_ref().map_or(0, |target| target.rows);
         Ok(Loaded { table: name.to_owned(), columns: placement.columns, rows_added: rows, rows_total, warnings })
     }
 
-    fn write_upload(
-        &self,
-        upload: Upload,
-        target: Option<&Table>,
-        dry_run: bool,
-        abandoned: &CancellationToken,
-    ) -> Result<Written> {
+    fn write_upload(&self, upload: Upload, target: Option<&Table>, dry_run: bool) -> Result<Written> {
         let Source { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
         let placement = Placement::new(&columns, target, &mut warnings)?;
         crate::storage::check_storable(&placement.columns)?;
@@ -124,9 +118,7 @@ impl Warehouse {
             if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidFile, ..error } } else { error }
         };
         for arrays in batches {
-            if abandoned.is_cancelled() {
-                return Err(Kind::Cancelled.error("the client has gone"));
-            }
+            checkpoint();
             let arrays = placement.arrange(&arrays?);
             rows += arrays.first().map_or(0, |array| array.len() as u64);
             if dry_run { writer.conformed(&arrays).map(drop) } else { writer.write(&arrays) }.map_err(as_file_error)?;

@@ -40,6 +40,7 @@ pub struct Metrics {
     queries: Counter,
     pub(super) failed_queries: Counter,
     pub(super) prepared_queries: Counter,
+    pub(super) spilling_statements: Counter,
     routes: Family<[(&'static str, &'static str); 1], Counter>,
     rows_scanned: Counter,
     rows_skipped: Counter,
@@ -60,6 +61,7 @@ impl Metrics {
             queries: Counter::default(),
             failed_queries: Counter::default(),
             prepared_queries: Counter::default(),
+            spilling_statements: Counter::default(),
             routes: Family::default(),
             rows_scanned: Counter::default(),
             rows_skipped: Counter::default(),
@@ -111,6 +113,7 @@ impl Warehouse {
             ("queries", "Queries answered", &metrics.queries),
             ("failed_queries", "Queries refused or failed", &metrics.failed_queries),
             ("prepared_queries", "Queries answered by a plan kept for their shape", &metrics.prepared_queries),
+            ("spilling_statements", "Statements run again in less memory", &metrics.spilling_statements),
             ("rows_scanned", "Rows that aggregates read", &metrics.rows_scanned),
             ("rows_skipped", "Fact rows that views spared them", &metrics.rows_skipped),
             ("rows_loaded", "Rows added to tables", &metrics.rows_loaded),
@@ -134,11 +137,7 @@ impl Warehouse {
             ("view_bytes", "Stored size of the views", snapshot.view_bytes()),
             ("budget_bytes", "Budget for the views", snapshot.budget()),
             ("cache_bytes", "Columns of views and tables held in memory", self.builder.cache.bytes()),
-            (
-                "queries_running",
-                "Queries under way",
-                (super::MAX_CONCURRENT_QUERIES - self.queries.available_permits()) as u64,
-            ),
+            ("queries_running", "Statements under way, or waiting for their turn", self.running.all().len() as u64),
             ("jobs_running", "Jobs under way", self.jobs.all().iter().filter(|job| job.is_running()).count() as u64),
         ] {
             registry.register(name, help, ConstGauge::new(i64::try_from(value).unwrap_or(i64::MAX)));

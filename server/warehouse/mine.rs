@@ -10,7 +10,8 @@ use futures::TryStreamExt;
 use itertools::Itertools;
 use mining::{baskets, trees};
 
-use super::Warehouse;
+use super::supervision::Work;
+use super::{Caller, Warehouse};
 use crate::catalog::Snapshot;
 use crate::clock;
 use crate::error::{Kind, Result};
@@ -68,7 +69,12 @@ impl Source {
 }
 
 impl Warehouse {
-    async fn source(&self, sql: String) -> Result<Source> {
+    async fn source(self: &Arc<Self>, sql: String) -> Result<Source> {
+        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql, Work::Read, &Caller::HTTP)?);
+        supervision.run_once(async move { warehouse.bind_source(sql).await }).await
+    }
+
+    async fn bind_source(&self, sql: String) -> Result<Source> {
         let snapshot = self.snapshot();
         let Bound { plan, names } =
             self.engine.bind(&Sql::from(sql.as_str()).parse()?, &snapshot.tables)?.verified(&self.engine).await?;

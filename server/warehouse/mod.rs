@@ -10,10 +10,12 @@ mod mine;
 mod pin;
 mod query;
 mod reselect;
+mod running;
 mod statements;
 mod steering;
+mod supervision;
+mod table_locks;
 mod upkeep;
-mod workers;
 mod workload;
 
 use std::collections::BTreeMap;
@@ -26,28 +28,33 @@ pub use metrics::{Activity, Metrics};
 pub use mine::Learner;
 pub use query::{Access, Answer, Query};
 pub use reselect::Reselection;
+pub use running::{Protocol, Running, StatementState};
+pub use supervision::Caller;
+use tokio::runtime::Handle;
 use tokio::sync::{Mutex, Notify, Semaphore};
-pub use workers::{Workers, runtime};
 pub use workload::Skipped;
 
-use crate::catalog::{Catalog, Database, Snapshot, place_files};
+use self::table_locks::TableLocks;
+use crate::catalog::{Catalog, Database, Snapshot, StoreChoice, place_files};
 use crate::clock::Clock;
 use crate::error::Result;
 use crate::jobs::Jobs;
+use crate::lanes::{Lanes, Queue};
 use crate::sql::{Cluster, Engine, Now};
 use crate::storage::{ColumnCache, Store};
 use crate::tuning::Changes;
 use crate::views::{Builder, PreparedShapes, Router, ViewId};
 use crate::workload::Workload;
 
-const MAX_CONCURRENT_QUERIES: usize = 512;
+/// Statements that spill take a fixed share of memory each, so only this many run at once.
+const SPILLING_AT_ONCE: usize = 3;
 const USAGE: &str = "usage";
 const FRAGMENT_USAGE: &str = "fragment_usage";
 
 pub struct Config {
     pub data: PathBuf,
-    /// The URL of an object store for the data files.
-    pub store: Option<String>,
+    /// An object store for the data files.
+    pub store: Option<StoreChoice>,
     pub cluster: Option<Arc<dyn Cluster>>,
     pub budget: Option<u64>,
     pub memory: u64,
@@ -59,34 +66,37 @@ pub struct Config {
 pub struct Warehouse {
     pub config: Config,
     pub jobs: Jobs,
+    pub running: Running,
     pub metrics: Metrics,
     pub workload: Workload,
     catalog: Catalog,
     engine: Arc<Engine>,
     builder: Builder,
-    workers: Workers,
+    lanes: Lanes,
+    queue: Queue,
+    spilling: Arc<Semaphore>,
+    table_locks: TableLocks,
     changes: Changes,
     prepared: PreparedShapes,
-    queries: Arc<Semaphore>,
-    /// Held while views are chosen, built or compacted. It is taken before the catalog's writer.
+    /// Held while views are chosen, built or compacted. It is taken before any other lock.
     tuning: Mutex<()>,
     upkeep_is_due: Notify,
 }
 
 impl Warehouse {
     /// Opens the data folder. Nothing runs by itself until [`Self::start_background_work`].
-    pub async fn open(config: Config, workers: Workers) -> Result<Arc<Self>> {
+    pub async fn open(config: Config) -> Result<Arc<Self>> {
         Database::check_format(&config.data)?;
         let mut store = Store::open(&config.data)?;
         let database = Database::open(store.root())?;
         store.empty_scratch()?;
-        place_files(&mut store, &database, config.store.as_deref())?;
+        let named = place_files(&mut store, &database, config.store.as_ref())?;
         let store = Arc::new(store);
-        // DataFusion's accounts miss some of what it holds, so a fifth of the limit is left as slack.
+        // The accounts miss some of what operators hold, so a fifth of the limit is left as slack.
         let memory = usize::try_from(config.memory).unwrap_or(usize::MAX);
         let cache = Arc::new(ColumnCache::new(memory / 10 * 3));
         let engine = Arc::new(Engine::new(memory / 2, &store.scratch(), cache.clone(), config.cluster.clone())?);
-        let catalog = Catalog::open(database, &store, &engine, cache.clone())?;
+        let catalog = Catalog::open(database, &named, &store, &engine, cache.clone())?;
 
         let writer = catalog.writer().await;
         let mut draft = writer.draft();
@@ -106,28 +116,34 @@ impl Warehouse {
         }
         drop(writer);
 
+        catalog.database.reserve.fill();
+        let lanes = Lanes::new();
+        crate::memory::watch(config.memory, lanes.clone(), &cache)?;
         Ok(Arc::new(Self {
-            jobs: Jobs::new(workers.background.clone()),
+            jobs: Jobs::new(lanes.clone()),
+            running: Running::default(),
             metrics: Metrics::new(config.clock.clone()),
             workload: Workload::open(&catalog.database, config.clock.clone())?,
             builder: Builder { engine: engine.clone(), store, cache },
             changes: Changes::new(config.clock.clone()),
-            queries: Arc::new(Semaphore::new(MAX_CONCURRENT_QUERIES)),
+            queue: Queue::new(config.memory),
+            spilling: Arc::new(Semaphore::new(SPILLING_AT_ONCE)),
+            table_locks: TableLocks::default(),
             prepared: PreparedShapes::default(),
             tuning: Mutex::default(),
             upkeep_is_due: Notify::new(),
             catalog,
             engine,
-            workers,
+            lanes,
             config,
         }))
     }
 
-    pub fn start_background_work(self: &Arc<Self>) {
-        self.workers.background.spawn(self.clone().keep_up());
-        self.workers.background.spawn(self.clone().keep_saving());
+    pub fn start_background_work(self: &Arc<Self>, threads: &Handle) {
+        threads.spawn(self.clone().keep_up());
+        threads.spawn(self.clone().keep_saving());
         if self.config.auto_tune {
-            self.workers.background.spawn(self.clone().keep_tuning());
+            threads.spawn(self.clone().keep_tuning());
         }
     }
 
@@ -156,8 +172,14 @@ impl Warehouse {
         }
     }
 
+    /// Saves what is not yet saved, and leaves the catalog in one file. Any later change fails.
+    pub fn close(&self) -> Result<()> {
+        let saved = self.save_statistics();
+        self.catalog.database.close().and(saved)
+    }
+
     /// Saves the workload log and the views' hits, which are not written on a query's path.
-    pub fn save_statistics(&self) -> Result<()> {
+    fn save_statistics(&self) -> Result<()> {
         if self.workload.save(&self.catalog.database)? {
             let views = &self.snapshot().views;
             let usage: BTreeMap<_, _> = views.iter().map(|view| (view.id, view.usage.totals())).collect();

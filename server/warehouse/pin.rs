@@ -6,7 +6,8 @@ use advisor::Strategy;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::Warehouse;
+use super::supervision::Work;
+use super::{Caller, Warehouse};
 use crate::error::{Kind, Result};
 use crate::jobs::Job;
 use crate::sql::{Now, Sql};
@@ -22,9 +23,15 @@ struct Pinned {
 
 impl Warehouse {
     /// Starts a job that builds the leanest view for the query, whatever the literals of its filters.
-    pub async fn pin(self: &Arc<Self>, sql: &Sql, strategy: Strategy) -> Result<Arc<Job>> {
-        let snapshot = self.snapshot();
-        let aggregations = self.aggregations(sql, &snapshot).await?;
+    pub async fn pin(self: &Arc<Self>, sql: Sql, strategy: Strategy) -> Result<Arc<Job>> {
+        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, &Caller::HTTP)?);
+        let star = supervision.run_once(async move { warehouse.star_to_pin(&sql).await }).await?;
+        let warehouse = self.clone();
+        self.jobs.start("pin", move |job| async move { warehouse.build_pinned(&star, strategy, &job).await })
+    }
+
+    async fn star_to_pin(&self, sql: &Sql) -> Result<Arc<Star>> {
+        let aggregations = self.aggregations(sql, &self.snapshot()).await?;
         let star = match &aggregations[..] {
             [one] => one.star.clone().ok_or_else(|| unfit(one.route.reason.clone().unwrap_or_default()))?,
             many => {
@@ -33,9 +40,7 @@ impl Warehouse {
                 );
             }
         };
-        self.definition_for(&star, &[])?;
-        let warehouse = self.clone();
-        self.jobs.start("pin", move |job| async move { warehouse.build_pinned(&star, strategy, &job).await })
+        self.definition_for(&star, &[]).map(|_| star)
     }
 
     fn definition_for(&self, star: &Star, failing: &[datafusion::logical_expr::Expr]) -> Result<Arc<Definition>> {

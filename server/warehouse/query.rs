@@ -1,7 +1,8 @@
 //! One query: bind it, route it, run it, log it.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -9,25 +10,33 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
+use futures::future::OptionFuture;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{MAX_CONCURRENT_QUERIES, Warehouse};
+use super::supervision::{Supervision, Work};
+use super::{Caller, Warehouse};
 use crate::catalog::Snapshot;
 use crate::error::{Error, Kind, Result};
+use crate::lanes::briefly;
 use crate::sql::{Bound, Effort, Now, Parsed, Sql, Template};
 use crate::views::{Aggregation, PreparedAnswer, Route, Router, reads_fragments};
 use crate::workload::Sighting;
 
-/// Up to this many rows of views are read on the thread that took the request.
-const INLINE_ROWS: u64 = 100_000;
+/// Up to this many rows of views are read by one core.
+const SMALL_ROWS: u64 = 100_000;
+/// A thread that answers requests works on one for at most this long, and only on so much SQL.
+pub(super) const INLINE_TIME: Duration = Duration::from_millis(5);
+const INLINE_SQL_BYTES: usize = 32 << 10;
 /// This much of a result is computed before any of it is sent, so that most errors still get their
 /// status, and a view that fails can be replaced by the base tables.
 const PREFETCHED_BYTES: usize = 8 << 20;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
+/// A query's column names, its aggregates and its rows.
+type Planned = (Vec<String>, Vec<Aggregation>, Rows);
 
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -40,6 +49,7 @@ pub struct Query {
     pub sql: Sql,
     pub use_views: bool,
     pub access: Access,
+    pub caller: Caller,
 }
 
 pub struct Answer {
@@ -66,86 +76,109 @@ struct Rows {
     rest: Option<Batches>,
 }
 
+/// A statement's result as far as it has been computed.
+struct Started {
+    answer: Answer,
+    rest: Option<(Batches, Arc<Snapshot>)>,
+}
+
 impl Warehouse {
     pub async fn query(self: &Arc<Self>, query: Query) -> Result<Answer> {
-        let started = Instant::now();
-        let answer = async {
-            let turn = self.queries.clone().try_acquire_owned().map_err(|_| {
-                Kind::Busy
-                    .error(format!("the limit of {MAX_CONCURRENT_QUERIES} queries at once is reached"))
-                    .hint("Try again shortly.")
-            })?;
-            tokio::time::timeout(self.config.query_timeout, self.answer(query, started, turn))
-                .await
-                .map_err(|_| self.timed_out())?
-        };
-        answer.await.inspect_err(|_| {
+        self.answer(query, Instant::now()).await.inspect_err(|_| {
             self.metrics.failed_queries.inc();
         })
     }
 
-    fn timed_out(&self) -> Error {
-        let limit = humantime::format_duration(self.config.query_timeout);
-        Kind::Timeout
-            .error(format!("the query was stopped at the timeout of {limit}"))
-            .hint("Narrow the query, or raise --query-timeout.")
+    async fn answer(self: &Arc<Self>, query: Query, started: Instant) -> Result<Answer> {
+        if let Some((names, aggregations, rows)) = self.answer_inline(&query).await {
+            return Ok(rows.into_answer(names, self.log(query.sql, query.use_views, aggregations, started)));
+        }
+        let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
+        let (mut supervision, query) = (self.supervise(&query.sql.text, work, &query.caller)?, Arc::new(query));
+        let Started { mut answer, rest } =
+            supervision.run(|effort| self.clone().start_statement(query.clone(), effort, started)).await?;
+        if let Some((rest, snapshot)) = rest {
+            answer.batches = answer.batches.chain(stream_rest(rest, snapshot, supervision)).boxed();
+        }
+        Ok(answer)
     }
 
-    async fn answer(self: &Arc<Self>, query: Query, started: Instant, turn: OwnedSemaphorePermit) -> Result<Answer> {
+    /// A query whose shape has a kept plan is answered by the thread that took it, if that proves quick.
+    async fn answer_inline(&self, query: &Query) -> Option<Planned> {
+        let is_cancelled = query.caller.cancel.as_ref().is_some_and(|cancel| cancel.is_cancelled());
+        if is_cancelled || !query.use_views || query.sql.text.len() > INLINE_SQL_BYTES {
+            return None;
+        }
+        let (tokens, snapshot) = (query.sql.tokens().ok()?, self.snapshot());
+        let prepared = async { self.start_prepared(&Template::of(&tokens)?, self.router(&snapshot)).await };
+        let planned = briefly(INLINE_TIME, prepared).await?.filter(|(_, _, rows)| rows.rest.is_none())?;
+        self.metrics.prepared_queries.inc();
+        Some(planned)
+    }
+
+    async fn start_statement(self: Arc<Self>, query: Arc<Query>, effort: Effort, started: Instant) -> Result<Started> {
         let (tokens, snapshot) = (query.sql.tokens()?, self.snapshot());
         let (router, template) = (self.router(&snapshot), query.use_views.then(|| Template::of(&tokens)).flatten());
-        let (names, aggregations, rows) = match self.start_prepared(template.as_ref(), router).await {
-            Some(started) => started,
+        let prepared = template.as_ref().filter(|_| effort != Effort::Spilling);
+        let prepared = OptionFuture::from(prepared.map(|template| self.start_prepared(template, router))).await;
+        let (names, aggregations, mut rows) = match prepared.flatten() {
+            Some(planned) => {
+                self.metrics.prepared_queries.inc();
+                planned
+            }
             None => {
                 let parsed = Parsed::from_tokens(tokens.clone())?;
                 if !matches!(parsed.statement, Statement::Query(_)) {
-                    let warehouse = self.clone();
-                    return self
-                        .workers
-                        .run(async move { warehouse.execute_statement(parsed, query.access).await })
-                        .await;
+                    // A write takes its own snapshot, once it has its table.
+                    drop(snapshot);
+                    return Ok(Started {
+                        answer: self.execute_statement(parsed, query.access, effort).await?,
+                        rest: None,
+                    });
                 }
                 let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?;
-                let (aggregations, rows) = self.start_routed(plan, router, query.use_views).await?;
+                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, effort).await?;
                 if let (Some(template), [Aggregation { view: Some(_), .. }]) = (template, &aggregations[..]) {
                     self.prepared.note_served(template);
                 }
                 (names, aggregations, rows)
             }
         };
-        let routes = self.log(query, aggregations, started);
-        let rest = rows.rest.map(|rest| self.stream_rest(rest, started, (turn, snapshot)));
-        let batches = stream::iter(rows.first.into_iter().map(Ok)).chain(stream::iter(rest).flatten()).boxed();
-        Ok(Answer { names, schema: rows.schema, routes, warnings: Vec::new(), batches })
+        let rest = rows.rest.take().map(|rest| (rest, snapshot));
+        let routes = self.log(query.sql.clone(), query.use_views, aggregations, started);
+        Ok(Started { answer: rows.into_answer(names, routes), rest })
     }
 
-    async fn start_prepared(
-        &self,
-        template: Option<&Template<'_>>,
-        router: Router<'_>,
-    ) -> Option<(Vec<String>, Vec<Aggregation>, Rows)> {
-        let PreparedAnswer { names, aggregation, rows } = self.prepared.answer(template?, router, INLINE_ROWS).await?;
-        let rows = prefetch(rows).await.ok()?;
-        self.metrics.prepared_queries.inc();
-        Some((names, vec![aggregation], rows))
+    async fn start_prepared(&self, template: &Template<'_>, router: Router<'_>) -> Option<Planned> {
+        let PreparedAnswer { names, aggregation, rows } = self.prepared.answer(template, router, SMALL_ROWS).await?;
+        Some((names, vec![aggregation], self.prefetch(rows).await.ok()?))
     }
 
     async fn start_routed(
-        self: &Arc<Self>,
+        &self,
         plan: LogicalPlan,
         router: Router<'_>,
         use_views: bool,
+        effort: Effort,
     ) -> Result<(Vec<Aggregation>, Rows)> {
         let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
         let on_views: Option<u64> =
             aggregations.iter().filter(|one| one.view.is_some()).map(|one| one.route.rows_scanned).reduce(|a, b| a + b);
-        let is_small = on_views.is_some_and(|rows| rows <= INLINE_ROWS) && reads_only_fragments(&routed);
-        let rows = match self.start(routed, router.now, is_small).await {
+        let is_small = on_views.is_some_and(|rows| rows <= SMALL_ROWS) && reads_only_fragments(&routed);
+        let may_spill_next = effort != Effort::Spilling;
+        let rows = match self
+            .start(routed, router.now, if is_small && may_spill_next { Effort::OneCore } else { effort })
+            .await
+        {
+            Err(error) if error.kind == Kind::OutOfMemory && may_spill_next => return Err(error),
             // A view holds rows that a query's joins would have dropped before they could raise an
             // error. Whatever the cause, the base tables have the last word.
             Err(error) if on_views.is_some() => {
-                let rows = self.start(plan, router.now, false).await?;
-                self.fall_back(&mut aggregations, &error);
+                if error.kind == Kind::Damaged {
+                    self.upkeep_is_due.notify_one();
+                }
+                let rows = self.start(plan, router.now, effort).await?;
+                fall_back(&mut aggregations, &error);
                 rows
             }
             rows => rows?,
@@ -153,17 +186,11 @@ impl Warehouse {
         Ok((aggregations, rows))
     }
 
-    /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
-    pub async fn explain(&self, sql: &Sql, use_views: bool) -> Result<Vec<Route>> {
-        let snapshot = self.snapshot();
-        let plan = self.engine.bind(&sql.parse()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
-        self.engine.analyze(plan.clone())?;
-        let (_, aggregations) =
-            Self::route(Router { explain: true, ..self.router(&snapshot) }, &plan, use_views).await?;
-        Ok(aggregations.into_iter().map(|aggregation| aggregation.route).collect())
-    }
-
-    async fn route(router: Router<'_>, plan: &LogicalPlan, use_views: bool) -> Result<(LogicalPlan, Vec<Aggregation>)> {
+    pub(super) async fn route(
+        router: Router<'_>,
+        plan: &LogicalPlan,
+        use_views: bool,
+    ) -> Result<(LogicalPlan, Vec<Aggregation>)> {
         if use_views {
             return router.route(plan).await;
         }
@@ -174,92 +201,108 @@ impl Warehouse {
         Ok((plan, aggregations))
     }
 
-    fn fall_back(&self, aggregations: &mut [Aggregation], error: &Error) {
-        for aggregation in aggregations {
-            if let Some(view) = aggregation.view.take() {
-                aggregation.route =
-                    Route::on_base(aggregation.route.base_rows, format!("the query failed on {}: {error}", view.id));
-            }
-        }
-        if error.kind == Kind::Damaged {
-            self.upkeep_is_due.notify_one();
-        }
-    }
-
-    fn log(&self, query: Query, aggregations: Vec<Aggregation>, started: Instant) -> Vec<Route> {
+    fn log(&self, sql: Sql, use_views: bool, aggregations: Vec<Aggregation>, started: Instant) -> Vec<Route> {
         let (routes, seconds): (Vec<Route>, _) =
             (aggregations.iter().map(|one| one.route.clone()).collect(), started.elapsed().as_secs_f64());
-        self.metrics.count_query(&routes, query.use_views, seconds);
+        self.metrics.count_query(&routes, use_views, seconds);
         for aggregation in &aggregations {
             aggregation
                 .view
                 .iter()
                 .for_each(|view| view.count_read(&aggregation.route.fragments, aggregation.route.rows_scanned));
         }
-        if query.use_views && !aggregations.is_empty() {
+        if use_views && !aggregations.is_empty() {
             // The log must not keep a dropped view's files alive.
             let aggregations = aggregations.into_iter().map(|one| Aggregation { view: None, ..one }).collect();
-            self.workload.record(Sighting {
-                sql: query.sql,
-                aggregations,
-                frequency: 1.0,
-                elapsed_ms: Some(seconds * 1e3),
-            });
+            self.workload.record(Sighting { sql, aggregations, frequency: 1.0, elapsed_ms: Some(seconds * 1e3) });
         }
         routes
     }
 
-    async fn start(self: &Arc<Self>, plan: LogicalPlan, now: Now, is_small: bool) -> Result<Rows> {
-        if is_small {
-            return prefetch(self.engine.execute(plan, now, Effort::OneCore).await?).await;
+    async fn start(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Rows> {
+        if effort == Effort::Interactive
+            && let Some(rows) = self.engine.on_cluster(&plan, now, |rows| self.prefetch(rows)).await
+        {
+            return Ok(rows);
         }
-        let engine = self.engine.clone();
-        let run = async move {
-            match engine.on_cluster(&plan, now, prefetch).await {
-                Some(rows) => Ok(rows),
-                None => prefetch(engine.execute(plan, now, Effort::Interactive).await?).await,
-            }
-        };
-        self.workers.run(run).await
+        self.prefetch(self.engine.execute(plan, now, effort).await?).await
     }
 
-    /// Computes the rest of a result on the compute threads, a little ahead of its reader. The work
-    /// ends, and lets go of `held`, when the reader goes or at the timeout, even if the reader stalls.
-    fn stream_rest(&self, mut rest: Batches, started: Instant, held: (OwnedSemaphorePermit, Arc<Snapshot>)) -> Batches {
-        let (sender, receiver) = mpsc::channel(2);
-        let pump = async move {
-            let _held = held;
-            while let Some(batch) = rest.try_next().await?
-                && sender.send(batch).await.is_ok()
-            {}
-            Ok(())
-        };
-        let (left, late) = (self.config.query_timeout.saturating_sub(started.elapsed()), self.timed_out());
-        let pump =
-            self.workers.compute.spawn(async move { tokio::time::timeout(left, pump).await.unwrap_or(Err(late)) });
-        let next =
-            async |(mut receiver, pump): (mpsc::Receiver<RecordBatch>, AbortOnDropHandle<Result<()>>)| match receiver
-                .recv()
-                .await
-            {
-                Some(batch) => Ok(Some((batch, (receiver, pump)))),
-                None => pump.await?.map(|()| None),
-            };
-        stream::try_unfold((receiver, AbortOnDropHandle::new(pump)), next).boxed()
+    async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Rows> {
+        let most_bytes = PREFETCHED_BYTES.min(self.engine.memory_limit() / 64);
+        let (schema, mut batches) = (stream.schema(), stream.map_err(Error::from).boxed());
+        let (mut first, mut bytes) = (Vec::new(), 0);
+        while let Some(batch) = batches.try_next().await? {
+            bytes += batch.get_array_memory_size();
+            first.push(batch);
+            if bytes > most_bytes {
+                return Ok(Rows { schema, first, rest: Some(batches) });
+            }
+        }
+        Ok(Rows { schema, first, rest: None })
     }
 }
 
-async fn prefetch(stream: SendableRecordBatchStream) -> Result<Rows> {
-    let (schema, mut batches) = (stream.schema(), stream.map_err(Error::from).boxed());
-    let (mut first, mut bytes) = (Vec::new(), 0);
-    while let Some(batch) = batches.try_next().await? {
-        bytes += batch.get_array_memory_size();
-        first.push(batch);
-        if bytes > PREFETCHED_BYTES {
-            return Ok(Rows { schema, first, rest: Some(batches) });
+impl Rows {
+    /// Without the rest.
+    fn into_answer(self, names: Vec<String>, routes: Vec<Route>) -> Answer {
+        let batches = stream::iter(self.first.into_iter().map(Ok)).boxed();
+        Answer { names, schema: self.schema, routes, warnings: Vec::new(), batches }
+    }
+}
+
+/// Only its place in the queue depends on it, so the first word will do.
+fn is_write(sql: &str) -> bool {
+    let first = sql.split_ascii_whitespace().next().unwrap_or_default();
+    ["insert", "update", "delete", "create", "drop"].iter().any(|verb| first.eq_ignore_ascii_case(verb))
+}
+
+fn fall_back(aggregations: &mut [Aggregation], error: &Error) {
+    for aggregation in aggregations {
+        if let Some(view) = aggregation.view.take() {
+            aggregation.route =
+                Route::on_base(aggregation.route.base_rows, format!("the query failed on {}: {error}", view.id));
         }
     }
-    Ok(Rows { schema, first, rest: None })
+}
+
+/// Computes the rest of a result on its lane, a little ahead of its reader. The work ends when the
+/// reader goes, and at a cancel or the timeout even if the reader stalls.
+fn stream_rest(mut rest: Batches, snapshot: Arc<Snapshot>, supervision: Supervision) -> Batches {
+    const AHEAD: usize = 2;
+    let (sender, receiver) = mpsc::channel(AHEAD);
+    let pump = async move {
+        let _keeps_its_files = snapshot;
+        // A batch is freed here, after its reader is done with it, so that the lane's count of memory stays true.
+        let mut sent = VecDeque::new();
+        while let Some(batch) = rest.try_next().await?
+            && sender.send(batch.clone()).await.is_ok()
+        {
+            sent.push_front(batch);
+            sent.truncate(AHEAD + 1);
+        }
+        Ok(())
+    };
+    let pump = AbortOnDropHandle::new(tokio::spawn(supervision.stream(pump)));
+    let next =
+        async |(mut receiver, mut pump): (mpsc::Receiver<RecordBatch>, Option<AbortOnDropHandle<Result<()>>>)| {
+            // An error is told at once. A good end leaves some batches to be read.
+            loop {
+                tokio::select! {
+                    biased;
+                    Some(outcome) = OptionFuture::from(pump.as_mut()) => {
+                        outcome??;
+                        pump = None;
+                    }
+                    batch = receiver.recv() => match (batch, pump) {
+                        (Some(batch), pump) => return Ok(Some((batch, (receiver, pump)))),
+                        (None, Some(pump)) => return pump.await?.map(|()| None),
+                        (None, None) => return Ok(None),
+                    },
+                }
+            }
+        };
+    stream::try_unfold((receiver, Some(pump)), next).boxed()
 }
 
 fn reads_only_fragments(plan: &LogicalPlan) -> bool {

@@ -26,18 +26,20 @@ pub(super) fn declared_type(data_type: &DataType) -> DataType {
 
 impl Warehouse {
     /// The answer is one row: how many rows were written or removed.
-    pub(super) async fn execute_statement(&self, parsed: Parsed, access: Access) -> Result<Answer> {
+    pub(super) async fn execute_statement(&self, parsed: Parsed, access: Access, effort: Effort) -> Result<Answer> {
         let write = Write::of(&parsed)?;
         if access == Access::Read {
             return Err(Kind::Forbidden.error("this token may only read"));
         }
+        // The rows that a write reads need not stay in the cache.
+        let effort = if effort == Effort::Interactive { Effort::AllCores } else { effort };
         let (count, warnings) = match write {
             Write::Drop { tables, if_exists } => {
                 self.drop_tables(&tables, !if_exists).await.map(|()| (0, Vec::new()))?
             }
-            Write::Create(create) => self.create(create, &parsed).await?,
-            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed).await?,
-            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed).await?,
+            Write::Create(create) => self.create(create, &parsed, effort).await?,
+            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed, effort).await?,
+            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed, effort).await?,
         };
         let batch =
             RecordBatch::try_from_iter([("count", Arc::new(Int64Array::from(vec![count as i64])) as ArrayRef)])?;
@@ -45,9 +47,14 @@ impl Warehouse {
         Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
     }
 
-    async fn create(&self, create: crate::sql::Create<'_>, parsed: &Parsed) -> Result<(u64, Vec<String>)> {
+    async fn create(
+        &self,
+        create: crate::sql::Create<'_>,
+        parsed: &Parsed,
+        effort: Effort,
+    ) -> Result<(u64, Vec<String>)> {
         check_name(&create.table)?;
-        let writer = self.catalog.writer().await;
+        let _lock = self.table_locks.lock(&create.table).await;
         let snapshot = self.snapshot();
         match snapshot.table(&create.table) {
             Ok(_) if create.if_not_exists => return Ok((0, Vec::new())),
@@ -83,12 +90,12 @@ impl Warehouse {
         let table = Table::new(&create.table, columns, Vec::new());
         crate::storage::check_storable(&table.columns)?;
         let files = match source {
-            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan).await?,
+            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, effort).await?,
             None => Vec::new(),
         };
         let table = table.with_files(files);
         let rows = table.rows;
-        warnings.extend(self.put_table(&writer, table)?);
+        warnings.extend(self.put_table(table).await?);
         Ok((rows, warnings))
     }
 
@@ -98,8 +105,9 @@ impl Warehouse {
         named: &[String],
         source: &datafusion::sql::sqlparser::ast::Query,
         parsed: &Parsed,
+        effort: Effort,
     ) -> Result<(u64, Vec<String>)> {
-        let writer = self.catalog.writer().await;
+        let _lock = self.table_locks.lock(name).await;
         let snapshot = self.snapshot();
         let table = snapshot.table(name).map_err(as_sql_error)?;
         let places =
@@ -111,18 +119,17 @@ impl Warehouse {
             .verified(&self.engine)
             .await?
             .plan;
-        let added = self.write_rows(table, &places, plan).await?;
+        let added = self.write_rows(table, &places, plan, effort).await?;
         let count = added.iter().map(|file| file.rows).sum();
         Ok((
             count,
-            self.change_rows(&writer, table, RowChange { unchanged: table.files.clone(), added, removed: Vec::new() })
-                .await?,
+            self.change_rows(table, RowChange { unchanged: table.files.clone(), added, removed: Vec::new() }).await?,
         ))
     }
 
     /// An UPDATE or a DELETE. Its condition is evaluated once, for the numbers of the rows that it hits.
-    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed) -> Result<(u64, Vec<String>)> {
-        let writer = self.catalog.writer().await;
+    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed, effort: Effort) -> Result<(u64, Vec<String>)> {
+        let _lock = self.table_locks.lock(&rewrite.table).await;
         let snapshot = self.snapshot();
         let table = snapshot.table(&rewrite.table).map_err(as_sql_error)?;
         column_places(table, &rewrite.assigned_columns())?;
@@ -132,19 +139,25 @@ impl Warehouse {
         let mut hit = RoaringTreemap::new();
         let note_numbers =
             |numbers: &ArrayRef| hit.extend(numbers.as_primitive::<UInt64Type>().values().iter().copied());
-        let added = self.write_rows_and(table, &places, plan, note_numbers).await?;
+        let added = self.write_rows_and(table, &places, plan, effort, note_numbers).await?;
         let (unchanged, removed) = tokio::task::block_in_place(|| table.split(&hit, &self.builder.store))?;
-        Ok((hit.len(), self.change_rows(&writer, table, RowChange { unchanged, added, removed }).await?))
+        Ok((hit.len(), self.change_rows(table, RowChange { unchanged, added, removed }).await?))
     }
 
-    async fn write_rows(&self, table: &Table, places: &[usize], plan: LogicalPlan) -> Result<Vec<TableFile>> {
+    async fn write_rows(
+        &self,
+        table: &Table,
+        places: &[usize],
+        plan: LogicalPlan,
+        effort: Effort,
+    ) -> Result<Vec<TableFile>> {
         let (given, wanted) = (plan.schema().fields().len(), places.len());
         if given != wanted {
             return Err(
                 Kind::InvalidSql.error(format!("{given} values are given for {wanted} columns of \"{}\"", table.name))
             );
         }
-        self.write_rows_and(table, places, plan, |_| {}).await
+        self.write_rows_and(table, places, plan, effort, |_| {}).await
     }
 
     /// Writes the plan's first columns to these places in the table, and shows `last` its last column.
@@ -153,6 +166,7 @@ impl Warehouse {
         table: &Table,
         places: &[usize],
         plan: LogicalPlan,
+        effort: Effort,
         mut last: impl FnMut(&ArrayRef),
     ) -> Result<Vec<TableFile>> {
         let schema = plan.schema().clone();
@@ -165,7 +179,7 @@ impl Warehouse {
             .alias(index.to_string())
         });
         let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
-        let mut batches = self.engine.execute(plan, Now::read(), Effort::AllCores).await?;
+        let mut batches = self.engine.execute(plan, Now::read(), effort).await?;
         let mut writer = TableWriter::new(&self.builder.store, &table.columns);
         while let Some(batch) = batches.try_next().await? {
             batch.columns().last().into_iter().for_each(&mut last);

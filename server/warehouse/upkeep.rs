@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use super::Warehouse;
 use crate::catalog::{Snapshot, Writer};
 use crate::error::{Kind, Result};
+use crate::storage::DataFile;
 use crate::tuning::{Asked, bind_workload};
 use crate::views::{Contents, Delta, Recipe, View, ViewId};
 
@@ -17,39 +18,58 @@ const PERIOD: Duration = Duration::from_secs(30);
 /// A burst of changes gets one round of upkeep.
 const SETTLING: Duration = Duration::from_millis(20);
 
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+
 /// The table versions on which each view's build failed, and so would again.
 type Failures = HashMap<ViewId, (Vec<u64>, Kind)>;
 
 impl Warehouse {
     pub(super) async fn keep_up(self: Arc<Self>) {
         let mut failures = Failures::default();
+        let mut is_periodic = false;
         loop {
-            if let Err(error) = self.upkeep(&mut failures).await {
-                tracing::warn!("upkeep failed, and will be tried again: {error}");
-            }
-            if tokio::time::timeout(PERIOD, self.upkeep_is_due.notified()).await.is_err() {
+            self.upkeep(&mut failures, is_periodic).await;
+            is_periodic = tokio::time::timeout(PERIOD, self.upkeep_is_due.notified()).await.is_err();
+            if is_periodic {
                 failures.retain(|_, (_, kind)| matches!(kind, Kind::Conflict | Kind::QueryFailed | Kind::InvalidSql));
             }
             tokio::time::sleep(SETTLING).await;
         }
     }
 
-    async fn upkeep(&self, failures: &mut Failures) -> Result<()> {
+    /// No step depends on another's success.
+    async fn upkeep(&self, failures: &mut Failures, is_periodic: bool) {
         let _turn = self.tuning.lock().await;
-        self.retire_damaged_views().await?;
-        self.rebuild_views(failures).await?;
-        self.compact_views().await?;
-        self.compact_tables().await
+        let report = |outcome: Result<()>| {
+            if let Err(error) = outcome {
+                tracing::warn!("upkeep failed, and will be tried again: {error}");
+            }
+        };
+        report(self.retire_damaged_views(is_periodic).await);
+        report(self.rebuild_views(failures).await);
+        report(self.compact_views().await);
+        for table in self.snapshot().tables.keys().cloned().collect::<Vec<_>>() {
+            report(self.compact_table(&table).await.map_err(|error| error.context(format!("table \"{table}\""))));
+        }
+        tokio::task::block_in_place(|| self.catalog.database.reserve.fill());
     }
 
-    async fn retire_damaged_views(&self) -> Result<()> {
-        for view in &self.snapshot().views {
+    /// A file that is in the cache is not read, so only a listing shows that a store has lost it.
+    async fn retire_damaged_views(&self, lists_the_store: bool) -> Result<()> {
+        let snapshot = self.snapshot();
+        let in_store =
+            if lists_the_store && !snapshot.views.is_empty() { self.builder.store.remote_names()? } else { None };
+        let is_lost = |file: &DataFile| in_store.as_ref().is_some_and(|names| !names.contains(&file.record.name));
+        let fault = |file: &Arc<DataFile>| match is_lost(file) {
+            true => Some(format!("the store has lost the file {}", file.record.name)),
+            false => file.damage().map(|error| error.message),
+        };
+        for view in &snapshot.views {
             let Ok(contents) = &view.contents else { continue };
-            let verified = tokio::task::block_in_place(|| contents.data_files().try_for_each(|file| file.verify()));
-            let Some(error) = verified.err().filter(|error| error.kind != Kind::StoreFailed) else { continue };
-            tracing::warn!("{} will be rebuilt: {error}", view.id);
+            let Some(fault) = tokio::task::block_in_place(|| contents.data_files().find_map(fault)) else { continue };
+            tracing::warn!("{} will be rebuilt: {fault}", view.id);
             let writer = self.catalog.writer().await;
-            Self::set_contents(&writer, view.id, Err(format!("{error}; it is being rebuilt")))?;
+            Self::set_contents(&writer, view.id, Err(format!("{fault}; it is being rebuilt")))?;
         }
         Ok(())
     }
@@ -198,14 +218,18 @@ impl Warehouse {
         Ok(())
     }
 
-    async fn compact_tables(&self) -> Result<()> {
-        for table in self.snapshot().tables.values().filter(|table| table.has_many_small_files()) {
-            let writer = self.catalog.writer().await;
-            let mut draft = writer.draft();
-            let Some(table) = draft.tables.get_mut(&table.key) else { continue };
-            *table = Arc::new(tokio::task::block_in_place(|| table.compacted(&self.builder.store))?);
-            writer.commit(draft)?;
+    async fn compact_table(&self, key: &str) -> Result<()> {
+        let due = || self.snapshot().tables.get(key).filter(|table| table.has_many_small_files()).cloned();
+        if tokio::task::block_in_place(due).is_none() {
+            return Ok(());
         }
-        Ok(())
+        // A long change to this table must not hold up the upkeep of the others.
+        let Ok(_lock) = tokio::time::timeout(LONGEST_WAIT, self.table_locks.lock(key)).await else { return Ok(()) };
+        let Some(table) = due() else { return Ok(()) };
+        let compacted = Arc::new(tokio::task::block_in_place(|| table.compacted(&self.builder.store))?);
+        let writer = self.catalog.writer().await;
+        let mut draft = writer.draft();
+        draft.tables.insert(key.to_owned(), compacted);
+        writer.commit(draft)
     }
 }

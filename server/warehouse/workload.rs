@@ -45,7 +45,7 @@ impl Warehouse {
             tokio::task::block_in_place(|| warehouse.workload.replace(sightings, &warehouse.catalog.database))?;
             Ok((accepted, skipped))
         };
-        self.workers.run(work).await
+        self.lanes.run(work).await
     }
 
     /// The aggregates of a query that is not run. It must have at least one.
@@ -79,11 +79,16 @@ impl Warehouse {
             unserved.sort_by(|(_, a), (_, b)| b.cost().total_cmp(&a.cost()));
             Ok(unserved)
         };
-        self.workers.run(work).await
+        self.lanes.run(work).await
     }
 
     /// The joins of the workload and of the views whose keys are unique in the tables as they are now.
-    pub async fn relationships(&self) -> Vec<Relationship> {
+    pub async fn relationships(self: &Arc<Self>) -> Result<Vec<Relationship>> {
+        let warehouse = self.clone();
+        self.lanes.run(async move { Ok(warehouse.trusted_relationships().await) }).await
+    }
+
+    async fn trusted_relationships(&self) -> Vec<Relationship> {
         let snapshot = self.snapshot();
         let mut learnt: BTreeSet<Relationship> = self.workload.relationships();
         learnt.extend(snapshot.views.iter().flat_map(|view| view.definition.tree.relationships()));

@@ -100,10 +100,41 @@ impl Server {
     }
 
     /// Stops it with this signal, and starts another on its folder.
-    pub fn restart(mut self, signal: &str) -> Self {
+    pub fn restart(self, signal: &str) -> Self {
+        self.restart_with(signal, &[])
+    }
+
+    pub fn restart_with(mut self, signal: &str, flags: &[&str]) -> Self {
         self.signal(signal);
         self.wait();
-        Self::in_folder(self.folder.clone(), &[])
+        Self::in_folder(self.folder.clone(), flags)
+    }
+
+    fn in_proc(&self, name: &str) -> PathBuf {
+        format!("/proc/{}/{name}", self.process.id()).into()
+    }
+
+    pub fn open_files(&self) -> usize {
+        files_in(&self.in_proc("fd")).len()
+    }
+
+    pub fn peak_memory(&self) -> u64 {
+        let status = std::fs::read_to_string(self.in_proc("status")).unwrap();
+        status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap().parse::<u64>().unwrap() * 1_024
+    }
+
+    /// Waits until none of its threads computes, or wants to.
+    #[track_caller]
+    pub fn comes_to_rest(&self, after: &str) {
+        let is_computing = |thread: &PathBuf| {
+            std::fs::read_to_string(thread.join("status")).is_ok_and(|status| status.contains("R (running)"))
+        };
+        let mut looks_at_rest = 0;
+        eventually(&format!("the server rests after {after}"), || {
+            looks_at_rest =
+                if files_in(&self.in_proc("task")).iter().any(is_computing) { 0 } else { looks_at_rest + 1 };
+            looks_at_rest == 5
+        });
     }
 
     /// Runs a client command against it, in its temporary folder.
@@ -116,6 +147,12 @@ pub fn files_in(folder: &Path) -> Vec<PathBuf> {
     let mut files: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.sort();
     files
+}
+
+pub fn flip_a_byte(file: &Path) {
+    let mut bytes = std::fs::read(file).unwrap();
+    bytes[40] ^= 1;
+    std::fs::write(file, bytes).unwrap();
 }
 
 impl Drop for Server {

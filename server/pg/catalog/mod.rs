@@ -15,6 +15,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::sql::sqlparser::ast::{Expr, ObjectName, Query, Statement, visit_expressions, visit_relations};
 use datafusion::sql::sqlparser::dialect::PostgreSqlDialect;
 use datafusion::sql::sqlparser::parser::Parser;
+use tokio_util::sync::CancellationToken;
 
 use super::failure::Outcome;
 use super::settings::Settings;
@@ -56,7 +57,9 @@ pub(super) fn recognise(sql: &Sql, tables: &Tables) -> Option<Box<Query>> {
 }
 
 pub(super) async fn answer(query: Box<Query>, tables: Tables, settings: Settings) -> Outcome<RecordBatch> {
-    let work = move || run::run(&translate::to_sqlite(*query), &tables, settings);
+    let abandoned = CancellationToken::new();
+    let _stop_when_dropped = abandoned.clone().drop_guard();
+    let work = move || run::run(&translate::to_sqlite(*query), &tables, settings, abandoned);
     tokio::task::spawn_blocking(work).await.map_err(Error::from)?
 }
 

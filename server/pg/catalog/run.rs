@@ -10,6 +10,7 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::limits::Limit;
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, params_from_iter};
+use tokio_util::sync::CancellationToken;
 
 use super::functions::{self, Facts, as_text};
 use super::relations;
@@ -24,8 +25,13 @@ const STEPS_BETWEEN_CHECKS: i32 = 1_000;
 const MOST_VALUE_BYTES: i32 = 64 << 10;
 const MOST_RESULT_BYTES: usize = 64 << 20;
 
-pub(super) fn run(query: &Translated, tables: &Tables, settings: Settings) -> Outcome<RecordBatch> {
-    let database = open(Facts { tables: relations::by_oid(tables), settings })?;
+pub(super) fn run(
+    query: &Translated,
+    tables: &Tables,
+    settings: Settings,
+    abandoned: CancellationToken,
+) -> Outcome<RecordBatch> {
+    let database = open(Facts { tables: relations::by_oid(tables), settings }, abandoned)?;
     let mut statement = database.prepare(&query.sql)?;
     let names = statement.column_names().map(str::to_owned).collect_vec();
     let (mut columns, mut bytes) = (vec![Vec::new(); names.len()], 0);
@@ -45,14 +51,17 @@ pub(super) fn run(query: &Translated, tables: &Tables, settings: Settings) -> Ou
     Ok(RecordBatch::try_from_iter(names.iter().zip(columns).map(typed)).map_err(Error::from)?)
 }
 
-fn open(facts: Facts) -> rusqlite::Result<Connection> {
+fn open(facts: Facts, abandoned: CancellationToken) -> rusqlite::Result<Connection> {
     let (mut database, started) = (Connection::open_in_memory()?, Instant::now());
     relations::fill(&database, &facts.tables, &facts.settings)?;
     functions::register(&database, facts)?;
     // Otherwise a quoted name that is unknown would pass for a string.
     database.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
     database.set_limit(Limit::SQLITE_LIMIT_LENGTH, MOST_VALUE_BYTES)?;
-    database.progress_handler(STEPS_BETWEEN_CHECKS, Some(move || started.elapsed() > LONGEST_RUN))?;
+    database.progress_handler(
+        STEPS_BETWEEN_CHECKS,
+        Some(move || abandoned.is_cancelled() || started.elapsed() > LONGEST_RUN),
+    )?;
     database.authorizer(Some(|asked: AuthContext| match asked.action {
         AuthAction::Select | AuthAction::Read { .. } | AuthAction::Function { .. } => Authorization::Allow,
         _ => Authorization::Deny,

@@ -17,7 +17,7 @@ use super::typing::Typed;
 use super::{Binder, invalid, select, unsupported};
 use crate::error::{Error, Kind, Result};
 use crate::sql::plans;
-use crate::storage::{Key, Table};
+use crate::storage::{Key, Table, Uniqueness};
 
 const MAX_SETS: usize = 4_096;
 
@@ -255,7 +255,7 @@ impl Binder<'_> {
             Some((origin.column.clone(), table.schema.field_with_name(&origin.column).ok()?.data_type().clone()))
         };
         let key = Key(keys.iter().filter_map(part).collect());
-        if key.0.is_empty() || table.is_unique(&key) == Some(false) {
+        if key.0.is_empty() || matches!(table.uniqueness(&key), Some(Uniqueness::Repeats)) {
             return Err(otherwise);
         }
         self.assumed_keys.push(AssumedKey { table: table.clone(), key, otherwise });

@@ -61,7 +61,7 @@ use super::engine::Engine;
 use super::parse::{Parsed, Sql};
 use super::plans;
 use crate::error::{Error, Kind, Result};
-use crate::storage::Table;
+use crate::storage::{Table, Uniqueness};
 
 /// By lower-case name.
 pub type Tables = BTreeMap<String, Arc<Table>>;
@@ -83,8 +83,10 @@ pub struct Unverified {
 impl Unverified {
     pub async fn verified(self, engine: &Engine) -> Result<Bound> {
         for AssumedKey { table, key, otherwise } in self.keys {
-            if !table.check_key(&key, engine).await? {
-                return Err(otherwise);
+            match table.check_key(&key, engine).await? {
+                Uniqueness::Unique => {}
+                Uniqueness::Repeats => return Err(otherwise),
+                Uniqueness::Unknown(error) => return Err(error),
             }
         }
         Ok(self.bound)

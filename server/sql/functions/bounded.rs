@@ -97,10 +97,12 @@ impl ScalarUDFImpl for Bounded {
         let sizes = args.args[1].to_array(args.number_rows)?;
         let sizes =
             || sizes.as_primitive::<Float64Type>().iter().flatten().filter(|bytes| bytes.is_finite() && *bytes > 0.0);
-        if sizes().any(|bytes| bytes > MAX_VALUE_BYTES) || sizes().sum::<f64>() > MAX_BATCH_BYTES {
+        let total: f64 = sizes().sum();
+        if sizes().any(|bytes| bytes > MAX_VALUE_BYTES) || total > MAX_BATCH_BYTES {
             let message = "a function would make values past the limit of 16 MiB each, or 512 MiB for 8,192 rows";
             return Err(Kind::TooLarge.error(message).into());
         }
+        crate::memory::check_room_for(total as u64)?;
         Ok(args.args.swap_remove(0))
     }
 }

@@ -1,37 +1,31 @@
 //! Rows that wait for a later step, in numbered bins: in memory while there is room, else on disk.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, UInt32Array};
-use datafusion::arrow::ipc::reader::StreamReader;
-use datafusion::arrow::ipc::writer::StreamWriter;
 use datafusion::execution::memory_pool::MemoryReservation;
 use parking_lot::Mutex;
 
-use crate::error::{Kind, Result};
+use crate::error::Result;
 use crate::sql::Engine;
-use crate::storage::taken;
+use crate::storage::{SpillFile, Spilled, taken};
 
 /// The memory and the spill file that the shelves of one build share.
 pub(super) struct Room {
     engine: Arc<Engine>,
     memory: MemoryReservation,
-    folder: PathBuf,
-    /// The file and its length. It has no name, so it goes with its last holder.
-    spill: Mutex<Option<(Arc<File>, u64)>>,
+    spill: SpillFile,
 }
 
 enum Shelved {
     Held { rows: RecordBatch, _memory: MemoryReservation },
-    Spilt { file: Arc<File>, offset: u64, bytes: usize },
+    Spilt(Spilled),
 }
 
 impl Room {
     pub fn new(engine: Arc<Engine>, folder: PathBuf) -> Self {
-        Self { memory: engine.reservation("building views"), engine, folder, spill: Mutex::default() }
+        Self { memory: engine.reservation("building views"), engine, spill: SpillFile::new(folder) }
     }
 
     pub fn reservation(&self) -> MemoryReservation {
@@ -44,22 +38,7 @@ impl Room {
         if self.engine.memory_in_use() + bytes <= self.engine.memory_limit() / 2 && memory.try_grow(bytes).is_ok() {
             return Ok(Shelved::Held { rows, _memory: memory });
         }
-        let mut writer = StreamWriter::try_new(Vec::with_capacity(bytes), rows.schema_ref())?;
-        writer.write(&rows)?;
-        let encoded = writer.into_inner()?;
-        let (file, offset) = self.spill_space(encoded.len() as u64)?;
-        file.write_all_at(&encoded, offset)?;
-        Ok(Shelved::Spilt { file, offset, bytes: encoded.len() })
-    }
-
-    fn spill_space(&self, bytes: u64) -> Result<(Arc<File>, u64)> {
-        let mut spill = self.spill.lock();
-        let (file, length) = match &mut *spill {
-            Some(open) => open,
-            none => none.insert((Arc::new(tempfile::tempfile_in(&self.folder)?), 0)),
-        };
-        *length += bytes;
-        Ok((file.clone(), *length - bytes))
+        self.spill.write(&rows).map(Shelved::Spilt)
     }
 }
 
@@ -67,12 +46,7 @@ impl Shelved {
     fn rows(self) -> Result<RecordBatch> {
         match self {
             Self::Held { rows, .. } => Ok(rows),
-            Self::Spilt { file, offset, bytes } => {
-                let mut encoded = vec![0; bytes];
-                file.read_exact_at(&mut encoded, offset)?;
-                let rows = StreamReader::try_new(&encoded[..], None)?.next().transpose()?;
-                rows.ok_or_else(|| Kind::Internal.error("rows that were spilt are missing"))
-            }
+            Self::Spilt(rows) => rows.read(),
         }
     }
 }

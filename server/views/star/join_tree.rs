@@ -15,7 +15,7 @@ use itertools::Itertools;
 
 use crate::error::{Kind, Result};
 use crate::sql::{Engine, Plain, Tables, quote};
-use crate::storage::{Key, Table};
+use crate::storage::{Key, Table, Uniqueness};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Join {
@@ -210,8 +210,10 @@ impl JoinTree {
         let schema = self.schema(tables)?;
         for join in &self.joins {
             let table = find(tables, &join.table)?;
-            if !table.check_key(&join.key(table, &schema)?, engine).await? {
-                return Err(Kind::Conflict.error(join.repeated_key_reason()));
+            match table.check_key(&join.key(table, &schema)?, engine).await? {
+                Uniqueness::Unique => {}
+                Uniqueness::Repeats => return Err(Kind::Conflict.error(join.repeated_key_reason())),
+                Uniqueness::Unknown(error) => return Err(error),
             }
         }
         Ok(())

@@ -14,6 +14,7 @@ use super::flatten::{Flat, as_key, source_of};
 use super::join_tree::{Join, JoinTree, table_schema};
 use super::{Refusal, canonical, refuse};
 use crate::sql::Engine;
+use crate::storage::Uniqueness;
 
 pub(super) struct Oriented {
     pub tree: JoinTree,
@@ -59,18 +60,18 @@ impl Oriented {
         };
         oriented.roles[fact] = Some(role);
         while let Some(stranded) = oriented.roles.iter().position(Option::is_none) {
-            let mut repeated_key = None;
-            if !oriented.attach_one(flat, &mut repeated_key)? {
+            let mut bad_key = None;
+            if !oriented.attach_one(flat, &mut bad_key)? {
                 let name = &flat.tables[stranded].table.name;
                 let unjoined = || format!("{name} is not joined by an equality of columns; add the join's key");
-                return refuse(repeated_key.unwrap_or_else(unjoined));
+                return refuse(bad_key.unwrap_or_else(unjoined));
             }
         }
         Ok(oriented)
     }
 
     /// Joins one more table, if any can be reached through a unique key.
-    fn attach_one(&mut self, flat: &Flat, repeated_key: &mut Option<String>) -> Result<bool, Refusal> {
+    fn attach_one(&mut self, flat: &Flat, bad_key: &mut Option<String>) -> Result<bool, Refusal> {
         for (source, entry) in flat.tables.iter().enumerate().filter(|(source, _)| self.roles[*source].is_none()) {
             for keys in self.possible_keys(flat, source) {
                 let by_role = |(parent, column): &(Expr, String)| {
@@ -78,10 +79,11 @@ impl Oriented {
                 };
                 let join = Join::new(&entry.table.key, keys.iter().map(by_role).collect::<Result<_, Refusal>>()?);
                 let key = join.key(&entry.table, &self.schema)?;
-                match entry.table.is_unique(&key) {
+                match entry.table.uniqueness(&key) {
                     None => return Err(Refusal::Unchecked(entry.table.clone(), key)),
-                    Some(false) => *repeated_key = repeated_key.take().or_else(|| Some(join.repeated_key_reason())),
-                    Some(true) => {
+                    Some(Uniqueness::Repeats) => _ = bad_key.get_or_insert_with(|| join.repeated_key_reason()),
+                    Some(Uniqueness::Unknown(error)) => _ = bad_key.get_or_insert(error.message),
+                    Some(Uniqueness::Unique) => {
                         self.attach(flat, source, join, &keys)?;
                         return Ok(true);
                     }

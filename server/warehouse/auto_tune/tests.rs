@@ -2,13 +2,11 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use tokio::runtime::Handle;
-
 use super::*;
 use crate::jobs::State;
 use crate::tuning::Decision;
 use crate::views::Route;
-use crate::warehouse::{Access, Config, Query, Workers};
+use crate::warehouse::{Access, Caller, Config, Query};
 
 const BY_A: &str = "select sum(v) from t where a = ?";
 const BY_B: &str = "select sum(v) from t where b = ?";
@@ -37,9 +35,7 @@ impl Bench {
             auto_tune: true,
             clock,
         };
-        let warehouse = Warehouse::open(config, Workers { compute: Handle::current(), background: Handle::current() })
-            .await
-            .unwrap();
+        let warehouse = Warehouse::open(config).await.unwrap();
         let bench = Self { warehouse, triggers: Triggers::default(), seconds, _folder: folder };
         bench
             .run("create table t as select value % 499 as a, value % 503 as b, value % 7 as v from range(30000)")
@@ -49,7 +45,7 @@ impl Bench {
 
     async fn run(&self, sql: &str) -> Option<Route> {
         self.warehouse
-            .query(Query { sql: sql.into(), use_views: true, access: Access::Write })
+            .query(Query { sql: sql.into(), use_views: true, access: Access::Write, caller: Caller::HTTP })
             .await
             .unwrap()
             .routes

@@ -1,6 +1,7 @@
 //! DataFusion's own scalar functions, with their arguments or results put right around the call.
 
 mod array_has;
+mod levenshtein;
 mod regexp_flags;
 mod regexp_replace;
 mod rounding;
@@ -24,7 +25,11 @@ use datafusion::logical_expr::{
 /// To be registered over DataFusion's.
 pub(super) fn all() -> impl Iterator<Item = ScalarUDF> {
     let families = [array_has::all(), regexp_flags::all(), rounding::all(), whole_decimals::all()];
-    families.into_iter().flatten().chain([regexp_replace::regexp_replace()]).map(ScalarUDF::from)
+    families
+        .into_iter()
+        .flatten()
+        .chain([regexp_replace::regexp_replace(), levenshtein::levenshtein()])
+        .map(ScalarUDF::from)
 }
 
 type Invoke = fn(&ScalarUDF, ScalarFunctionArgs) -> Result<ColumnarValue>;

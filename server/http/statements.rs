@@ -1,0 +1,58 @@
+//! Listing and cancelling the statements that are under way.
+
+use axum::Json;
+use axum::extract::State;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Shared;
+use super::extract::Name;
+use crate::error::Result;
+use crate::warehouse::{Protocol, StatementState};
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct StatementReply {
+    pub id: u64,
+    /// Its first 4,000 characters. The load of a file reads `LOAD INTO table`.
+    pub sql: String,
+    pub protocol: Protocol,
+    pub state: StatementState,
+    /// Since it arrived.
+    pub elapsed_ms: f64,
+    /// About what it holds now.
+    pub memory_bytes: u64,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct StatementsReply {
+    /// The oldest first.
+    pub statements: Vec<StatementReply>,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct CancelReply {
+    /// False for a write that had begun to commit, and so goes through.
+    pub cancelled: bool,
+}
+
+/// List the statements that are running, or waiting for their turn.
+#[utoipa::path(get, path = "/admin/statements", tag = "admin", operation_id = "list_statements",
+    responses((status = 200, description = "The statements.", body = StatementsReply)))]
+pub(super) async fn list(State(warehouse): Shared) -> Json<StatementsReply> {
+    let statements = warehouse.running.all().into_iter().map(|statement| StatementReply {
+        id: statement.id,
+        sql: statement.sql.clone(),
+        protocol: statement.protocol,
+        state: statement.state(),
+        elapsed_ms: statement.started.elapsed().as_micros() as f64 / 1e3,
+        memory_bytes: statement.memory_bytes() as u64,
+    });
+    Json(StatementsReply { statements: statements.collect() })
+}
+
+/// Cancel a statement. Its client gets the error `cancelled`, and nothing has changed.
+#[utoipa::path(delete, path = "/admin/statements/{id}", tag = "admin", operation_id = "cancel_statement",
+    params(("id" = u64, Path)), responses((status = 200, description = "Whether it was in time.", body = CancelReply)))]
+pub(super) async fn cancel(State(warehouse): Shared, Name(id): Name) -> Result<Json<CancelReply>> {
+    Ok(Json(CancelReply { cancelled: warehouse.running.cancel(&id)? }))
+}

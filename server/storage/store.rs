@@ -1,0 +1,73 @@
+//! The data folder: its lock, its scratch space, and where its data files go.
+
+use std::collections::HashSet;
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::time::UNIX_EPOCH;
+
+use super::files::{DataFile, Place};
+use super::marks::Marks;
+use crate::error::{Error, Kind, Result};
+
+pub struct Store {
+    root: PathBuf,
+    pub(super) place: Place,
+    pub(super) marks: Marks,
+    /// Held for the life of the server. The system releases it however the process ends.
+    _lock: File,
+    pub(super) files_opened: AtomicU64,
+}
+
+impl Store {
+    pub fn open(root: &Path) -> Result<Self> {
+        let unusable = |error: io::Error| Error::from(error).context(format!("cannot use {}", root.display()));
+        fs::create_dir_all(root).map_err(unusable)?;
+        let root = root.canonicalize().map_err(unusable)?;
+        let lock = File::options().create(true).append(true).open(root.join("lock")).map_err(unusable)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self {
+                place: Place::Local(root.join(DataFile::FOLDER)),
+                marks: Marks::open(&root),
+                root,
+                _lock: lock,
+                files_opened: AtomicU64::new(0),
+            }),
+            Err(TryLockError::Error(error)) => Err(unusable(error)),
+            Err(TryLockError::WouldBlock) => Err(Kind::Conflict
+                .error(format!("the data folder {} is in use by another server", root.display()))
+                .hint("Stop that server, or choose another folder with --data.")),
+        }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// For uploads and spills. It is emptied at each start.
+    pub fn scratch(&self) -> PathBuf {
+        self.root.join("tessera-scratch")
+    }
+
+    pub fn empty_scratch(&self) -> Result<()> {
+        if self.scratch().exists() {
+            fs::remove_dir_all(self.scratch())?;
+        }
+        Ok(fs::create_dir(self.scratch())?)
+    }
+
+    /// The data files that the object store has, if there is one.
+    pub fn remote_names(&self) -> Result<Option<HashSet<String>>> {
+        if let Place::Remote(remote) = &self.place { remote.names().map(Some) } else { Ok(None) }
+    }
+
+    /// What the folder keeps when it is renamed, and no copy of it has: its inode, and when that was made.
+    /// The device is left out, because its number can change from one boot to the next.
+    pub fn identity(&self) -> Result<String> {
+        let folder = self.root.metadata()?;
+        let made = folder.created().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok()).unwrap_or_default();
+        Ok(format!("{}-{}", folder.ino(), made.as_nanos()))
+    }
+}
