@@ -5,6 +5,7 @@ import http.client
 import json
 import math
 import os
+import resource
 import subprocess
 import tempfile
 import time
@@ -49,14 +50,22 @@ class Client:
     def teach(self, queries: Iterable[str]) -> Any:
         return self.call("PUT", "workload", queries=[{"sql": sql, "frequency": 1} for sql in queries])
 
+    def pin(self, sql: str) -> None:
+        job = self.call("POST", "admin/views", sql=sql, wait=True)
+        if job["state"] != "done":
+            raise RuntimeError(f"the pinning ended as {job}")
+
     def reselect(self, **options: Any) -> Any:
         job = self.call("POST", "admin/reselect", wait=True, **options)
         if job["state"] != "done":
             raise RuntimeError(f"the re-selection ended as {job}")
         return job["result"]
 
+    def views(self) -> Any:
+        return self.send("GET", "views?fragments=false")["views"]
+
     def drop_views(self) -> None:
-        for view in self.send("GET", "views")["views"]:
+        for view in self.views():
             self.send("DELETE", f"admin/views/{view['id']}")
 
 
@@ -84,6 +93,44 @@ def serve(*flags: str, cores: int | None = None, **variables: str) -> Iterator[S
                 yield Server(process.stdout.readline().split("http://")[1].strip(), process.pid, Path(folder))
             finally:
                 process.kill()
+
+
+def plain_environment() -> dict[str, str]:
+    """Without the variables that could lead a program to a real store, folder or database."""
+    return {name: value for name, value in os.environ.items() if not name.startswith(("AWS_", "TESSERA_", "PG"))}
+
+
+def allow_many_connections() -> None:
+    """For this process, and those that it starts from now on."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def happens(holds: Callable[[], object], seconds: float, pause: float = 0.05) -> bool:
+    deadline = time.monotonic() + seconds
+    while not holds():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(pause)
+    return True
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def seconds_until_idle(pid: int, patience: float) -> float | None:
+    """Idle is half a second with no more CPU time than a server's timers take. None if that never comes."""
+    started = since = time.monotonic()
+    used = cpu_seconds(pid)
+    while time.monotonic() - since < 0.5:
+        time.sleep(0.02)
+        if cpu_seconds(pid) - used > 0.025:
+            since, used = time.monotonic(), cpu_seconds(pid)
+        if since - started > patience:
+            return None
+    return since - started
 
 
 def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, float]:

@@ -1,17 +1,15 @@
 """Starts the real binary and the other programs that it works with, all on loopback."""
 
 import os
-import socket
 import subprocess
 import sys
-import time
 
-import boto3
 import psycopg
 import pytest
 from nested.oracles import running_postgres
 
-from harness import ROOT, Client
+from harness import ROOT, Client, happens, plain_environment
+from s3 import running_moto
 
 BINARY = os.environ.get("TESSERA_BINARY", str(ROOT / "target/debug/tessera"))
 SALES = [
@@ -20,28 +18,20 @@ SALES = [
        (value % 1000 / 4.0)::decimal(10, 2) as amount from range({rows})""",
 ]
 BY_REGION = "select region, sum(amount) as total from sales join shops on shop = shops.id group by region order by 1"
+STORE = ["--store", "s3://lake/warehouse"]
 
 
 def eventually(holds, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not holds():
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+    assert happens(holds, seconds), "it never happened"
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def is_listening(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
+def address(server, login="ana"):
+    return f"postgresql://{login}@{server.printed['postgres']}/warehouse"
 
 
 class Server(Client):
-    def __init__(self, process, data):
-        self.process, self.data = process, data
+    def __init__(self, process, data, log=None):
+        self.process, self.data, self.log = process, data, log
         self.printed = {}
         while "listening" not in self.printed:
             line = process.stdout.readline()
@@ -54,10 +44,6 @@ class Server(Client):
         for sql in SALES:
             self.query(sql.format(rows=rows))
 
-    def pin(self, sql):
-        job = self.call("POST", "admin/views", sql=sql, wait=True)
-        assert job["state"] == "done", job
-
     def metric(self, name):
         self.connection.request("GET", "/metrics")
         return int(self.connection.getresponse().read().decode().split(f"\ntessera_{name} ")[1].split()[0])
@@ -69,13 +55,15 @@ class Server(Client):
 
 class Programs:
     def __init__(self, folder):
-        self.folder, self.running = folder, []
-        foreign = ("AWS_", "TESSERA_", "PG")
-        self.environment = {name: value for name, value in os.environ.items() if not name.startswith(foreign)}
+        self.folder, self.running, self.logs = folder, [], []
+        self.environment = plain_environment()
 
     def start(self, *command):
-        self.running.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=self.environment))
-        return self.running[-1]
+        self.logs.append(self.folder / f"{len(self.logs)}.log")
+        with self.logs[-1].open("w") as log:
+            process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=self.environment)
+        self.running.append(process)
+        return process
 
     def run(self, *arguments):
         return subprocess.run([BINARY, *arguments], capture_output=True, text=True, env=self.environment, timeout=120)
@@ -83,7 +71,7 @@ class Programs:
     def serve(self, *flags, data="data"):
         data = self.folder / data
         flags = ["--data", data, "--listen", "127.0.0.1:0", "--auto-tune", "off", *flags]
-        return Server(self.start(BINARY, "serve", *flags), data)
+        return Server(self.start(BINARY, "serve", *flags), data, self.logs[-1])
 
 
 @pytest.fixture
@@ -93,6 +81,9 @@ def programs(tmp_path):
     for process in programs.running:
         process.kill()
         process.communicate()
+    # Pytest shows this if the test has failed.
+    for log in programs.logs:
+        print(log.read_text(), end="", file=sys.stderr)
 
 
 @pytest.fixture
@@ -101,15 +92,15 @@ def postgres():
         yield connection
 
 
+@pytest.fixture(scope="session")
+def moto():
+    with running_moto() as moto:
+        yield moto
+
+
 @pytest.fixture
-def s3_port(programs):
-    """Moto's S3 server, with a bucket named `lake`. Every program is given its address and its keys."""
-    port = free_port()
-    programs.start(sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", str(port))
-    eventually(lambda: is_listening(port))
-    keys = {"aws_access_key_id": "test", "aws_secret_access_key": "test"}
-    programs.environment |= {name.upper(): value for name, value in keys.items()}
-    programs.environment |= {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}", "AWS_REGION": "us-east-1"}
-    programs.s3 = boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}", region_name="us-east-1", **keys)
-    programs.s3.create_bucket(Bucket="lake")
-    return port
+def s3(moto, programs):
+    """Moto's S3 server, with an empty bucket named `lake`. Every program is given its address and its keys."""
+    moto.begin_anew()
+    programs.environment |= moto.variables
+    return moto

@@ -1,9 +1,10 @@
 """A scheduler and two executors, each a process, beside a server that has no cluster."""
 
 import pytest
-from conftest import BINARY, BY_REGION, eventually, free_port
+from conftest import BINARY, BY_REGION, eventually
 
 from harness import same_rows
+from s3 import free_port
 
 ROWS = 300_000
 QUERIES = [
@@ -22,9 +23,13 @@ QUERIES = [
 ]
 
 
+def start_scheduler(programs):
+    return programs.start(BINARY, "scheduler", "--listen", "127.0.0.1:0").stdout.readline().split()[-1]
+
+
 class Cluster:
     def __init__(self, programs):
-        self.url = programs.start(BINARY, "scheduler", "--listen", "127.0.0.1:0").stdout.readline().split()[-1]
+        self.url = start_scheduler(programs)
         self.folders = [programs.folder / f"executor-{number}" for number in range(2)]
         flags = ["--cluster", self.url, "--cores", "1", "--scratch"]
         self.executors = [programs.start(BINARY, "executor", *flags, folder) for folder in self.folders]
@@ -48,7 +53,7 @@ def serve_on(programs, url, *flags):
     return server
 
 
-def test_both_executors_work_and_answers_equal_those_of_one_machine(programs, s3_port, alone):
+def test_both_executors_work_and_answers_equal_those_of_one_machine(programs, s3, alone):
     cluster = Cluster(programs)
     server = serve_on(programs, cluster.url, "--store", "s3://lake/shared")
     for sql in QUERIES:
@@ -85,3 +90,12 @@ def test_without_a_scheduler_the_server_does_the_work(programs, alone):
     server = serve_on(programs, f"http://127.0.0.1:{free_port()}")
     assert server.query(BY_REGION)["rows"] == alone.query(BY_REGION)["rows"]
     assert server.metric("cluster_failures_total") == 1
+
+
+def test_a_build_that_no_executor_takes_is_done_by_the_server(programs, alone):
+    server = serve_on(programs, start_scheduler(programs), "--cluster-timeout", "1s")
+    job = server.call("POST", "admin/views", sql=BY_REGION)
+    eventually(lambda: server.send("GET", f"admin/jobs/{job['id']}")["state"] != "running")
+    assert [server.metric("cluster_plans_total"), server.metric("cluster_failures_total")] == [0, 1]
+    reply = server.query(BY_REGION)
+    assert (reply["rows"], reply["routes"][0]["view"]) == (alone.query(BY_REGION)["rows"], "v1")

@@ -12,7 +12,7 @@ import pandas
 import psycopg
 import pytest
 import sqlalchemy
-from conftest import BY_REGION, eventually
+from conftest import BY_REGION, address, eventually
 from psycopg import errors
 
 CLIENTS = Path(__file__).parent / "clients"
@@ -24,10 +24,6 @@ TOTALS = [
     ("r3", Decimal("626250.00")),
 ]
 ENDLESS = "select sum(a.id * b.id % 7) from sales a, sales b, sales c where a.id + b.id > c.id"
-
-
-def address(server, login="ana"):
-    return f"postgresql://{login}@{server.printed['postgres']}/warehouse"
 
 
 @pytest.fixture

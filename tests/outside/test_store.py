@@ -6,9 +6,7 @@ import socket
 import threading
 
 import pytest
-from conftest import BY_REGION, eventually
-
-STORE = ["--store", "s3://lake/warehouse"]
+from conftest import BY_REGION, STORE, eventually
 
 
 class Relay:
@@ -35,18 +33,14 @@ class Relay:
 
 
 @pytest.fixture
-def relay(programs, s3_port):
-    relay = Relay(s3_port)
+def relay(programs, s3):
+    relay = Relay(s3.port)
     programs.environment["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{relay.listener.getsockname()[1]}"
     with relay.listener:
         yield relay
 
 
-def objects(programs):
-    return [entry["Key"] for entry in programs.s3.list_objects_v2(Bucket="lake").get("Contents", [])]
-
-
-def test_tables_and_views_live_in_the_store_and_are_read_by_range(programs, relay):
+def test_tables_and_views_live_in_the_store_and_are_read_by_range(programs, s3, relay):
     server = programs.serve(*STORE)
     server.create_sales()
     server.pin(BY_REGION)
@@ -55,7 +49,7 @@ def test_tables_and_views_live_in_the_store_and_are_read_by_range(programs, rela
     expected = server.query(BY_REGION, use_views=False)["rows"]
     server.stop()
     assert not list(server.data.rglob("*.parquet"))
-    assert all(key.startswith("warehouse/") for key in objects(programs))
+    assert all(key.startswith("warehouse/") for key in s3.objects())
 
     server = programs.serve(*STORE)
     relay.requests.clear()
@@ -68,7 +62,7 @@ def test_tables_and_views_live_in_the_store_and_are_read_by_range(programs, rela
     assert server.query(BY_REGION)["rows"] == expected, "the fragments are in the cache"
     relay.bytes_left = float("inf")
     server.query("drop table sales")
-    eventually(lambda: len(objects(programs)) == 1)
+    eventually(lambda: len(s3.objects()) == 1)
 
 
 @pytest.mark.parametrize("megabytes", [1, 24])
@@ -103,7 +97,7 @@ def test_an_outage_takes_no_view_out_of_service(programs, relay):
     assert server.metric("views_built_total") == 0
 
 
-def test_a_folder_moves_into_a_store_and_comes_back_as_a_backup(programs, s3_port):
+def test_a_folder_moves_into_a_store_and_comes_back_as_a_backup(programs, s3):
     server = programs.serve()
     server.create_sales()
     server.pin(BY_REGION)
@@ -122,6 +116,6 @@ def test_a_folder_moves_into_a_store_and_comes_back_as_a_backup(programs, s3_por
     reply = programs.serve(data="copy").query(BY_REGION)
     assert (reply["rows"], reply["routes"][0]["view"]) == (expected, "v1")
 
-    before = objects(programs)
+    before = s3.objects()
     programs.serve(*STORE, data="another").query("create table t as select 1 as one")
-    assert set(before) < set(objects(programs)), "a second warehouse under the prefix sweeps only its own files"
+    assert set(before) < set(s3.objects()), "a second warehouse under the prefix sweeps only its own files"
