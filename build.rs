@@ -1,4 +1,4 @@
-//! Builds the dashboard in `web/`, and lists its files for `server/http/dashboard.rs` to embed.
+//! Builds the dashboard in `web/`, and lists its files for `server/lib.rs` to embed.
 //!
 //! The work is done on a copy under `OUT_DIR`, so that a build changes nothing in the checkout.
 

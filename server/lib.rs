@@ -1,31 +1,15 @@
 //! Tessera, an OLAP warehouse server that tunes itself.
 //!
-//! The supported interfaces are the command line, HTTP and the PostgreSQL protocol. See `docs/architecture.md`.
-
-mod catalog;
-mod cli;
-mod clock;
-mod cluster;
-mod demo;
-mod error;
-mod http;
-mod ingest;
-mod jobs;
-mod lanes;
-mod memory;
-mod models;
-mod output;
-mod pg;
-mod sql;
-mod storage;
-mod system;
-mod tokens;
-mod tuning;
-mod views;
-mod warehouse;
-mod workload;
+//! The supported interfaces are the command line, HTTP and the PostgreSQL protocol. Each folder of
+//! `server/` is a crate, and `docs/architecture.md` says how they fit together.
 
 #[doc(hidden)]
-pub use cli::main;
+pub use base::allocator::Allocator;
+
+/// `build.rs` lists these files. Only this crate holds them, so an edit under `web/` recompiles no other.
+const DASHBOARD: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/dashboard.rs"));
+
 #[doc(hidden)]
-pub use system::Allocator;
+pub fn main() -> std::process::ExitCode {
+    cli::main(DASHBOARD)
+}

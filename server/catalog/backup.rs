@@ -10,14 +10,14 @@ use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::Path;
 
+use base::error::{Error, Kind, Result};
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use storage::{DataFile, Remote};
+use views::ViewRecord;
 
-use super::database::{FILE_NAME, PARTIAL_FILE_NAME, decode, refuse_newer};
-use super::placement::{NEXT_PLACEMENT, PLACEMENT, Placement};
-use super::records::{NamedFile, Owner, named_files};
-use crate::error::{Error, Kind, Result};
-use crate::storage::{DataFile, Remote};
-use crate::views::ViewRecord;
+use crate::database::{FILE_NAME, PARTIAL_FILE_NAME, decode, refuse_newer};
+use crate::placement::{NEXT_PLACEMENT, PLACEMENT, Placement};
+use crate::records::{NamedFile, Owner, named_files};
 
 const ATTEMPTS: usize = 50;
 

@@ -4,18 +4,18 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use base::error::{Error, Kind, Result};
 use parking_lot::Mutex;
 use rusqlite::{Connection, OptionalExtension, Transaction};
 use rusqlite_migration::{M, Migrations};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::reserve::Reserve;
-use crate::error::{Error, Kind, Result};
+use crate::reserve::Reserve;
 
-pub(super) const FILE_NAME: &str = "catalog.sqlite";
+pub(crate) const FILE_NAME: &str = "catalog.sqlite";
 /// The catalog of a backup that is not yet whole.
-pub(super) const PARTIAL_FILE_NAME: &str = "catalog.partial";
+pub(crate) const PARTIAL_FILE_NAME: &str = "catalog.partial";
 /// The format version is their number. A released migration is never edited.
 const MIGRATIONS: &[M] =
     &[M::up(include_str!("../../migrations/001_catalog.sql")), M::up(include_str!("../../migrations/002_models.sql"))];
@@ -26,7 +26,7 @@ pub struct Database {
     pub reserve: Reserve,
 }
 
-pub(super) fn refuse_newer(version: u32) -> Result<()> {
+pub(crate) fn refuse_newer(version: u32) -> Result<()> {
     if version as usize > MIGRATIONS.len() {
         return Err(Kind::Conflict
             .error(format!(
@@ -43,7 +43,7 @@ fn is_of_space(error: &Error) -> bool {
     matches!(error.kind, Kind::DiskFull | Kind::Storage)
 }
 
-pub(super) fn decode<T: DeserializeOwned>(record: &str) -> Result<T> {
+pub(crate) fn decode<T: DeserializeOwned>(record: &str) -> Result<T> {
     serde_json::from_str(record)
         .map_err(|error| Kind::Damaged.error(format!("a record in {FILE_NAME} is damaged: {error}")))
 }
@@ -62,8 +62,8 @@ impl Database {
 
     pub fn open(folder: &Path) -> Result<Self> {
         let path = folder.join(FILE_NAME);
-        let has_data = std::fs::read_dir(folder.join(crate::storage::DataFile::FOLDER))
-            .is_ok_and(|mut files| files.next().is_some());
+        let has_data =
+            std::fs::read_dir(folder.join(storage::DataFile::FOLDER)).is_ok_and(|mut files| files.next().is_some());
         // A new catalog names no file, so the server would look empty.
         if (has_data || folder.join(PARTIAL_FILE_NAME).exists()) && !path.metadata().is_ok_and(|file| file.len() > 0) {
             return Err(Kind::Damaged
@@ -91,7 +91,7 @@ impl Database {
     }
 
     /// Moves every commit from the log into the catalog's own file, and empties the log.
-    pub(super) fn checkpoint(&self) -> Result<()> {
+    pub(crate) fn checkpoint(&self) -> Result<()> {
         let is_blocked = self.connection.lock().query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
         if is_blocked { Err(Kind::Busy.error("the catalog's log is being read by another process")) } else { Ok(()) }
     }
@@ -104,7 +104,7 @@ impl Database {
     }
 
     /// For a change that takes no room but its record, and may free some.
-    pub(super) fn even_when_full(&self, change: impl Fn() -> Result<()>) -> Result<()> {
+    pub(crate) fn even_when_full(&self, change: impl Fn() -> Result<()>) -> Result<()> {
         match change() {
             Err(error) if is_of_space(&error) => {
                 self.reserve.release();
@@ -115,7 +115,7 @@ impl Database {
         }
     }
 
-    pub(super) fn transact<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+    pub(crate) fn transact<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
         let mut connection = self.connection.lock();
         let transaction = connection.transaction()?;
         let outcome = work(&transaction)?;
@@ -136,7 +136,7 @@ impl Database {
         self.transact(|transaction| save_state(transaction, name, value))
     }
 
-    pub(super) fn records<K: rusqlite::types::FromSql, T: DeserializeOwned>(
+    pub(crate) fn records<K: rusqlite::types::FromSql, T: DeserializeOwned>(
         &self,
         query: &str,
     ) -> Result<Vec<(K, Result<T>)>> {
@@ -185,7 +185,7 @@ impl Database {
     }
 }
 
-pub(super) fn save_state(transaction: &Transaction, name: &str, value: &impl Serialize) -> Result<()> {
+pub(crate) fn save_state(transaction: &Transaction, name: &str, value: &impl Serialize) -> Result<()> {
     transaction.execute("REPLACE INTO state VALUES (?, ?)", (name, serde_json::to_string(value)?))?;
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! The saved models. Each has a summary, so that listing them reads little.
 
+use base::error::{Error, Kind, Result};
 use rusqlite::OptionalExtension;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::database::{Database, decode};
-use crate::error::{Error, Kind, Result};
+use crate::database::{Database, decode};
 
 fn unknown(id: &str) -> Error {
     Kind::NotFound.error(format!("unknown model \"{id}\""))

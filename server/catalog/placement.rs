@@ -6,16 +6,16 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
+use base::error::{Kind, Result};
 use serde::{Deserialize, Serialize};
+use storage::{Remote, Store};
 
-use super::database::Database;
-use super::records::{NamedFile, Owner, named_files};
-use crate::error::{Kind, Result};
-use crate::storage::{Remote, Store};
+use crate::database::Database;
+use crate::records::{NamedFile, Owner, named_files};
 
-pub(super) const PLACEMENT: &str = "placement";
+pub(crate) const PLACEMENT: &str = "placement";
 /// The placement that a start is copying files to, until it has them all.
-pub(super) const NEXT_PLACEMENT: &str = "next_placement";
+pub(crate) const NEXT_PLACEMENT: &str = "next_placement";
 
 pub struct StoreChoice {
     pub url: String,
@@ -24,7 +24,7 @@ pub struct StoreChoice {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Placement {
+pub(crate) struct Placement {
     /// As `--store` gave it.
     url: String,
     /// This catalog's folder under it.

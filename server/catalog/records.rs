@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
+use sql::{Engine, Tables};
+use storage::{FileRecord, Store, Table, TableFile};
+use views::{View, ViewRecord};
 
-use super::database::{Database, decode, save_state};
-use super::snapshot::Snapshot;
-use crate::error::Result;
-use crate::sql::{Engine, Tables};
-use crate::storage::{FileRecord, Store, Table, TableFile};
-use crate::views::{View, ViewRecord};
+use crate::database::{Database, decode, save_state};
+use crate::snapshot::Snapshot;
 
 const SETTINGS: &str = "settings";
 
@@ -24,19 +24,19 @@ struct TableFileRecord {
 }
 
 /// A data file, and what the catalog has it for.
-pub(super) struct NamedFile {
+pub(crate) struct NamedFile {
     pub record: FileRecord,
     pub owner: Owner,
 }
 
 #[derive(Clone)]
-pub(super) enum Owner {
+pub(crate) enum Owner {
     Table(String),
     /// Its files can be made again.
     View(u32),
 }
 
-pub(super) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
+pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     let mut files = Vec::new();
     for table in catalog.prepare("SELECT name, record FROM tables")?.query_map([], |row| row.try_into())? {
         let (name, record): (String, String) = table?;
@@ -51,7 +51,7 @@ pub(super) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     Ok(files)
 }
 
-pub(super) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {
+pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {
     let tables = read_tables(database, store)?;
     let mut views = Vec::new();
     for (id, record) in database.records::<u32, _>("SELECT id, record FROM views ORDER BY id")? {
@@ -82,7 +82,7 @@ fn read_tables(database: &Database, store: &Store) -> Result<Tables> {
     rows.into_iter().map(table).collect()
 }
 
-pub(super) fn write_changes(database: &Database, old: &Snapshot, new: &Snapshot) -> Result<()> {
+pub(crate) fn write_changes(database: &Database, old: &Snapshot, new: &Snapshot) -> Result<()> {
     database.transact(|transaction| {
         for key in old.tables.keys().filter(|key| !new.tables.contains_key(*key)) {
             transaction.execute("DELETE FROM tables WHERE key = ?", [key])?;

@@ -9,7 +9,7 @@ const BYTES: u64 = 1 << 20;
 pub struct Reserve(PathBuf);
 
 impl Reserve {
-    pub(super) fn of(folder: &Path) -> Self {
+    pub(crate) fn of(folder: &Path) -> Self {
         Self(folder.join("reserve"))
     }
 
@@ -25,7 +25,7 @@ impl Reserve {
     }
 
     /// Returns whether there was any.
-    pub(super) fn release(&self) -> bool {
+    pub(crate) fn release(&self) -> bool {
         fs::remove_file(&self.0).is_ok()
     }
 }

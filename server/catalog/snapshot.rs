@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use base::names::fold_case;
 use serde::{Deserialize, Serialize};
-
-use crate::error::{Kind, Result};
-use crate::sql::{Tables, fold_case};
-use crate::storage::{DataFile, Table};
-use crate::views::{View, ViewId};
+use sql::Tables;
+use storage::{DataFile, Table};
+use views::{View, ViewId};
 
 #[derive(Clone, Default)]
 pub struct Snapshot {

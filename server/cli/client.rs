@@ -3,33 +3,27 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use base::error::{Kind, Result};
 use clap::Args;
+use http::admin::{JobReply, JobState};
+use http::error::ErrorReply;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use ureq::http::{Method, Request, Response};
 use ureq::tls::TlsConfig;
 use ureq::{Agent, AsSendBody, Body};
 
-use super::display::JobBar;
-use crate::error::{Error, Kind, Result};
-use crate::http::admin::{JobReply, JobState};
-use crate::http::error::{ErrorDetail, ErrorReply};
+use crate::display::JobBar;
 
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
-pub(super) struct Client {
+pub(crate) struct Client {
     /// The server's address.
     #[arg(long, env = "TESSERA_URL", default_value = "http://127.0.0.1:7878", global = true)]
     url: String,
     /// The server's token, if it has one.
     #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, global = true)]
     token: Option<String>,
-}
-
-impl From<ErrorDetail> for Error {
-    fn from(ErrorDetail { message, hint, .. }: ErrorDetail) -> Self {
-        Self { kind: Kind::InvalidRequest, message, hint }
-    }
 }
 
 impl Client {
@@ -93,7 +87,7 @@ impl Client {
     }
 }
 
-pub(super) fn read<T: DeserializeOwned>(response: Response<Body>) -> Result<T> {
+pub(crate) fn read<T: DeserializeOwned>(response: Response<Body>) -> Result<T> {
     let body = std::io::BufReader::new(response.into_body().into_reader());
     serde_json::from_reader(body)
         .map_err(|error| Kind::Internal.error(format!("the server's reply is not what was expected: {error}")))

@@ -8,24 +8,25 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use advisor::Strategy;
+use base::error::{Kind, Result};
+use base::jobs::State;
 use clap::Args;
+use formats::ingest::Options;
 use futures::TryStreamExt;
+use http::Dashboard;
+use router::Route;
+use warehouse::{Access, Caller, Mode, Query, Reselection, Warehouse};
 
-use super::display::{self, JobBar, count};
-use super::serve::Serve;
-use crate::demo::{TABLES, variants, write_table};
-use crate::error::{Kind, Result};
-use crate::ingest::Options;
-use crate::jobs::State;
-use crate::views::Route;
-use crate::warehouse::{Access, Caller, Mode, Query, Reselection, Warehouse};
+use crate::display::{self, JobBar, count};
+use crate::generator::{TABLES, variants, write_table};
+use crate::serve::Serve;
 
 const VARIANTS_TAUGHT: u64 = 20;
 /// The note that says which tables the demo made, by their rows and bytes.
 const NOTE: &str = "demo";
 
 #[derive(Args)]
-pub(super) struct Demo {
+pub(crate) struct Demo {
     /// Scale 1 is 6,000,000 fact rows.
     #[arg(long, default_value_t = 0.1, value_name = "N", value_parser = parse_scale)]
     scale: f64,
@@ -34,7 +35,7 @@ pub(super) struct Demo {
 }
 
 #[derive(Args)]
-pub(super) struct Generate {
+pub(crate) struct Generate {
     folder: PathBuf,
     /// Scale 1 is 6,000,000 fact rows.
     #[arg(long, default_value_t = 1.0, value_name = "N", value_parser = parse_scale)]
@@ -55,7 +56,7 @@ impl Generate {
     pub fn run(self) -> Result<()> {
         fs::create_dir_all(&self.folder)?;
         let create = |name: String| {
-            File::create_new(self.folder.join(&name)).map_err(|error| crate::error::Error::from(error).context(name))
+            File::create_new(self.folder.join(&name)).map_err(|error| base::error::Error::from(error).context(name))
         };
         let bar = display::progress_bar(TABLES.len() as u64, "{pos}/{len}");
         for table in bar.wrap_iter(TABLES.into_iter()) {
@@ -73,9 +74,9 @@ impl Generate {
 }
 
 impl Demo {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, dashboard: Dashboard) -> Result<()> {
         let Self { scale, serve } = self;
-        serve.run(move |warehouse| async move {
+        serve.run(dashboard, move |warehouse| async move {
             load_tables(&warehouse, scale).await?;
             let before = run_queries(&warehouse, false).await?;
             let taught = (0..VARIANTS_TAUGHT).flat_map(variants).map(|(_, sql)| (sql.as_str().into(), 1.0));

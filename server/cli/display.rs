@@ -3,35 +3,34 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
+use base::error::{Error, Result};
 use bytesize::ByteSize;
 use comfy_table::{CellAlignment, Table, presets};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
-use crate::error::{Error, Result};
-
 /// A reader that has seen enough, such as `head`, is no failure.
-pub(super) fn unless_closed(written: io::Result<()>) -> Result<()> {
+pub(crate) fn unless_closed(written: io::Result<()>) -> Result<()> {
     match written {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => Ok(other?),
     }
 }
 
-pub(super) fn print(line: impl std::fmt::Display) -> Result<()> {
+pub(crate) fn print(line: impl std::fmt::Display) -> Result<()> {
     unless_closed(writeln!(io::stdout(), "{line}"))
 }
 
-pub(super) fn note(line: impl AsRef<str>) {
+pub(crate) fn note(line: impl AsRef<str>) {
     let _ = writeln!(io::stderr(), "{}", printable(line.as_ref()));
 }
 
-pub(super) fn report(error: &Error) {
+pub(crate) fn report(error: &Error) {
     note(format!("error: {error}"));
     error.hint.iter().for_each(|hint| note(format!("hint: {hint}")));
 }
 
 /// Control characters in a user's text must not drive the terminal.
-pub(super) fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.chars()
         .map(|letter| {
             if letter.is_control() && letter != '\n' { letter.escape_default().to_string() } else { letter.to_string() }
@@ -39,22 +38,22 @@ pub(super) fn printable(text: &str) -> String {
         .collect()
 }
 
-pub(super) fn count(n: u64) -> String {
+pub(crate) fn count(n: u64) -> String {
     HumanCount(n).to_string()
 }
 
-pub(super) fn size(bytes: u64) -> String {
+pub(crate) fn size(bytes: u64) -> String {
     ByteSize(bytes).display().si().to_string()
 }
 
 /// One line of at most 100 characters.
-pub(super) fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
     line.char_indices().nth(99).map_or(line.clone(), |(end, _)| format!("{}…", &line[..end]))
 }
 
 /// Columns of numbers are set flush right.
-pub(super) fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
+pub(crate) fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
     let (mut table, mut is_numeric) = (Table::new(), vec![true; header.len()]);
     table.load_preset(presets::UTF8_FULL_CONDENSED).set_header(header.iter().map(|name| printable(name.as_ref())));
     for row in rows {
@@ -71,7 +70,7 @@ pub(super) fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = 
 }
 
 /// It is drawn on stderr, and only if that is a terminal.
-pub(super) fn progress_bar(length: u64, figure: &str) -> ProgressBar {
+pub(crate) fn progress_bar(length: u64, figure: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(&format!("{{spinner}} [{{bar:30}}] {figure} {{wide_msg}}"));
     let bar = ProgressBar::new(length)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
@@ -79,7 +78,7 @@ pub(super) fn progress_bar(length: u64, figure: &str) -> ProgressBar {
     bar.with_finish(indicatif::ProgressFinish::AndClear)
 }
 
-pub(super) struct JobBar(ProgressBar);
+pub(crate) struct JobBar(ProgressBar);
 
 impl JobBar {
     /// How often a job is asked how far it is.

@@ -1,20 +1,21 @@
 //! `tessera tables`, `views`, `jobs` and `tuning`
 
+use base::error::Result;
 use clap::Args;
+use http::admin::{DecisionsReply, JobsReply, TuningChange, TuningReply};
+use http::tables::TablesReply;
+use http::views::ViewsReply;
 use itertools::Itertools;
 use ureq::http::Method;
 
-use super::client::{Client, read};
-use super::display::{self, count, excerpt, size};
-use super::{parse_size, reselect};
-use crate::error::Result;
-use crate::http::admin::{DecisionsReply, JobsReply, TuningChange, TuningReply};
-use crate::http::tables::TablesReply;
-use crate::http::views::ViewsReply;
+use crate::client::{Client, read};
+use crate::display::{self, count, excerpt, size};
+use crate::flags::parse_size;
+use crate::reselect;
 
 const DECISIONS_SHOWN: usize = 10;
 
-pub(super) fn tables(client: &Client) -> Result<()> {
+pub(crate) fn tables(client: &Client) -> Result<()> {
     let rows = client.get::<TablesReply>("/tables")?.tables.into_iter().map(|table| {
         let columns = table.columns.iter().map(|column| &column.name).join(", ");
         vec![table.name, count(table.rows), size(table.bytes), excerpt(&columns)]
@@ -22,7 +23,7 @@ pub(super) fn tables(client: &Client) -> Result<()> {
     display::table(&["table", "rows", "size", "columns"], rows)
 }
 
-pub(super) fn views(client: &Client) -> Result<()> {
+pub(crate) fn views(client: &Client) -> Result<()> {
     let reply: ViewsReply = client.get("/views")?;
     let rows = reply.views.into_iter().map(|view| {
         let state = view
@@ -35,7 +36,7 @@ pub(super) fn views(client: &Client) -> Result<()> {
     display::print(format!("{} of a budget of {}", size(reply.bytes), size(reply.budget_bytes)))
 }
 
-pub(super) fn jobs(client: &Client) -> Result<()> {
+pub(crate) fn jobs(client: &Client) -> Result<()> {
     let rows = client.get::<JobsReply>("/admin/jobs")?.jobs.into_iter().map(|job| {
         let detail = job.error.map_or(job.stage, |error| excerpt(&error.message));
         vec![
@@ -50,7 +51,7 @@ pub(super) fn jobs(client: &Client) -> Result<()> {
 }
 
 #[derive(Args)]
-pub(super) struct Tuning {
+pub(crate) struct Tuning {
     /// Stop selecting views automatically.
     #[arg(long, conflicts_with = "resume")]
     pause: bool,

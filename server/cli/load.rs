@@ -4,22 +4,22 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use base::error::{Kind, Result};
+use base::names::fold_case;
 use clap::Args;
+use formats::ingest::Options;
+use http::tables::{LoadParams, LoadReply};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 use ureq::SendBody;
 use ureq::http::Method;
+use warehouse::Mode;
 
-use super::client::{Client, read};
-use super::display;
-use crate::error::{Kind, Result};
-use crate::http::tables::{LoadParams, LoadReply};
-use crate::ingest::Options;
-use crate::sql::fold_case;
-use crate::warehouse::Mode;
+use crate::client::{Client, read};
+use crate::display;
 
 #[derive(Args)]
-pub(super) struct Load {
+pub(crate) struct Load {
     /// CSV, Parquet, JSON or xlsx, plain or in gzip or zstd.
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,

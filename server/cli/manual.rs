@@ -2,21 +2,21 @@
 
 use std::io::{self, Write};
 
+use base::error::Result;
 use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use super::display::unless_closed;
-use crate::error::Result;
+use crate::display::unless_closed;
 
-pub(super) fn completions(shell: Shell, mut commands: Command) -> Result<()> {
+pub(crate) fn completions(shell: Shell, mut commands: Command) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut commands, "tessera", &mut script);
     unless_closed(io::stdout().write_all(&script))
 }
 
 /// One page, with a section for each command.
-pub(super) fn page(mut commands: Command) -> Result<()> {
+pub(crate) fn page(mut commands: Command) -> Result<()> {
     commands.build();
     let (mut page, top) = (Vec::new(), Man::new(commands.clone()));
     let parts =

@@ -1,20 +1,20 @@
 //! `tessera mine`
 
+use base::error::Result;
 use clap::{Args, Subcommand};
+use http::mining::{BasketsRequest, ModelsReply, RulesRequest, TreeRequest};
 use itertools::Itertools;
+use models::{BasketFindings, Findings, Model, RuleFindings, TreeFindings, TreeNode};
 use serde_json::Value;
 use ureq::http::Method;
 
-use super::client::Client;
-use super::display::{self, count, excerpt};
-use crate::error::Result;
-use crate::http::mining::{BasketsRequest, ModelsReply, RulesRequest, TreeRequest};
-use crate::models::{BasketFindings, Findings, Model, RuleFindings, TreeFindings, TreeNode};
+use crate::client::Client;
+use crate::display::{self, count, excerpt};
 
 const RULES_SHOWN: usize = 50;
 
 #[derive(Args)]
-pub(super) struct Mine {
+pub(crate) struct Mine {
     #[command(subcommand)]
     action: Action,
     /// Print the whole model as JSON.

@@ -2,17 +2,17 @@
 
 use std::io::{self, Write};
 
+use base::error::{Kind, Result};
 use clap::{Args, ValueEnum};
+use http::query::{QueryReply, QueryRequest, ROUTES_HEADER, ResultFormat};
+use router::Route;
 use ureq::http::Method;
 
-use super::client::Client;
-use super::{display, shell};
-use crate::error::{Kind, Result};
-use crate::http::query::{QueryReply, QueryRequest, ROUTES_HEADER, ResultFormat};
-use crate::views::Route;
+use crate::client::Client;
+use crate::{display, shell};
 
 #[derive(Args)]
-pub(super) struct Query {
+pub(crate) struct Query {
     /// One statement. Without it, statements are read from the terminal or from standard input.
     sql: Option<String>,
     #[arg(long, default_value = "table")]

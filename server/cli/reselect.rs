@@ -1,18 +1,18 @@
 //! `tessera reselect`
 
+use base::error::Result;
 use clap::Args;
+use http::admin::{ReselectRequest, StrategyName};
+use tuning::Decision;
 
-use super::client::Client;
-use super::display::{self, count, size};
-use super::parse_size;
-use crate::error::Result;
-use crate::http::admin::{ReselectRequest, StrategyName};
-use crate::tuning::Decision;
+use crate::client::Client;
+use crate::display::{self, count, size};
+use crate::flags::parse_size;
 
 const UNSERVED_SHOWN: usize = 10;
 
 #[derive(Args)]
-pub(super) struct Reselect {
+pub(crate) struct Reselect {
     /// The most that views may take on disk [default: the server's].
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     budget: Option<u64>,
@@ -47,7 +47,7 @@ impl Reselect {
     }
 }
 
-pub(super) fn show(decision: &Decision) -> Result<()> {
+pub(crate) fn show(decision: &Decision) -> Result<()> {
     let change = |id: &String| match (decision.added.contains(id), decision.recut.contains(id)) {
         (true, _) => "added",
         (_, true) => "cut anew",
@@ -83,7 +83,7 @@ pub(super) fn show(decision: &Decision) -> Result<()> {
     display::print(summary(decision))
 }
 
-pub(super) fn summary(decision: &Decision) -> String {
+pub(crate) fn summary(decision: &Decision) -> String {
     let dropped =
         if decision.dropped.is_empty() { String::new() } else { format!(" ({})", decision.dropped.join(", ")) };
     format!(

@@ -6,33 +6,32 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::ListenerExt;
+use base::error::{Error, Kind, Result};
+use base::system::{Priority, Thread, runtime};
+use base::{allocator, memory, system};
+use catalog::StoreChoice;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 use futures::future::OptionFuture;
+use http::Dashboard;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Handle;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
-use tracing_subscriber::EnvFilter;
+use warehouse::tokens::Tokens;
+use warehouse::{Config, Warehouse};
 
-use super::{display, parse_size};
-use crate::catalog::StoreChoice;
-use crate::error::{Error, Kind, Result};
-use crate::storage::Remote;
-use crate::system::{Priority, Thread, runtime};
-use crate::tokens::Tokens;
-use crate::warehouse::{Config, Warehouse};
-use crate::{cluster, http, memory, pg, system};
+use crate::flags::{parse_address, parse_memory, parse_scheduler_url, parse_size, parse_store};
+use crate::{display, logging};
 
-pub(super) const DEFAULT_DATA: &str = "./tessera-data";
-const SMALLEST_MEMORY: u64 = 32_000_000;
+pub(crate) const DEFAULT_DATA: &str = "./tessera-data";
 /// Connections that wait to be accepted. The default of 128 drops some when a crowd arrives at once.
 const BACKLOG: u32 = 4_096;
 /// How long requests that are under way may take after a signal to stop.
 const DRAIN: Duration = Duration::from_secs(60);
 
 #[derive(Args)]
-pub(super) struct Serve {
+pub(crate) struct Serve {
     /// The folder for tables, views and the catalog.
     #[arg(long, env = "TESSERA_DATA", default_value = DEFAULT_DATA, value_name = "DIR")]
     data: PathBuf,
@@ -73,7 +72,7 @@ pub(super) struct Serve {
     #[arg(long, env = "TESSERA_MOVED", requires = "store")]
     moved: bool,
     /// A scheduler, whose executors build views and run large queries.
-    #[arg(long, env = "TESSERA_CLUSTER", value_name = "URL", value_parser = cluster::parse_url)]
+    #[arg(long, env = "TESSERA_CLUSTER", value_name = "URL", value_parser = parse_scheduler_url)]
     cluster: Option<url::Url>,
     /// Work goes to the cluster if it reads a table of at least this many rows.
     #[arg(long, env = "TESSERA_CLUSTER_ROWS", default_value_t = 500_000, value_name = "N")]
@@ -87,33 +86,6 @@ pub(super) struct Serve {
 enum Switch {
     On,
     Off,
-}
-
-fn parse_address(text: &str) -> Result<String, String> {
-    let has_port = text.rsplit_once(':').is_some_and(|(host, port)| !host.is_empty() && port.parse::<u16>().is_ok());
-    if has_port { Ok(text.to_owned()) } else { Err("write a host and a port, such as 127.0.0.1:7878".to_owned()) }
-}
-
-fn parse_store(text: &str) -> Result<String, String> {
-    Remote::parse(text).map(|_| text.to_owned()).map_err(|error| error.message)
-}
-
-fn parse_memory(text: &str) -> Result<u64, String> {
-    Some(parse_size(text)?)
-        .filter(|bytes| *bytes >= SMALLEST_MEMORY)
-        .ok_or_else(|| "the server needs at least 32MB".to_owned())
-}
-
-fn start_logging() {
-    let filter = EnvFilter::try_from_env("TESSERA_LOG").unwrap_or_else(|_| EnvFilter::new("warn,tessera=info"));
-    let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
-    tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_ansi(is_terminal).init();
-}
-
-/// Runs a part of a cluster until it ends.
-pub(super) fn run_part(part: impl Future<Output = Result<()>>) -> Result<()> {
-    start_logging();
-    runtime("cluster", || ())?.block_on(part)
 }
 
 /// Where the server may listen, of the addresses that `address` stands for.
@@ -150,17 +122,18 @@ impl Serve {
     /// `prepare` runs after the data folder has opened, and before the first request.
     pub fn run<F: Future<Output = Result<()>> + Send + 'static>(
         self,
+        dashboard: Dashboard,
         prepare: impl FnOnce(Arc<Warehouse>) -> F + Send + 'static,
     ) -> Result<()> {
-        start_logging();
-        system::keep_freed_memory();
+        logging::start();
+        allocator::keep_freed_memory();
         system::raise_open_file_limit();
         let requests = runtime("request", || ())?;
         let background = runtime("background", || Thread::current().lower_to(Priority::Background))?;
         let builders = rayon::ThreadPoolBuilder::new().stack_size(system::STACK_BYTES);
         let builders = builders.start_handler(|_| Thread::current().lower_to(Priority::Background));
         builders.build_global().map_err(|error| Kind::Internal.error(error))?;
-        let outcome = requests.block_on(requests.spawn(self.serve(background.handle().clone(), prepare)));
+        let outcome = requests.block_on(requests.spawn(self.serve(dashboard, background.handle().clone(), prepare)));
         // What is still running has not been acknowledged, and leaves only files that the next start sweeps.
         [requests, background].into_iter().for_each(tokio::runtime::Runtime::shutdown_background);
         outcome?
@@ -168,6 +141,7 @@ impl Serve {
 
     async fn serve<F: Future<Output = Result<()>>>(
         self,
+        dashboard: Dashboard,
         background: Handle,
         prepare: impl FnOnce(Arc<Warehouse>) -> F,
     ) -> Result<()> {
@@ -188,7 +162,7 @@ impl Serve {
             memory: self.memory.unwrap_or_else(|| memory::available() / 10 * 6),
             query_timeout: self.query_timeout,
             auto_tune: self.auto_tune == Switch::On,
-            clock: crate::clock::system(),
+            clock: base::clock::system(),
         };
         let warehouse = Warehouse::open(config).await?;
         let served = async {
@@ -204,7 +178,7 @@ impl Serve {
             let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
             let serving_pg =
                 pg_listener.map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, stop.clone()));
-            let serving = axum::serve(listener, http::router(warehouse.clone(), tokens))
+            let serving = axum::serve(listener, http::router(warehouse.clone(), tokens, dashboard))
                 .with_graceful_shutdown(stop.clone().cancelled_owned());
             let drain = async {
                 stop.cancelled().await;

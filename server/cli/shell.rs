@@ -3,16 +3,16 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
+use base::error::Result;
 use liner::{BasicCompleter, Context, Prompt};
+use sql::{ends_a_statement, split_script};
 
-use super::query::Query;
-use super::{display, listings};
-use crate::error::Result;
-use crate::sql::{ends_a_statement, split_script};
+use crate::query::Query;
+use crate::{display, listings};
 
 const HELP: &str = "End a statement with a semicolon. \\tables, \\views and \\jobs list those; \\q or Ctrl-D quits.";
 
-pub(super) fn run(query: &Query) -> Result<()> {
+pub(crate) fn run(query: &Query) -> Result<()> {
     if !io::stdin().is_terminal() {
         return run_script(query, &io::read_to_string(io::stdin())?);
     }

@@ -1,13 +1,13 @@
 //! `tessera statements` and `tessera cancel`
 
+use base::error::{Kind, Result};
+use http::statements::{CancelReply, StatementsReply};
 use ureq::http::Method;
 
-use super::client::{Client, read};
-use super::display::{self, excerpt, size};
-use crate::error::{Kind, Result};
-use crate::http::statements::{CancelReply, StatementsReply};
+use crate::client::{Client, read};
+use crate::display::{self, excerpt, size};
 
-pub(super) fn list(client: &Client) -> Result<()> {
+pub(crate) fn list(client: &Client) -> Result<()> {
     let rows = client.get::<StatementsReply>("/admin/statements")?.statements.into_iter().map(|statement| {
         vec![
             statement.id.to_string(),
@@ -21,7 +21,7 @@ pub(super) fn list(client: &Client) -> Result<()> {
     display::table(&["statement", "state", "protocol", "time", "memory", "sql"], rows)
 }
 
-pub(super) fn cancel(client: &Client, id: u64) -> Result<()> {
+pub(crate) fn cancel(client: &Client, id: u64) -> Result<()> {
     let reply: CancelReply =
         read(client.send(Method::DELETE, &format!("/admin/statements/{id}"), "application/json", ())?)?;
     if !reply.cancelled {

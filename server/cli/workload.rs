@@ -4,16 +4,16 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
+use base::error::{Error, Result};
 use clap::{Args, Subcommand};
+use http::workload::{ReplacedReply, WorkloadReply};
 use ureq::http::Method;
 
-use super::client::{Client, read};
-use super::display::{self, count, excerpt};
-use crate::error::{Error, Result};
-use crate::http::workload::{ReplacedReply, WorkloadReply};
+use crate::client::{Client, read};
+use crate::display::{self, count, excerpt};
 
 #[derive(Args)]
-pub(super) struct Workload {
+pub(crate) struct Workload {
     #[command(subcommand)]
     action: Option<Action>,
     #[command(flatten)]

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Executor, Scheduler};
-use crate::error::{Kind, Result};
-use crate::sql::Cluster;
+use base::error::{Kind, Result};
+use sql::Cluster;
+
+use crate::{ExecutorSettings, SchedulerSettings};
 
 fn absent<T>() -> Result<T> {
     Err(Kind::InvalidRequest.error("this binary has no cluster support").hint("Build it with `--features cluster`."))
@@ -14,10 +15,10 @@ pub fn connect(_: &url::Url, _: u64, _: std::time::Duration) -> Result<Arc<dyn C
     absent()
 }
 
-pub async fn run_scheduler(_: Scheduler, _: impl FnOnce(String) -> Result<()>) -> Result<()> {
+pub async fn run_scheduler(_: SchedulerSettings, _: impl FnOnce(String) -> Result<()>) -> Result<()> {
     absent()
 }
 
-pub async fn run_executor(_: Executor, _: impl FnOnce(String) -> Result<()>) -> Result<()> {
+pub async fn run_executor(_: ExecutorSettings, _: impl FnOnce(String) -> Result<()>) -> Result<()> {
     absent()
 }

@@ -7,6 +7,7 @@ use ballista_core::execution_plans::DistributedQueryExec;
 use ballista_core::extension::SessionConfigExt;
 use ballista_core::serde::protobuf::CancelJobParams;
 use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
+use base::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::ExecutionPlan;
@@ -14,12 +15,11 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
 use futures::StreamExt;
+use sql::Cluster;
 use tokio::runtime::Handle;
 
-use super::session;
-use super::tables::TableCodec;
-use crate::error::Result;
-use crate::sql::Cluster;
+use crate::session;
+use crate::tables::TableCodec;
 
 struct Ballista {
     url: String,

@@ -9,13 +9,13 @@ use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::SchedulerConfig;
 use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
+use base::error::{Error, Kind, Result};
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use tokio::net::TcpListener;
 
-use super::tables::TableCodec;
-use super::{Executor, Scheduler, session};
-use crate::error::{Error, Kind, Result};
+use crate::tables::TableCodec;
+use crate::{ExecutorSettings, SchedulerSettings, session};
 
 /// Executors ask for tasks. When they are sent them instead, the scheduler loses count of an
 /// executor's free cores once another has died, and the job then waits for ever.
@@ -47,12 +47,12 @@ fn advertised(name: Option<String>, listen: SocketAddr) -> Result<String> {
         .ok_or_else(|| Kind::InvalidRequest.error(format!("{listen} names no machine")).hint("Set --advertise."))
 }
 
-pub async fn run_scheduler(flags: Scheduler, announce: impl FnOnce(String) -> Result<()>) -> Result<()> {
-    let listener = listen(flags.listen).await?;
+pub async fn run_scheduler(settings: SchedulerSettings, announce: impl FnOnce(String) -> Result<()>) -> Result<()> {
+    let listener = listen(settings.listen).await?;
     let config = SchedulerConfig {
-        bind_host: host(flags.listen.ip()),
+        bind_host: host(settings.listen.ip()),
         bind_port: listener.local_addr()?.port(),
-        external_host: advertised(flags.advertise, flags.listen)?,
+        external_host: advertised(settings.advertise, settings.listen)?,
         scheduling_policy: POLICY,
         executor_timeout_seconds: SILENCE_SECONDS,
         no_executors_grace_period_seconds: SILENCE_SECONDS,
@@ -69,25 +69,25 @@ pub async fn run_scheduler(flags: Scheduler, announce: impl FnOnce(String) -> Re
     start_grpc_service_with_listener(listener, scheduler).await.map_err(failed)
 }
 
-pub async fn run_executor(flags: Executor, announce: impl FnOnce(String) -> Result<()>) -> Result<()> {
+pub async fn run_executor(settings: ExecutorSettings, announce: impl FnOnce(String) -> Result<()>) -> Result<()> {
     // Ballista tells the scheduler the port that it was given, so a free one is found first.
-    let port = listen(flags.listen).await?.local_addr()?.port();
+    let port = listen(settings.listen).await?.local_addr()?.port();
     // Ballista removes what is old in its folder, which must therefore hold nothing else.
-    let parent = flags.scratch.unwrap_or_else(std::env::temp_dir);
+    let parent = settings.scratch.unwrap_or_else(std::env::temp_dir);
     std::fs::create_dir_all(&parent)?;
     let scratch = tempfile::Builder::new().prefix("tessera-executor-").tempdir_in(parent)?;
     let (usual, name, spills) =
-        (ExecutorProcessConfig::default(), advertised(flags.advertise, flags.listen)?, scratch.path().to_owned());
+        (ExecutorProcessConfig::default(), advertised(settings.advertise, settings.listen)?, scratch.path().to_owned());
     let config = ExecutorProcessConfig {
-        bind_host: host(flags.listen.ip()),
+        bind_host: host(settings.listen.ip()),
         external_host: Some(name.clone()),
         port,
         task_scheduling_policy: POLICY,
-        scheduler_host: flags.cluster.host_str().unwrap_or_default().to_owned(),
-        scheduler_port: flags.cluster.port_or_known_default().unwrap_or_default(),
+        scheduler_host: settings.scheduler.host_str().unwrap_or_default().to_owned(),
+        scheduler_port: settings.scheduler.port_or_known_default().unwrap_or_default(),
         scheduler_connect_timeout_seconds: WAIT_FOR_SCHEDULER_SECONDS,
-        vcores: flags.cores.map_or(usual.vcores, usize::from),
-        memory_pool_size: flags.memory,
+        vcores: settings.cores.map_or(usual.vcores, usize::from),
+        memory_pool_size: settings.memory,
         work_dir: Some(scratch.path().display().to_string()),
         job_data_ttl_seconds: RESULTS_KEPT_SECONDS,
         job_data_clean_up_interval_seconds: RESULTS_KEPT_SECONDS / 4,

@@ -9,14 +9,13 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::prelude::SessionConfig;
 use object_store::ObjectStore;
+use sql::functions::all_guards;
+use sql::{session_builder, switch_off_faults};
+use storage::open_bucket;
 use url::Url;
 
-use crate::sql::functions::all_guards;
-use crate::sql::{session_builder, switch_off_faults};
-use crate::storage::open_bucket;
-
 /// A plan travels with the names of its functions, so those that guard exactness are listed too.
-pub(super) fn state(mut config: SessionConfig) -> Result<SessionState> {
+pub(crate) fn state(mut config: SessionConfig) -> Result<SessionState> {
     switch_off_faults(config.options_mut());
     // A plan arrives optimized. A second round would undo the corrections that were made after the first.
     let builder = session_builder().with_config(config).with_optimizer_rules(Vec::new());
@@ -27,7 +26,7 @@ pub(super) fn state(mut config: SessionConfig) -> Result<SessionState> {
     Ok(state)
 }
 
-pub(super) fn runtime(spill_folder: &Path) -> Result<Arc<RuntimeEnv>> {
+pub(crate) fn runtime(spill_folder: &Path) -> Result<Arc<RuntimeEnv>> {
     let stores = Arc::new(Buckets(DefaultObjectStoreRegistry::new()));
     RuntimeEnvBuilder::new().with_temp_file_path(spill_folder).with_object_store_registry(stores).build_arc()
 }

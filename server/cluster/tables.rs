@@ -4,6 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use base::error::Error;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{Result, TableReference, not_impl_err};
@@ -14,12 +15,10 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 use object_store::ObjectMeta;
 use serde::{Deserialize, Serialize};
-
-use crate::error::Error;
-use crate::storage::{Table, scan_parquet};
+use storage::{Table, scan_parquet};
 
 #[derive(Debug)]
-pub(super) struct TableCodec;
+pub(crate) struct TableCodec;
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Files {

@@ -4,18 +4,18 @@ use advisor::Strategy;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
+use base::error::{Kind, Result};
+use base::jobs::{self, Job};
 use serde::{Deserialize, Serialize};
+use tuning::Decision;
 use utoipa::ToSchema;
+use warehouse::Reselection;
 
-use super::Shared;
-use super::error::ErrorDetail;
-use super::extract::{JsonBody, Name};
-use super::tables::Dropped;
-use super::views::ViewReply;
-use crate::error::{Kind, Result};
-use crate::jobs::{self, Job};
-use crate::tuning::Decision;
-use crate::warehouse::Reselection;
+use crate::Shared;
+use crate::error::{ApiResult, ErrorDetail};
+use crate::extract::{JsonBody, Name};
+use crate::tables::Dropped;
+use crate::views::ViewReply;
 
 const DEFAULT_MAX_PREDICATES: usize = 8;
 /// A view may have two to the power of this many fragments, if it has the rows.
@@ -63,7 +63,7 @@ pub struct ReselectRequest {
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct PinRequest {
+pub(crate) struct PinRequest {
     /// An aggregate query. The view also has the columns that its filters read.
     sql: String,
     strategy: Option<StrategyName>,
@@ -125,7 +125,7 @@ pub struct JobsReply {
     pub jobs: Vec<JobReply>,
 }
 
-pub(super) async fn started(job: &Job, wait: Option<bool>) -> (StatusCode, Json<JobReply>) {
+pub(crate) async fn started(job: &Job, wait: Option<bool>) -> (StatusCode, Json<JobReply>) {
     if wait != Some(true) {
         return (StatusCode::ACCEPTED, Json(job.into()));
     }
@@ -136,10 +136,10 @@ pub(super) async fn started(job: &Job, wait: Option<bool>) -> (StatusCode, Json<
 /// Choose the views anew for the workload.
 #[utoipa::path(post, path = "/admin/reselect", tag = "admin", request_body = ReselectRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
-pub(super) async fn reselect(
+pub(crate) async fn reselect(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<ReselectRequest>,
-) -> Result<(StatusCode, Json<JobReply>)> {
+) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let job = warehouse.reselect(Reselection {
         budget_bytes: request.budget_bytes,
         max_views: request.max_views,
@@ -154,53 +154,53 @@ pub(super) async fn reselect(
 /// Build a view for a query, and keep it through every re-selection.
 #[utoipa::path(post, path = "/admin/views", tag = "admin", request_body = PinRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
-pub(super) async fn pin(
+pub(crate) async fn pin(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<PinRequest>,
-) -> Result<(StatusCode, Json<JobReply>)> {
+) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let job = warehouse.pin(request.sql.as_str().into(), strategy(request.strategy, request.max_predicates)?).await?;
     Ok(started(&job, request.wait).await)
 }
 
 /// Drop a view.
 #[utoipa::path(delete, path = "/admin/views/{id}", tag = "admin", params(("id" = String, Path)), responses((status = 200, description = "It is gone.", body = Dropped)))]
-pub(super) async fn drop_view(State(warehouse): Shared, Name(id): Name) -> Result<Json<Dropped>> {
+pub(crate) async fn drop_view(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<Dropped>> {
     warehouse.drop_view(&id).await?;
     Ok(Json(Dropped { dropped: id }))
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct ViewChange {
+pub(crate) struct ViewChange {
     pinned: bool,
 }
 
 /// Pin or release a view that exists.
 #[utoipa::path(patch, path = "/admin/views/{id}", tag = "admin", params(("id" = String, Path)), request_body = ViewChange,
     responses((status = 200, description = "The view.", body = ViewReply)))]
-pub(super) async fn change_view(
+pub(crate) async fn change_view(
     State(warehouse): Shared,
     Name(id): Name,
     JsonBody(change): JsonBody<ViewChange>,
-) -> Result<Json<ViewReply>> {
+) -> ApiResult<Json<ViewReply>> {
     Ok(Json(ViewReply::from(&*warehouse.set_pinned(&id, change.pinned).await?)))
 }
 
 /// List the running jobs, and the last 100 that have ended.
 #[utoipa::path(get, path = "/admin/jobs", tag = "admin", responses((status = 200, description = "The jobs.", body = JobsReply)))]
-pub(super) async fn jobs(State(warehouse): Shared) -> Json<JobsReply> {
+pub(crate) async fn jobs(State(warehouse): Shared) -> Json<JobsReply> {
     Json(JobsReply { jobs: warehouse.jobs.all().iter().map(|job| JobReply::from(&**job)).collect() })
 }
 
 /// Show a job.
 #[utoipa::path(get, path = "/admin/jobs/{id}", tag = "admin", params(("id" = u64, Path)), responses((status = 200, description = "The job.", body = JobReply)))]
-pub(super) async fn job(State(warehouse): Shared, Name(id): Name) -> Result<Json<JobReply>> {
+pub(crate) async fn job(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<JobReply>> {
     Ok(Json(JobReply::from(&*warehouse.jobs.find(&id)?)))
 }
 
 /// Cancel a job. One that has ended stays as it is.
 #[utoipa::path(delete, path = "/admin/jobs/{id}", tag = "admin", params(("id" = u64, Path)), responses((status = 200, description = "The job, ended.", body = JobReply)))]
-pub(super) async fn cancel(State(warehouse): Shared, Name(id): Name) -> Result<Json<JobReply>> {
+pub(crate) async fn cancel(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<JobReply>> {
     let job = warehouse.jobs.find(&id)?;
     job.cancel();
     job.ended().await;
@@ -225,7 +225,7 @@ pub struct TuningChange {
 
 /// Show the tuner's settings.
 #[utoipa::path(get, path = "/admin/tuning", tag = "admin", responses((status = 200, description = "The settings.", body = TuningReply)))]
-pub(super) async fn tuning(State(warehouse): Shared) -> Json<TuningReply> {
+pub(crate) async fn tuning(State(warehouse): Shared) -> Json<TuningReply> {
     let snapshot = warehouse.snapshot();
     Json(TuningReply {
         auto_tune: warehouse.config.auto_tune,
@@ -236,10 +236,10 @@ pub(super) async fn tuning(State(warehouse): Shared) -> Json<TuningReply> {
 
 /// Pause or resume tuning, or change the budget. Both outlast a restart.
 #[utoipa::path(patch, path = "/admin/tuning", tag = "admin", request_body = TuningChange, responses((status = 200, description = "The settings.", body = TuningReply)))]
-pub(super) async fn change_tuning(
+pub(crate) async fn change_tuning(
     state: Shared,
     JsonBody(change): JsonBody<TuningChange>,
-) -> Result<Json<TuningReply>> {
+) -> ApiResult<Json<TuningReply>> {
     state.set_tuning(change.paused, change.budget_bytes).await?;
     Ok(tuning(state).await)
 }
@@ -252,6 +252,6 @@ pub struct DecisionsReply {
 
 /// List the last 200 re-selections, each with its reasons.
 #[utoipa::path(get, path = "/admin/decisions", tag = "admin", responses((status = 200, description = "The decisions.", body = DecisionsReply)))]
-pub(super) async fn decisions(State(warehouse): Shared) -> Result<Json<DecisionsReply>> {
+pub(crate) async fn decisions(State(warehouse): Shared) -> ApiResult<Json<DecisionsReply>> {
     Ok(Json(DecisionsReply { decisions: warehouse.decisions()? }))
 }

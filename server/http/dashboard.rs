@@ -1,21 +1,27 @@
 //! Serves the dashboard, which `build.rs` has built into the binary.
 
+use axum::extract::State;
 use axum::http::{Uri, header};
 use axum::response::{Html, IntoResponse, Response};
+use base::error::Kind;
 
-use crate::error::{Kind, Result};
+use crate::error::ApiResult;
 
-/// Each file by its path, without a slash in front.
-const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/dashboard.rs"));
 /// Stands in the page where the nonce goes, with which the editor adds its styles.
 const NONCE_PLACE: &str = "__CSP_NONCE__";
 
-fn file(path: &str) -> Option<&'static [u8]> {
-    FILES.iter().find(|(name, _)| *name == path).map(|(_, bytes)| *bytes)
+/// Each file by its path, without a slash in front.
+#[derive(Clone, Copy)]
+pub struct Dashboard(pub &'static [(&'static str, &'static [u8])]);
+
+impl Dashboard {
+    fn file(self, path: &str) -> Option<&'static [u8]> {
+        self.0.iter().find(|(name, _)| *name == path).map(|(_, bytes)| *bytes)
+    }
 }
 
-pub(super) async fn page() -> Response {
-    let Some(page) = file("index.html") else {
+pub(crate) async fn page(State(dashboard): State<Dashboard>) -> Response {
+    let Some(page) = dashboard.file("index.html") else {
         return "This binary was built without the dashboard. The API is described at /docs.\n".into_response();
     };
     let nonce = uuid::Uuid::new_v4().simple().to_string();
@@ -31,9 +37,9 @@ pub(super) async fn page() -> Response {
     (headers, Html(String::from_utf8_lossy(page).replace(NONCE_PLACE, &nonce))).into_response()
 }
 
-pub(super) async fn asset(uri: Uri) -> Result<Response> {
+pub(crate) async fn asset(State(dashboard): State<Dashboard>, uri: Uri) -> ApiResult<Response> {
     let path = uri.path();
-    let bytes = file(&path[1..]).ok_or_else(|| Kind::NotFound.error(format!("there is no file {path}")))?;
+    let bytes = dashboard.file(&path[1..]).ok_or_else(|| Kind::NotFound.error(format!("there is no file {path}")))?;
     let content_type = match path.rsplit('.').next() {
         Some("js") => "text/javascript; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",

@@ -4,11 +4,10 @@ use axum::Json;
 use axum::extract::Request;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use base::error::{Error, Kind};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa::openapi::{ContentBuilder, OpenApi, Ref, ResponseBuilder};
-
-use crate::error::{Error, Kind};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct ErrorReply {
@@ -31,6 +30,12 @@ impl From<Error> for ErrorDetail {
     }
 }
 
+impl From<ErrorDetail> for Error {
+    fn from(ErrorDetail { message, hint, .. }: ErrorDetail) -> Self {
+        Self { kind: Kind::InvalidRequest, message, hint }
+    }
+}
+
 fn status(kind: Kind) -> StatusCode {
     match kind {
         Kind::InvalidRequest | Kind::InvalidSql | Kind::QueryFailed | Kind::InvalidFile => StatusCode::BAD_REQUEST,
@@ -48,13 +53,25 @@ fn status(kind: Kind) -> StatusCode {
     }
 }
 
-impl IntoResponse for Error {
+/// The error of a handler, which becomes a reply.
+pub(crate) struct ApiError(Error);
+
+pub(crate) type ApiResult<T> = Result<T, ApiError>;
+
+impl<E: Into<Error>> From<E> for ApiError {
+    fn from(error: E) -> Self {
+        Self(error.into())
+    }
+}
+
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let status = status(self.kind);
+        let Self(error) = self;
+        let status = status(error.kind);
         if status.is_server_error() {
-            tracing::error!("{self}");
+            tracing::error!("{error}");
         }
-        let mut response = (status, Json(ErrorReply { error: self.into() })).into_response();
+        let mut response = (status, Json(ErrorReply { error: error.into() })).into_response();
         if status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
@@ -62,14 +79,14 @@ impl IntoResponse for Error {
     }
 }
 
-pub(super) async fn wrong_method(request: Request) -> Response {
+pub(crate) async fn wrong_method(request: Request) -> Response {
     let message = format!("{} does not take {}", request.uri().path(), request.method());
     let error = ErrorDetail { code: "method_not_allowed".to_owned(), message, hint: None };
     (StatusCode::METHOD_NOT_ALLOWED, Json(ErrorReply { error })).into_response()
 }
 
 /// Says once, for every operation, how it fails.
-pub(super) fn document_failures(document: &mut OpenApi) {
+pub(crate) fn document_failures(document: &mut OpenApi) {
     let body = ContentBuilder::new().schema(Some(Ref::from_schema_name("ErrorReply"))).build();
     let items = document.paths.paths.values_mut();
     for operation in items

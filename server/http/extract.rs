@@ -3,25 +3,26 @@
 use axum::body::Body;
 use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
+use base::error::{Error, Kind, Result};
 use bytesize::ByteSize;
 use futures::TryStreamExt;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, Kind, Result};
+use crate::error::{ApiError, ApiResult};
 
 const MAX_JSON_BYTES: usize = 16 << 20;
 /// A client that is still sending would see a reset instead of the refusal, so this much more is read.
 const MAX_DISCARDED_BYTES: usize = 1 << 30;
 
-pub(super) fn interrupted(error: axum::Error) -> Error {
+pub(crate) fn interrupted(error: axum::Error) -> Error {
     Kind::InvalidRequest.error(format!("the body did not arrive whole: {error}"))
 }
 
-pub(super) fn too_large(limit: u64) -> Error {
+pub(crate) fn too_large(limit: u64) -> Error {
     Kind::TooLarge.error(format!("the body is larger than the limit of {}", ByteSize(limit)))
 }
 
-pub(super) async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>> {
+pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>> {
     let (mut chunks, mut bytes, mut seen) = (body.into_data_stream(), Vec::new(), 0);
     while seen <= limit + MAX_DISCARDED_BYTES
         && let Some(chunk) = chunks.try_next().await.map_err(interrupted)?
@@ -34,7 +35,7 @@ pub(super) async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>> {
     if seen > limit { Err(too_large(limit as u64)) } else { Ok(bytes) }
 }
 
-pub(super) fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub(crate) fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     let bytes = match bytes.trim_ascii() {
         [] => b"{}",
         [b'{', ..] => bytes,
@@ -49,30 +50,29 @@ pub(super) fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 }
 
 /// A JSON object, under any content type. No body at all is an empty object.
-pub(super) struct JsonBody<T>(pub T);
+pub(crate) struct JsonBody<T>(pub T);
 
 impl<S: Sync, T: DeserializeOwned> FromRequest<S> for JsonBody<T> {
-    type Rejection = Error;
+    type Rejection = ApiError;
 
-    async fn from_request(request: Request, _: &S) -> Result<Self> {
-        parse_json(&read_body(request.into_body(), MAX_JSON_BYTES).await?).map(Self)
+    async fn from_request(request: Request, _: &S) -> ApiResult<Self> {
+        Ok(Self(parse_json(&read_body(request.into_body(), MAX_JSON_BYTES).await?)?))
     }
 }
 
 /// The one variable part of a path.
-pub(super) struct Name(pub String);
+pub(crate) struct Name(pub String);
 
 impl<S: Send + Sync> FromRequestParts<S> for Name {
-    type Rejection = Error;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
-        Path::from_request_parts(parts, state)
-            .await
-            .map(|Path(name)| Self(name))
-            .map_err(|error| Kind::InvalidRequest.error(error.body_text()))
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> ApiResult<Self> {
+        let path = Path::from_request_parts(parts, state).await;
+        let Path(name) = path.map_err(|error| Kind::InvalidRequest.error(error.body_text()))?;
+        Ok(Self(name))
     }
 }
 
-pub(super) fn query_string<T: DeserializeOwned>(uri: &axum::http::Uri) -> Result<T> {
+pub(crate) fn query_string<T: DeserializeOwned>(uri: &axum::http::Uri) -> Result<T> {
     Query::try_from_uri(uri).map(|Query(value)| value).map_err(|error| Kind::InvalidRequest.error(error.body_text()))
 }

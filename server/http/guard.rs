@@ -11,13 +11,14 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, Method, header};
 use axum::middleware::Next;
 use axum::response::Response;
+use base::error::{Kind, Result};
+use warehouse::Access;
+use warehouse::tokens::Tokens;
 
-use crate::error::{Kind, Result};
-use crate::tokens::Tokens;
-use crate::warehouse::Access;
+use crate::error::ApiResult;
 
 #[derive(Clone, Copy)]
-pub(super) struct TokenRequired(pub bool);
+pub(crate) struct TokenRequired(pub bool);
 
 fn bearer_token(headers: &HeaderMap) -> Result<&[u8]> {
     let credentials =
@@ -30,7 +31,7 @@ fn bearer_token(headers: &HeaderMap) -> Result<&[u8]> {
     Ok(credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer ")).ok_or_else(missing)?.1)
 }
 
-pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Request, next: Next) -> Result<Response> {
+pub(crate) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Request, next: Next) -> ApiResult<Response> {
     let path = request.uri().path();
     let is_public = matches!(path, "/" | "/healthz" | "/openapi.json" | "/docs")
         || ["/docs/", "/assets/"].iter().any(|folder| path.starts_with(folder));
@@ -43,7 +44,7 @@ pub(super) async fn admit(State(tokens): State<Arc<Tokens>>, mut request: Reques
     let reads =
         matches!(*request.method(), Method::GET | Method::HEAD) || matches!(path, "/api/v1/query" | "/api/v1/explain");
     if access == Access::Read && !reads && !is_public {
-        return Err(Kind::Forbidden.error("this token may only read"));
+        return Err(Kind::Forbidden.error("this token may only read").into());
     }
     request.extensions_mut().insert(access);
     request.extensions_mut().insert(TokenRequired(tokens.are_set()));

@@ -6,15 +6,15 @@ use std::time::Instant;
 use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
+use base::error::{Kind, Result};
+use formats::output;
 use futures::TryStreamExt;
 use tokio::fs::File;
 use tokio::io::{AsyncSeekExt, AsyncWriteExt};
 use tokio_util::io::ReaderStream;
+use warehouse::Answer;
 
-use super::tables::Column;
-use crate::error::{Kind, Result};
-use crate::output;
-use crate::warehouse::Answer;
+use crate::tables::Column;
 
 /// CSV and Arrow are streamed, and have no limit.
 const MAX_ROWS: usize = 2_000_000;
@@ -55,7 +55,7 @@ impl Spool {
 }
 
 /// The body is a [`super::query::QueryReply`].
-pub(super) async fn json_reply(mut answer: Answer, started: Instant, scratch: &Path) -> Result<Response> {
+pub(crate) async fn json_reply(mut answer: Answer, started: Instant, scratch: &Path) -> Result<Response> {
     let (mut out, mut spool, mut rows) = (Vec::with_capacity(4_096), Spool::default(), 0);
     out.extend(b"{\"columns\":");
     serde_json::to_writer(&mut out, &Column::list(&answer.names, &answer.schema))?;

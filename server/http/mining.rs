@@ -4,18 +4,19 @@ use ::mining::{baskets, trees};
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
+use base::error::{Kind, Result};
 use clap::Args;
+use models::{Method, Model, ModelSummary};
 use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 use utoipa::ToSchema;
+use warehouse::Learner;
 
-use super::Shared;
-use super::admin::{JobReply, started};
-use super::extract::{JsonBody, Name};
-use super::tables::Dropped;
-use crate::error::{Kind, Result};
-use crate::models::{Method, Model, ModelSummary};
-use crate::warehouse::Learner;
+use crate::Shared;
+use crate::admin::{JobReply, started};
+use crate::error::ApiResult;
+use crate::extract::{JsonBody, Name};
+use crate::tables::Dropped;
 
 const DEFAULT_DEPTH: usize = 12;
 const GREATEST_DEPTH: usize = 32;
@@ -103,10 +104,10 @@ fn require(holds: bool, otherwise: impl std::fmt::Display) -> Result<()> {
 /// Grow a decision tree. The job's result is a Model.
 #[utoipa::path(post, path = "/mining/trees", tag = "mining", request_body = TreeRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
-pub(super) async fn grow_tree(
+pub(crate) async fn grow_tree(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<TreeRequest>,
-) -> Result<(StatusCode, Json<JobReply>)> {
+) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let options = trees::Options {
         max_depth: request.max_depth.unwrap_or(DEFAULT_DEPTH),
         min_leaf_rows: request.min_leaf_rows.unwrap_or(1),
@@ -121,10 +122,10 @@ pub(super) async fn grow_tree(
 /// Learn if-then rules. The job's result is a Model.
 #[utoipa::path(post, path = "/mining/rules", tag = "mining", request_body = RulesRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
-pub(super) async fn learn_rules(
+pub(crate) async fn learn_rules(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<RulesRequest>,
-) -> Result<(StatusCode, Json<JobReply>)> {
+) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let learner = Learner::Rules { seed: request.seed.unwrap_or(0) };
     let job = warehouse.learn(request.source, &request.target, request.features, learner).await?;
     Ok(started(&job, request.wait).await)
@@ -133,10 +134,10 @@ pub(super) async fn learn_rules(
 /// Find what sells together. The job's result is a Model.
 #[utoipa::path(post, path = "/mining/baskets", tag = "mining", request_body = BasketsRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
-pub(super) async fn find_baskets(
+pub(crate) async fn find_baskets(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<BasketsRequest>,
-) -> Result<(StatusCode, Json<JobReply>)> {
+) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let (min_support, min_confidence) = (request.min_support, request.min_confidence.unwrap_or(DEFAULT_CONFIDENCE));
     require(min_support > 0.0 && min_support <= 1.0, "min_support is a share of the baskets: above 0, and at most 1")?;
     require((0.0..=1.0).contains(&min_confidence), "min_confidence is from 0 to 1")?;
@@ -153,19 +154,19 @@ pub struct ModelsReply {
 
 /// List the saved models.
 #[utoipa::path(get, path = "/mining/models", tag = "mining", responses((status = 200, description = "The models.", body = ModelsReply)))]
-pub(super) async fn list_models(State(warehouse): Shared) -> Result<Json<ModelsReply>> {
+pub(crate) async fn list_models(State(warehouse): Shared) -> ApiResult<Json<ModelsReply>> {
     Ok(Json(ModelsReply { models: block_in_place(|| warehouse.models())? }))
 }
 
 /// Show a saved model.
 #[utoipa::path(get, path = "/mining/models/{id}", tag = "mining", params(("id" = i64, Path)), responses((status = 200, description = "The model.", body = Model)))]
-pub(super) async fn show_model(State(warehouse): Shared, Name(id): Name) -> Result<Json<Model>> {
-    block_in_place(|| warehouse.model(&id)).map(Json)
+pub(crate) async fn show_model(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<Model>> {
+    Ok(Json(block_in_place(|| warehouse.model(&id))?))
 }
 
 /// Delete a saved model.
 #[utoipa::path(delete, path = "/mining/models/{id}", tag = "mining", params(("id" = i64, Path)), responses((status = 200, description = "It is gone.", body = Dropped)))]
-pub(super) async fn drop_model(State(warehouse): Shared, Name(id): Name) -> Result<Json<Dropped>> {
+pub(crate) async fn drop_model(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<Dropped>> {
     block_in_place(|| warehouse.drop_model(&id))?;
     Ok(Json(Dropped { dropped: id }))
 }

@@ -7,20 +7,21 @@ use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
+use base::error::Result;
+use formats::output::{ArrowEncoder, CsvEncoder, Encoder};
 use futures::{TryStreamExt, stream};
+use router::Route;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
+use sql::Sql;
 use utoipa::ToSchema;
+use warehouse::{Access, Answer, Caller, Query};
 
-use super::Shared;
-use super::extract::JsonBody;
-use super::json_reply::json_reply;
-use super::tables::Column;
-use crate::error::Result;
-use crate::output::{ArrowEncoder, CsvEncoder, Encoder};
-use crate::sql::Sql;
-use crate::views::Route;
-use crate::warehouse::{Access, Answer, Caller, Query};
+use crate::Shared;
+use crate::error::ApiResult;
+use crate::extract::JsonBody;
+use crate::json_reply::json_reply;
+use crate::tables::Column;
 
 const ARROW: &str = "application/vnd.apache.arrow.stream";
 /// A streamed reply has its routes in this header, as JSON without the lists of fragments.
@@ -33,7 +34,7 @@ pub struct QueryRequest {
     #[schema(example = "select 1")]
     pub sql: String,
     /// The values of `$1`, `$2`, …
-    #[serde(default, deserialize_with = "crate::sql::exact_parameters")]
+    #[serde(default, deserialize_with = "sql::exact_parameters")]
     pub params: Option<Vec<serde_json::Value>>,
     /// False reads the base tables, and stays out of the workload. Default: true.
     pub use_views: Option<bool>,
@@ -66,7 +67,7 @@ pub struct QueryReply {
 }
 
 #[derive(Serialize, ToSchema)]
-pub(super) struct ExplainReply {
+pub(crate) struct ExplainReply {
     routes: Vec<Route>,
 }
 
@@ -91,21 +92,22 @@ fn accepted_format(headers: &HeaderMap) -> ResultFormat {
 #[utoipa::path(post, path = "/query", tag = "queries", request_body = QueryRequest,
     responses((status = 200, description = "The result.",
         content((QueryReply = "application/json"), (String = "text/csv"), (String = "application/vnd.apache.arrow.stream")))))]
-pub(super) async fn query(
+pub(crate) async fn query(
     State(warehouse): Shared,
     Extension(access): Extension<Access>,
     headers: HeaderMap,
     JsonBody(request): JsonBody<QueryRequest>,
-) -> Result<Response> {
+) -> ApiResult<Response> {
     let started = Instant::now();
     let format = request.format.unwrap_or_else(|| accepted_format(&headers));
     let (sql, use_views) = request.into_sql();
     let answer = warehouse.query(Query { sql, use_views, access, caller: Caller::HTTP }).await?;
-    match format {
+    let response = match format {
         ResultFormat::Json => json_reply(answer, started, &warehouse.scratch()).await,
         ResultFormat::Arrow => streamed(ArrowEncoder::new(&answer.names, &answer.schema)?, ARROW, answer),
         csv => streamed(CsvEncoder::new(&answer.names, csv == ResultFormat::Csv), "text/csv; charset=utf-8", answer),
-    }
+    };
+    Ok(response?)
 }
 
 /// An error after the first bytes ends the connection, so a client never takes a part for the whole.
@@ -142,10 +144,10 @@ fn routes_header(mut routes: Vec<Route>) -> Result<String> {
 
 /// Show where each aggregate would go, and every view that was considered. Nothing is run.
 #[utoipa::path(post, path = "/explain", tag = "queries", request_body = QueryRequest, responses((status = 200, description = "The routes.", body = ExplainReply)))]
-pub(super) async fn explain(
+pub(crate) async fn explain(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<QueryRequest>,
-) -> Result<Json<ExplainReply>> {
+) -> ApiResult<Json<ExplainReply>> {
     let (sql, use_views) = request.into_sql();
     Ok(Json(ExplainReply { routes: warehouse.explain(sql, use_views, &Caller::HTTP).await? }))
 }

@@ -4,11 +4,11 @@ use axum::Json;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use warehouse::{Protocol, StatementState};
 
-use super::Shared;
-use super::extract::Name;
-use crate::error::Result;
-use crate::warehouse::{Protocol, StatementState};
+use crate::Shared;
+use crate::error::ApiResult;
+use crate::extract::Name;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct StatementReply {
@@ -38,7 +38,7 @@ pub struct CancelReply {
 /// List the statements that are running, or waiting for their turn.
 #[utoipa::path(get, path = "/admin/statements", tag = "admin", operation_id = "list_statements",
     responses((status = 200, description = "The statements.", body = StatementsReply)))]
-pub(super) async fn list(State(warehouse): Shared) -> Json<StatementsReply> {
+pub(crate) async fn list(State(warehouse): Shared) -> Json<StatementsReply> {
     let statements = warehouse.running.all().into_iter().map(|statement| StatementReply {
         id: statement.id,
         sql: statement.sql.clone(),
@@ -53,6 +53,6 @@ pub(super) async fn list(State(warehouse): Shared) -> Json<StatementsReply> {
 /// Cancel a statement. Its client gets the error `cancelled`, and nothing has changed.
 #[utoipa::path(delete, path = "/admin/statements/{id}", tag = "admin", operation_id = "cancel_statement",
     params(("id" = u64, Path)), responses((status = 200, description = "Whether it was in time.", body = CancelReply)))]
-pub(super) async fn cancel(State(warehouse): Shared, Name(id): Name) -> Result<Json<CancelReply>> {
+pub(crate) async fn cancel(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<CancelReply>> {
     Ok(Json(CancelReply { cancelled: warehouse.running.cancel(&id)? }))
 }

@@ -4,20 +4,21 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri, header};
+use base::error::{Kind, Result};
+use base::types::type_name;
 use datafusion::arrow::datatypes::Schema;
+use formats::ingest::{Format, Options};
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
+use storage::Table;
 use tokio::io::AsyncWriteExt;
 use utoipa::{IntoParams, ToSchema};
+use views::Relationship;
+use warehouse::{Mode, Warehouse};
 
-use super::Shared;
-use super::extract::{Name, interrupted, query_string, too_large};
-use crate::error::{Kind, Result};
-use crate::ingest::{Format, Options};
-use crate::sql::type_name;
-use crate::storage::Table;
-use crate::views::Relationship;
-use crate::warehouse::{Mode, Warehouse};
+use crate::Shared;
+use crate::error::ApiResult;
+use crate::extract::{Name, interrupted, query_string, too_large};
 
 const MAX_UPLOAD_BYTES: u64 = 64 << 30;
 
@@ -29,7 +30,7 @@ pub struct Column {
 }
 
 impl Column {
-    pub(super) fn list<'a>(names: impl IntoIterator<Item = &'a String>, schema: &Schema) -> Vec<Self> {
+    pub(crate) fn list<'a>(names: impl IntoIterator<Item = &'a String>, schema: &Schema) -> Vec<Self> {
         names
             .into_iter()
             .zip(schema.fields())
@@ -92,7 +93,7 @@ pub struct LoadParams {
 
 /// List the tables.
 #[utoipa::path(get, path = "/tables", tag = "tables", operation_id = "list_tables", responses((status = 200, description = "The tables.", body = TablesReply)))]
-pub(super) async fn list(State(warehouse): Shared) -> Result<Json<TablesReply>> {
+pub(crate) async fn list(State(warehouse): Shared) -> ApiResult<Json<TablesReply>> {
     let tables = warehouse.snapshot().tables.values().map(|table| TableReply::from(&**table)).collect();
     Ok(Json(TablesReply { tables, relationships: warehouse.relationships().await? }))
 }
@@ -100,14 +101,14 @@ pub(super) async fn list(State(warehouse): Shared) -> Result<Json<TablesReply>> 
 /// Describe a table.
 #[utoipa::path(get, path = "/tables/{name}", tag = "tables", operation_id = "show_table", params(("name" = String, Path)),
     responses((status = 200, description = "The table.", body = TableReply)))]
-pub(super) async fn show(State(warehouse): Shared, Name(name): Name) -> Result<Json<TableReply>> {
+pub(crate) async fn show(State(warehouse): Shared, Name(name): Name) -> ApiResult<Json<TableReply>> {
     Ok(Json(TableReply::from(&**warehouse.snapshot().table(&name)?)))
 }
 
 /// Drop a table and its views.
 #[utoipa::path(delete, path = "/tables/{name}", tag = "tables", operation_id = "drop_table", params(("name" = String, Path)),
     responses((status = 200, description = "It is gone.", body = Dropped)))]
-pub(super) async fn remove(State(warehouse): Shared, Name(name): Name) -> Result<Json<Dropped>> {
+pub(crate) async fn remove(State(warehouse): Shared, Name(name): Name) -> ApiResult<Json<Dropped>> {
     warehouse.drop_tables(std::slice::from_ref(&name), true).await?;
     Ok(Json(Dropped { dropped: name }))
 }
@@ -118,17 +119,17 @@ pub(super) async fn remove(State(warehouse): Shared, Name(name): Name) -> Result
 #[utoipa::path(post, path = "/tables/{name}/rows", tag = "tables", params(("name" = String, Path), LoadParams, Options),
     request_body(content((String = "text/csv"), (String = "application/x-ndjson"), (String = "application/vnd.apache.parquet"), (String = "application/octet-stream"))),
     responses((status = 200, description = "The rows are stored.", body = LoadReply)))]
-pub(super) async fn load(
+pub(crate) async fn load(
     State(warehouse): Shared,
     Name(name): Name,
     uri: Uri,
     headers: HeaderMap,
     body: Body,
-) -> Result<Json<LoadReply>> {
+) -> ApiResult<Json<LoadReply>> {
     let declared_bytes =
         headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
     if declared_bytes.is_some_and(|bytes| bytes > MAX_UPLOAD_BYTES) {
-        return Err(too_large(MAX_UPLOAD_BYTES));
+        return Err(too_large(MAX_UPLOAD_BYTES).into());
     }
     let file = spool(&warehouse, body).await?;
     refuse_unknown_options(&uri)?;

@@ -6,12 +6,12 @@ use axum::extract::State;
 use axum::http::Uri;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
+use views::{FragmentSummary, ImportanceRecord, View};
 
-use super::Shared;
-use super::admin::StrategyName;
-use super::extract::{Name, query_string};
-use crate::error::Result;
-use crate::views::{FragmentSummary, ImportanceRecord, View};
+use crate::Shared;
+use crate::admin::StrategyName;
+use crate::error::ApiResult;
+use crate::extract::{Name, query_string};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct ViewReply {
@@ -61,7 +61,7 @@ pub struct ViewsReply {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub(super) struct ListParams {
+pub(crate) struct ListParams {
     /// False leaves each view's list of fragments empty. Default: true.
     fragments: Option<bool>,
 }
@@ -111,7 +111,7 @@ impl ViewReply {
 
 /// List the views.
 #[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", params(ListParams), responses((status = 200, description = "The views.", body = ViewsReply)))]
-pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<ViewsReply>> {
+pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<ViewsReply>> {
     let (snapshot, is_brief) = (warehouse.snapshot(), query_string::<ListParams>(&uri)?.fragments == Some(false));
     let describe = |view: &View| if is_brief { ViewReply::without_fragments(view) } else { view.into() };
     let views = snapshot.views.iter().map(|view| describe(view)).collect();
@@ -121,6 +121,6 @@ pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<View
 /// Describe a view.
 #[utoipa::path(get, path = "/views/{id}", tag = "views", operation_id = "show_view", params(("id" = String, Path)),
     responses((status = 200, description = "The view.", body = ViewReply)))]
-pub(super) async fn show(State(warehouse): Shared, Name(id): Name) -> Result<Json<ViewReply>> {
+pub(crate) async fn show(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<ViewReply>> {
     Ok(Json(ViewReply::from(&**warehouse.snapshot().view(&id)?)))
 }

@@ -5,16 +5,17 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri, header};
 use axum::response::IntoResponse;
+use base::clock;
+use base::error::{Kind, Result};
 use serde::{Deserialize, Serialize, Serializer};
+use sql::Sql;
+use tuning::workload::{Entry, formats};
 use utoipa::{IntoParams, ToSchema};
+use warehouse::Skipped;
 
-use super::Shared;
-use super::extract::{parse_json, query_string, read_body};
-use crate::clock;
-use crate::error::{Kind, Result};
-use crate::sql::Sql;
-use crate::warehouse::Skipped;
-use crate::workload::{Entry, formats};
+use crate::Shared;
+use crate::error::ApiResult;
+use crate::extract::{parse_json, query_string, read_body};
 
 const MAX_WORKLOAD_BYTES: usize = 64 << 20;
 
@@ -82,7 +83,7 @@ pub struct WorkloadReply {
 }
 
 #[derive(Deserialize, ToSchema)]
-pub(super) struct WorkloadRequest {
+pub(crate) struct WorkloadRequest {
     queries: Vec<Declared>,
 }
 
@@ -105,7 +106,7 @@ pub struct ReplacedReply {
 #[derive(Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 #[serde(default)]
-pub(super) struct ListParams {
+pub(crate) struct ListParams {
     /// List only the shapes that no view serves now, the costliest first.
     unserved: bool,
 }
@@ -113,7 +114,7 @@ pub(super) struct ListParams {
 /// List the query shapes, the most frequent first.
 #[utoipa::path(get, path = "/workload", tag = "workload", operation_id = "list_workload", params(ListParams),
     responses((status = 200, description = "The shapes.", body = WorkloadReply)))]
-pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<WorkloadReply>> {
+pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<WorkloadReply>> {
     let entries = if query_string::<ListParams>(&uri)?.unserved {
         warehouse.unserved().await?
     } else {
@@ -128,7 +129,11 @@ pub(super) async fn list(State(warehouse): Shared, uri: Uri) -> Result<Json<Work
 #[utoipa::path(put, path = "/workload", tag = "workload", operation_id = "replace_workload",
     request_body(content((WorkloadRequest = "application/json"), (String = "application/sql"), (String = "text/csv"))),
     responses((status = 200, description = "What was taken.", body = ReplacedReply)))]
-pub(super) async fn replace(State(warehouse): Shared, headers: HeaderMap, body: Body) -> Result<Json<ReplacedReply>> {
+pub(crate) async fn replace(
+    State(warehouse): Shared,
+    headers: HeaderMap,
+    body: Body,
+) -> ApiResult<Json<ReplacedReply>> {
     let bytes = read_body(body, MAX_WORKLOAD_BYTES).await?;
     let text = || std::str::from_utf8(&bytes).map_err(|_| Kind::InvalidFile.error("the file is not UTF-8"));
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
@@ -149,6 +154,6 @@ pub(super) async fn replace(State(warehouse): Shared, headers: HeaderMap, body: 
 /// The workload as a script that `PUT /workload` reads back.
 #[utoipa::path(get, path = "/workload/export", tag = "workload", operation_id = "export_workload",
     responses((status = 200, description = "The script.", body = String, content_type = "application/sql")))]
-pub(super) async fn export(State(warehouse): Shared) -> impl IntoResponse {
+pub(crate) async fn export(State(warehouse): Shared) -> impl IntoResponse {
     ([(header::CONTENT_TYPE, "application/sql")], formats::write_script(&warehouse.workload.entries()))
 }

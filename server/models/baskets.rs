@@ -1,5 +1,7 @@
 //! Rows of baskets and items go in, and itemsets and rules come out as JSON.
 
+use base::error::{Kind, Result};
+use base::values::coded_column;
 use datafusion::arrow::array::RecordBatch;
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -8,11 +10,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Findings;
-use super::columns::json_at;
-use super::supervisor::Supervisor;
-use crate::error::{Error, Kind, Result};
-use crate::views::coded_column;
+use crate::Findings;
+use crate::columns::json_at;
+use crate::supervisor::{Supervisor, mining_error};
 
 /// For candidates and results. It holds about a million itemsets and rules, past which no one reads.
 const MOST_SEARCH_BYTES: usize = 1 << 30;
@@ -64,7 +64,7 @@ pub fn find_baskets(
     let baskets = Baskets::new(baskets.into_iter().zip(items.codes).collect());
 
     supervisor.most_bytes = MOST_SEARCH_BYTES + rows.num_rows() * BYTES_PER_ROW;
-    let found = find(&baskets, options, &supervisor).map_err(|error| match Error::from(error) {
+    let found = find(&baskets, options, &supervisor).map_err(|error| match mining_error(error) {
         error if error.kind == Kind::OutOfMemory => Kind::OutOfMemory
             .error(format!(
                 "a min_support of {} gives more candidates or rules than memory can hold",

@@ -4,24 +4,23 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use base::error::Result;
 use datafusion::arrow::array::{ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array, StringViewArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type, TimeUnit};
 use foldhash::HashMap;
+use formats::output::as_json_texts;
 use mining::key::{self, NULL, Scale};
 use parking_lot::RwLock;
 use serde_json::Value;
+use storage::storable_type;
 
-use crate::error::Result;
-use crate::output::as_json_texts;
-use crate::storage::storable_type;
-
-pub(super) const MOST_CATEGORIES: usize = 1_000;
+pub(crate) const MOST_CATEGORIES: usize = 1_000;
 const MOST_INTEGER_DIGITS: u8 = 18;
 
 pub struct Column {
-    pub(super) name: String,
-    pub(super) scale: Scale,
+    pub(crate) name: String,
+    pub(crate) scale: Scale,
     data_type: DataType,
     has_nulls: AtomicBool,
     /// By key, the categories that have been met. It stops growing once it has too many.
@@ -56,15 +55,15 @@ impl Column {
         }
     }
 
-    pub(super) fn has_nulls(&self) -> bool {
+    pub(crate) fn has_nulls(&self) -> bool {
         self.has_nulls.load(Ordering::Relaxed)
     }
 
-    pub(super) fn has_too_many_categories(&self) -> bool {
+    pub(crate) fn has_too_many_categories(&self) -> bool {
         self.categories.read().len() > MOST_CATEGORIES
     }
 
-    pub(super) fn keys(&self, array: &ArrayRef) -> Result<Vec<u64>> {
+    pub(crate) fn keys(&self, array: &ArrayRef) -> Result<Vec<u64>> {
         let array = cast(array, &self.data_type)?;
         self.has_nulls.fetch_or(array.null_count() > 0, Ordering::Relaxed);
         Ok(match self.scale {
@@ -100,7 +99,7 @@ impl Column {
         keys
     }
 
-    pub(super) fn json(&self, key: u64) -> Result<Value> {
+    pub(crate) fn json(&self, key: u64) -> Result<Value> {
         let array: ArrayRef = match (self.scale, &self.data_type) {
             (Scale::Category, _) => {
                 Arc::new(StringViewArray::from(vec![self.categories.read().get(&key).map(|text| &**text)]))
@@ -116,7 +115,7 @@ impl Column {
         json_at(&cast(&array, &self.data_type)?, 0)
     }
 
-    pub(super) fn literal(&self, key: u64) -> Result<String> {
+    pub(crate) fn literal(&self, key: u64) -> Result<String> {
         let quoted = |text: &str| format!("'{}'", text.replace('\'', "''"));
         let is_float = matches!(self.scale, Scale::Single | Scale::Double);
         let is_short = |number: f64| format!("{number:.*e}", self.scale.digits() - 1).parse() == Ok(number);
@@ -137,7 +136,7 @@ impl Column {
 }
 
 /// As it would be in a query's result.
-pub(super) fn json_at(array: &ArrayRef, row: usize) -> Result<Value> {
+pub(crate) fn json_at(array: &ArrayRef, row: usize) -> Result<Value> {
     let text = as_json_texts(&array.slice(row, 1))?;
     Ok(serde_json::from_str(text.as_string_view().iter().next().flatten().unwrap_or("null"))?)
 }

@@ -1,14 +1,14 @@
 //! A test of a column as SQL that Tessera, DuckDB and PostgreSQL all read alike.
 
+use base::error::Result;
 use itertools::Itertools;
 use mining::key::NULL;
 use mining::rules::Condition;
 
-use super::columns::Column;
-use crate::error::Result;
+use crate::columns::Column;
 
 /// The same test twice.
-pub(super) struct Written {
+pub(crate) struct Written {
     /// Its names are in quotes.
     pub sql: String,
     /// It says nothing of NULL if the source had none.
@@ -16,7 +16,7 @@ pub(super) struct Written {
 }
 
 impl Column {
-    pub(super) fn written(&self, condition: &Condition) -> Result<Written> {
+    pub(crate) fn written(&self, condition: &Condition) -> Result<Written> {
         let quoted = format!("\"{}\"", self.name.replace('"', "\"\""));
         Ok(Written {
             sql: self.test(&quoted, condition, true)?,

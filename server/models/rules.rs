@@ -1,15 +1,15 @@
 //! If-then rules as JSON, and as SQL.
 
+use base::error::Result;
 use itertools::Itertools;
 use mining::rules::{System, learn};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Findings;
-use super::supervisor::Supervisor;
-use super::training::{Classifier, Training};
-use crate::error::Result;
+use crate::Findings;
+use crate::supervisor::{Supervisor, mining_error};
+use crate::training::{Classifier, Training};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct RuleFindings {
@@ -38,7 +38,7 @@ pub struct ClassRule {
 
 pub fn learn_rules(training: &Training, seed: u64, supervisor: &Supervisor) -> Result<Findings> {
     let (examples, target) = (training.examples(supervisor)?, training.target());
-    let learnt = learn(&examples, System::Hierarchical, seed, supervisor)?;
+    let learnt = learn(&examples, System::Hierarchical, seed, supervisor).map_err(mining_error)?;
     let (mut rules, mut cases) = (Vec::new(), Vec::new());
     for rule in &learnt.rules {
         let tests: Vec<_> =

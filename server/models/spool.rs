@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 const KEY_BYTES: usize = size_of::<u64>();
 
-pub(super) struct Spool {
+pub(crate) struct Spool {
     file: File,
     /// The first byte and the rows of each block, and the end of the last.
     blocks: Mutex<(Vec<(u64, usize)>, u64)>,

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
+use base::error::{Error, Kind, Result};
+use base::jobs::Job;
 use datafusion::execution::memory_pool::MemoryReservation;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-
-use crate::error::{Error, Kind, Result};
-use crate::jobs::Job;
 
 /// Reading the source counts as this share of a job.
 const READING: f64 = 0.1;
@@ -18,7 +17,7 @@ pub struct Supervisor {
     memory: Mutex<MemoryReservation>,
     stop: CancellationToken,
     /// A limit of the job's own, beside the server's.
-    pub(super) most_bytes: usize,
+    pub(crate) most_bytes: usize,
 }
 
 impl Supervisor {
@@ -48,20 +47,18 @@ impl mining::Supervisor for Supervisor {
     }
 }
 
-impl From<mining::Error> for Error {
-    fn from(error: mining::Error) -> Self {
-        match error {
-            mining::Error::Source(error) => error.into(),
-            mining::Error::Cancelled => Kind::Cancelled.error("the job was cancelled"),
-            mining::Error::OutOfMemory => Kind::OutOfMemory
-                .error("the model needs more memory than the server may use")
-                .hint("Round the features that have very many values, or raise --memory."),
-            mining::Error::TooManyRows => {
-                Kind::TooLarge.error(format!("the source has more than {} rows", u32::MAX)).hint("Mine a sample.")
-            }
-            mining::Error::TooManyClasses => Kind::InvalidRequest
-                .error(format!("the target has more than {} values", mining::MOST_CLASSES))
-                .hint("Group them into classes, such as with CASE."),
+pub(crate) fn mining_error(error: mining::Error) -> Error {
+    match error {
+        mining::Error::Source(error) => error.into(),
+        mining::Error::Cancelled => Kind::Cancelled.error("the job was cancelled"),
+        mining::Error::OutOfMemory => Kind::OutOfMemory
+            .error("the model needs more memory than the server may use")
+            .hint("Round the features that have very many values, or raise --memory."),
+        mining::Error::TooManyRows => {
+            Kind::TooLarge.error(format!("the source has more than {} rows", u32::MAX)).hint("Mine a sample.")
         }
+        mining::Error::TooManyClasses => Kind::InvalidRequest
+            .error(format!("the target has more than {} values", mining::MOST_CLASSES))
+            .hint("Group them into classes, such as with CASE."),
     }
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use base::error::{Kind, Result};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::{filter_record_batch, is_not_null};
 use datafusion::arrow::datatypes::Int64Type;
@@ -13,13 +14,12 @@ use itertools::Itertools;
 use mining::{Accuracy, Block, Examples};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use sql::{MAX_SQL_BYTES, on_each_stream};
 use utoipa::ToSchema;
 
-use super::columns::{Column, MOST_CATEGORIES};
-use super::spool::Spool;
-use super::supervisor::Supervisor;
-use crate::error::{Kind, Result};
-use crate::sql::{MAX_SQL_BYTES, on_each_stream};
+use crate::columns::{Column, MOST_CATEGORIES};
+use crate::spool::Spool;
+use crate::supervisor::{Supervisor, mining_error};
 
 /// With its columns, a block of this many rows stays in the processor's cache.
 const BLOCK_ROWS: usize = 8_192;
@@ -104,11 +104,11 @@ impl Training {
         Ok(())
     }
 
-    pub(super) fn feature(&self, number: usize) -> &Column {
+    pub(crate) fn feature(&self, number: usize) -> &Column {
         &self.columns[self.spool.read_columns[number]]
     }
 
-    pub(super) fn target(&self) -> &Column {
+    pub(crate) fn target(&self) -> &Column {
         &self.columns[self.columns.len() - 1]
     }
 
@@ -116,15 +116,16 @@ impl Training {
         (0..self.spool.read_columns.len() - 1).map(|number| self.feature(number))
     }
 
-    pub(super) fn examples(&self, supervisor: &Supervisor) -> Result<Examples<'_>> {
-        let examples = Examples::new(&self.spool, self.features().map(|feature| feature.scale).collect(), supervisor)?;
+    pub(crate) fn examples(&self, supervisor: &Supervisor) -> Result<Examples<'_>> {
+        let examples = Examples::new(&self.spool, self.features().map(|feature| feature.scale).collect(), supervisor)
+            .map_err(mining_error)?;
         if examples.rows == 0 {
             return Err(Kind::InvalidRequest.error("the source has no row with a target"));
         }
         Ok(examples)
     }
 
-    pub(super) fn report(&self, examples: &Examples, predict_sql: String, accuracy: Accuracy) -> Result<Classifier> {
+    pub(crate) fn report(&self, examples: &Examples, predict_sql: String, accuracy: Accuracy) -> Result<Classifier> {
         let too_long =
             (predict_sql.len() > MAX_SQL_BYTES).then(|| "predict_sql is longer than a statement may be".to_owned());
         Ok(Classifier {

@@ -1,15 +1,15 @@
 //! A decision tree as JSON, and as SQL.
 
+use base::error::Result;
 use mining::rules::Condition;
 use mining::trees::{self, MOST_LEAVES, Options, Test, Tree};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Findings;
-use super::supervisor::Supervisor;
-use super::training::{Classifier, Training};
-use crate::error::Result;
+use crate::Findings;
+use crate::supervisor::{Supervisor, mining_error};
+use crate::training::{Classifier, Training};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -62,7 +62,7 @@ impl From<Method> for trees::Method {
 
 pub fn grow_tree(training: &Training, options: Options, supervisor: &Supervisor) -> Result<Findings> {
     let examples = training.examples(supervisor)?;
-    let grown = trees::grow(&examples, options, supervisor)?;
+    let grown = trees::grow(&examples, options, supervisor).map_err(mining_error)?;
     let (tree, predict_sql) = Writer { tree: &grown.tree, classes: &examples.classes, training }.node(0)?;
     let mut classifier = training.report(&examples, predict_sql, grown.accuracy)?;
     classifier

@@ -10,10 +10,10 @@ use tokio::sync::Notify;
 
 /// By process number, which is all the name that a connection has.
 #[derive(Default)]
-pub(super) struct Cancellations(Mutex<HashMap<i32, (SecretKey, Arc<Notify>)>>);
+pub(crate) struct Cancellations(Mutex<HashMap<i32, (SecretKey, Arc<Notify>)>>);
 
 /// A connection's entry, for as long as it lives.
-pub(super) struct Cancellable<'a> {
+pub(crate) struct Cancellable<'a> {
     pub pid: i32,
     pub secret: SecretKey,
     /// It wakes only a statement that is running, so a late request stops no later one.

@@ -2,13 +2,13 @@
 
 use datafusion::sql::sqlparser::tokenizer::Token;
 use itertools::Itertools;
+use sql::spelt_tokens;
 
-use super::failure::{Failure, NOT_SUPPORTED, Outcome};
-use super::settings::READ_ONLY;
-use crate::sql::spelt_tokens;
+use crate::failure::{Failure, NOT_SUPPORTED, Outcome};
+use crate::settings::READ_ONLY;
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) enum Command {
+pub(crate) enum Command {
     Empty,
     Begin {
         read_only: bool,

@@ -19,19 +19,19 @@ use pgwire::messages::response::{CommandComplete, EmptyQueryResponse, ReadyForQu
 use pgwire::messages::startup::{Authentication, BackendKeyData, ParameterStatus};
 use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Request};
 use pgwire::tokio::server::negotiate_tls;
+use sql::{Sql, split_script};
 use tokio::net::TcpStream;
+use warehouse::Answer;
 
-use super::command::Command;
-use super::failure::{Failure, NOT_SUPPORTED, Outcome, PROTOCOL_VIOLATION};
-use super::interruption::Interruption;
-use super::parameters::{self, Parameter};
-use super::results::{data_rows, describe, pg_type};
-use super::session::{Ran, Session};
-use super::settings::Settings;
-use super::wire::Wire;
-use super::{MAX_CONNECTIONS, Server, catalog, startup};
-use crate::sql::{Sql, split_script};
-use crate::warehouse::Answer;
+use crate::command::Command;
+use crate::failure::{Failure, NOT_SUPPORTED, Outcome, PROTOCOL_VIOLATION};
+use crate::interruption::Interruption;
+use crate::parameters::{self, Parameter};
+use crate::results::{data_rows, describe, pg_type};
+use crate::session::{Ran, Session};
+use crate::settings::Settings;
+use crate::wire::Wire;
+use crate::{MAX_CONNECTIONS, Server, catalog, startup};
 
 const STARTUP_TIME: Duration = Duration::from_secs(30);
 const MOST_STATEMENTS: usize = 4_096;
@@ -69,7 +69,7 @@ struct Rows {
     pending: std::vec::IntoIter<DataRow>,
 }
 
-pub(super) async fn serve(socket: TcpStream, server: Arc<Server>) {
+pub(crate) async fn serve(socket: TcpStream, server: Arc<Server>) {
     let descriptor = socket.as_raw_fd();
     let Ok(Ok(Some(socket))) = tokio::time::timeout(STARTUP_TIME, negotiate_tls(socket, server.tls.clone())).await
     else {

@@ -2,19 +2,18 @@
 
 use std::fmt::Display;
 
+use base::error::{Error, Kind};
 use pgwire::error::{ErrorInfo, PgWireError};
 
-use crate::error::{Error, Kind};
+pub(crate) const NOT_SUPPORTED: &str = "0A000";
+pub(crate) const PROTOCOL_VIOLATION: &str = "08P01";
+pub(crate) const QUERY_CANCELED: &str = "57014";
+pub(crate) const INVALID_VALUE: &str = "22023";
 
-pub(super) const NOT_SUPPORTED: &str = "0A000";
-pub(super) const PROTOCOL_VIOLATION: &str = "08P01";
-pub(super) const QUERY_CANCELED: &str = "57014";
-pub(super) const INVALID_VALUE: &str = "22023";
-
-pub(super) type Outcome<T> = Result<T, Failure>;
+pub(crate) type Outcome<T> = Result<T, Failure>;
 
 #[derive(Debug)]
-pub(super) struct Failure {
+pub(crate) struct Failure {
     pub code: &'static str,
     message: String,
     hint: Option<String>,
@@ -44,7 +43,7 @@ impl Failure {
 }
 
 /// A zero byte would end the text early, and the rest would be read as other fields.
-pub(super) fn without_nul(text: &str) -> String {
+pub(crate) fn without_nul(text: &str) -> String {
     text.replace('\0', "\\0")
 }
 

@@ -5,18 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use base::system::has_hung_up;
 use futures::future::OptionFuture;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use super::failure::{Failure, Outcome, QUERY_CANCELED};
-use super::session::Session;
-use crate::system::has_hung_up;
+use crate::failure::{Failure, Outcome, QUERY_CANCELED};
+use crate::session::Session;
 
 /// Nothing reads the socket while a statement runs, so its end is looked for this often.
 const HANG_UP_CHECKS: Duration = Duration::from_millis(100);
 
-pub(super) struct Interruption<'a> {
+pub(crate) struct Interruption<'a> {
     signal: &'a Notify,
     timeout: Option<Duration>,
     socket: RawFd,

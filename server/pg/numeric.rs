@@ -6,7 +6,7 @@ use itertools::Itertools;
 const NEGATIVE: u16 = 0x4000;
 
 /// Takes digits, with perhaps a minus sign and a point.
-pub(super) fn encode(text: &str, out: &mut BytesMut) {
+pub(crate) fn encode(text: &str, out: &mut BytesMut) {
     let unsigned = text.trim_start_matches('-');
     let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
     let (before, after) = (whole.len().next_multiple_of(4), fraction.len().next_multiple_of(4));
@@ -23,7 +23,7 @@ pub(super) fn encode(text: &str, out: &mut BytesMut) {
 }
 
 /// `None` unless the bytes are a finite number.
-pub(super) fn decode(bytes: &[u8]) -> Option<String> {
+pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
     let words = bytes.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect_vec();
     let &[count, weight, sign @ (0 | NEGATIVE), scale, ref digits @ ..] = &words[..] else { return None };
     if digits.len() != usize::from(count) || digits.iter().any(|digit| *digit > 9_999) {

@@ -10,24 +10,24 @@ use pgwire::api::Type;
 use postgres_protocol::types::array_from_sql;
 use postgres_types::Kind as Family;
 use serde_json::Value;
+use sql::{Sql, spelt_tokens};
 
-use super::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
-use super::numeric;
-use super::results::{DAY_MICROS, EPOCH_DAYS, clock_text, moment, pg_type};
-use crate::sql::{Sql, spelt_tokens};
+use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
+use crate::numeric;
+use crate::results::{DAY_MICROS, EPOCH_DAYS, clock_text, moment, pg_type};
 
 const MOST_DIGITS: usize = 38;
 
 /// A value as it was sent.
 #[derive(Clone)]
-pub(super) struct Parameter {
+pub(crate) struct Parameter {
     pub own: Type,
     pub bytes: Option<Bytes>,
     pub is_binary: bool,
 }
 
 /// The highest number of a parameter in the text.
-pub(super) fn count(text: &str) -> Outcome<usize> {
+pub(crate) fn count(text: &str) -> Outcome<usize> {
     Ok(spelt_tokens(text)?.iter().filter_map(|(token, _)| number(token)).max().unwrap_or(0))
 }
 
@@ -36,7 +36,7 @@ fn number(token: &Token) -> Option<usize> {
     name.strip_prefix('$')?.parse::<u16>().ok().map(usize::from)
 }
 
-pub(super) fn bind(text: &str, parameters: &[Parameter]) -> Outcome<Sql> {
+pub(crate) fn bind(text: &str, parameters: &[Parameter]) -> Outcome<Sql> {
     if parameters.is_empty() {
         return Ok(text.into());
     }
@@ -208,7 +208,7 @@ fn binary_as_text(own: &Type, bytes: &[u8]) -> Option<String> {
 }
 
 /// The members of an array of one dimension in text, such as `{1,"a b",NULL}`.
-pub(super) fn array_members(text: &str) -> Option<Vec<Option<String>>> {
+pub(crate) fn array_members(text: &str) -> Option<Vec<Option<String>>> {
     let inside = text.trim().strip_prefix('{')?.strip_suffix('}')?;
     let (mut members, mut member, mut was_quoted, mut is_quoted) = (Vec::new(), String::new(), false, false);
     let mut letters = inside.chars().chain((!inside.is_empty()).then_some(','));
@@ -231,7 +231,7 @@ pub(super) fn array_members(text: &str) -> Option<Vec<Option<String>>> {
 }
 
 /// The type of a parameter that the client left open, where the statement wants this Arrow type.
-pub(super) fn type_for(wanted: &DataType) -> Type {
+pub(crate) fn type_for(wanted: &DataType) -> Type {
     match wanted {
         DataType::List(member) | DataType::LargeList(member) => match pg_type(member.data_type()) {
             Type::INT2 | Type::INT4 | Type::INT8 => Type::INT8_ARRAY,

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use base::error::{Kind, Result};
 use bytes::{BufMut, BytesMut};
 use chrono::{DateTime, Datelike, NaiveDateTime};
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
@@ -13,16 +14,15 @@ use datafusion::arrow::datatypes::{
 use pgwire::api::Type;
 use pgwire::messages::data::{DataRow, FieldDescription};
 
-use super::failure::without_nul;
-use super::numeric;
-use crate::error::{Kind, Result};
+use crate::failure::without_nul;
+use crate::numeric;
 
-pub(super) const DAY_MICROS: i64 = 86_400_000_000;
+pub(crate) const DAY_MICROS: i64 = 86_400_000_000;
 /// PostgreSQL counts from the year 2000, which is this many days after 1970.
-pub(super) const EPOCH_DAYS: i64 = 10_957;
+pub(crate) const EPOCH_DAYS: i64 = 10_957;
 
 /// The PostgreSQL type that holds every value of this one. Lists and structs go as text.
-pub(super) fn pg_type(data_type: &DataType) -> Type {
+pub(crate) fn pg_type(data_type: &DataType) -> Type {
     use DataType::*;
     match data_type {
         Boolean => Type::BOOL,
@@ -44,7 +44,7 @@ pub(super) fn pg_type(data_type: &DataType) -> Type {
 }
 
 /// The bytes of each value, or -1 where they vary.
-pub(super) fn type_size(pg_type: &Type) -> i16 {
+pub(crate) fn type_size(pg_type: &Type) -> i16 {
     match *pg_type {
         Type::BOOL => 1,
         Type::INT2 => 2,
@@ -56,14 +56,14 @@ pub(super) fn type_size(pg_type: &Type) -> i16 {
 }
 
 /// A decimal's digits and scale, as PostgreSQL packs them.
-pub(super) fn type_modifier(data_type: &DataType) -> i32 {
+pub(crate) fn type_modifier(data_type: &DataType) -> i32 {
     match data_type {
         DataType::Decimal128(digits, scale @ 0..) => (i32::from(*digits) << 16 | i32::from(*scale)) + 4,
         _ => -1,
     }
 }
 
-pub(super) fn describe(name: &str, data_type: &DataType, is_binary: bool) -> FieldDescription {
+pub(crate) fn describe(name: &str, data_type: &DataType, is_binary: bool) -> FieldDescription {
     let own = pg_type(data_type);
     FieldDescription::new(
         without_nul(name),
@@ -77,7 +77,7 @@ pub(super) fn describe(name: &str, data_type: &DataType, is_binary: bool) -> Fie
 }
 
 /// `binary` says of each column whether it is sent so.
-pub(super) fn data_rows(batch: &RecordBatch, binary: &[bool]) -> Result<Vec<DataRow>> {
+pub(crate) fn data_rows(batch: &RecordBatch, binary: &[bool]) -> Result<Vec<DataRow>> {
     let columns = batch.columns().iter().map(|array| Ok((pg_type(array.data_type()), plain(array)?)));
     let columns: Vec<(Type, ArrayRef)> = columns.collect::<Result<_>>()?;
     let mut out = BytesMut::new();
@@ -112,7 +112,7 @@ fn plain(array: &ArrayRef) -> Result<ArrayRef> {
         (Type::TIMESTAMPTZ, _) => DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into())),
         (_, DataType::Duration(_)) => DataType::Duration(TimeUnit::Microsecond),
         (Type::INTERVAL, _) => DataType::Interval(IntervalUnit::MonthDayNano),
-        (_, nested) if nested.is_nested() => return crate::output::as_json_texts(array),
+        (_, nested) if nested.is_nested() => return formats::output::as_json_texts(array),
         _ => DataType::Utf8View,
     };
     Ok(cast_with_options(array, &wanted, &CastOptions { safe: false, ..CastOptions::default() })?)
@@ -201,7 +201,7 @@ fn float_text(shortest: String) -> String {
 }
 
 /// Hours, minutes, seconds, and as much of a fraction as there is.
-pub(super) fn clock_text(micros: i64) -> String {
+pub(crate) fn clock_text(micros: i64) -> String {
     let (sign, seconds, fraction) =
         (if micros < 0 { "-" } else { "" }, micros.unsigned_abs() / 1_000_000, micros.unsigned_abs() % 1_000_000);
     let fraction = format!(".{fraction:06}");
@@ -214,7 +214,7 @@ pub(super) fn clock_text(micros: i64) -> String {
     )
 }
 
-pub(super) fn moment(micros_since_1970: i64) -> Option<NaiveDateTime> {
+pub(crate) fn moment(micros_since_1970: i64) -> Option<NaiveDateTime> {
     Some(DateTime::from_timestamp_micros(micros_since_1970)?.naive_utc())
 }
 

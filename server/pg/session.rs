@@ -6,21 +6,21 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use base::error::Result;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
 use futures::TryStreamExt;
 use pgwire::messages::response::TransactionStatus;
+use router::Route;
+use sql::Sql;
+use warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse};
 
-use super::catalog;
-use super::command::Command;
-use super::failure::{Failure, NOT_SUPPORTED, Outcome};
-use super::settings::Settings;
-use crate::error::Result;
-use crate::sql::Sql;
-use crate::views::Route;
-use crate::warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse};
+use crate::catalog;
+use crate::command::Command;
+use crate::failure::{Failure, NOT_SUPPORTED, Outcome};
+use crate::settings::Settings;
 
-pub(super) struct Session {
+pub(crate) struct Session {
     pub warehouse: Arc<Warehouse>,
     pub settings: Settings,
     pub caller: Caller,
@@ -41,7 +41,7 @@ struct Transaction {
     replaced: Vec<(String, Option<String>)>,
 }
 
-pub(super) enum Ran {
+pub(crate) enum Ran {
     Rows(Answer),
     /// The tag that says what was done, and any warnings.
     Done(String, Vec<String>),

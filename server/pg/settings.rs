@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::failure::{Failure, INVALID_VALUE, NOT_SUPPORTED, Outcome};
+use crate::failure::{Failure, INVALID_VALUE, NOT_SUPPORTED, Outcome};
 
 /// Clients choose their catalog queries by this.
-pub(super) const SERVER_VERSION: &str = "16.0";
+pub(crate) const SERVER_VERSION: &str = "16.0";
 const USER: &str = "session_authorization";
-pub(super) const READ_ONLY: &str = "default_transaction_read_only";
+pub(crate) const READ_ONLY: &str = "default_transaction_read_only";
 const TIMEOUT: &str = "statement_timeout";
 const USE_VIEWS: &str = "tessera.use_views";
 const MOST_SETTINGS: usize = 256;
@@ -39,7 +39,7 @@ const DEFAULTS: [(&str, &str); 10] = [
 ];
 
 #[derive(Clone)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     /// By lower-case name.
     values: BTreeMap<String, String>,
     at_start: BTreeMap<String, String>,

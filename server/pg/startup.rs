@@ -6,14 +6,14 @@ use pgwire::api::auth::protocol_negotiation;
 use pgwire::api::{ClientInfo, PgWireConnectionState};
 use pgwire::messages::startup::Authentication;
 use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Request};
+use warehouse::Access;
 
-use super::Server;
-use super::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
-use super::wire::Wire;
-use crate::warehouse::Access;
+use crate::Server;
+use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
+use crate::wire::Wire;
 
 /// The client's parameters and access, or `None` if it came only to cancel, or has gone.
-pub(super) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(BTreeMap<String, String>, Access)>> {
+pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(BTreeMap<String, String>, Access)>> {
     let unexpected = || Failure::new(PROTOCOL_VIOLATION, "the connection did not start as the protocol says");
     let startup = match wire.receive().await? {
         Some(Request::Startup(startup)) => startup,

@@ -3,12 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
 use pgwire::tokio::TlsAcceptor;
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-
-use crate::error::{Kind, Result};
 
 pub fn acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor> {
     let unusable = |file: &Path, cause: &dyn std::fmt::Display| {

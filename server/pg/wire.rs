@@ -9,12 +9,12 @@ use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as R
 use pgwire::tokio::server::{MaybeTls, PgWireMessageServerCodec};
 use tokio_util::codec::Framed;
 
-use super::failure::{Failure, Outcome, PROTOCOL_VIOLATION, without_nul};
+use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION, without_nul};
 
 /// The same as a JSON request to the HTTP routes.
 const MAX_MESSAGE_BYTES: usize = 16 << 20;
 
-pub(super) struct Wire(pub Framed<MaybeTls, PgWireMessageServerCodec<()>>);
+pub(crate) struct Wire(pub Framed<MaybeTls, PgWireMessageServerCodec<()>>);
 
 impl Wire {
     /// `None` once the client has gone.

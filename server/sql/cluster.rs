@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
+use base::error::{Kind, Result};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
 use prometheus_client::metrics::counter::Counter;
+use storage::Table;
 
-use super::engine::{Engine, Now};
-use crate::error::{Kind, Result};
-use crate::storage::Table;
+use crate::engine::{Engine, Now};
 
 pub trait Cluster: Send + Sync {
     /// A plan that reads fewer rows is done sooner here.

@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 #[derive(Debug)]
-pub(super) struct Tessera;
+pub(crate) struct Tessera;
 
 /// The token after the parentheses that open at this place.
 fn after_parentheses<'p>(parser: &'p Parser, place: usize) -> Option<&'p Token> {

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
+use base::error::Result;
 use chrono::{DateTime, Utc};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
@@ -27,18 +28,16 @@ use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
+use storage::ColumnCache;
 use tokio::task::JoinSet;
 
-use super::cluster::{Cluster, ClusterCounts};
-use super::corrections;
-use super::decorrelate::decorrelate;
-use super::functions;
-use super::join_order::{CollectDimensions, selective_joins_first};
-use super::operators::{self, OneBranchAtATime, Pool, SpillSpace};
-use super::reusable::Reusable;
-use super::shared::SharedPlanner;
-use crate::error::Result;
-use crate::storage::ColumnCache;
+use crate::cluster::{Cluster, ClusterCounts};
+use crate::decorrelate::decorrelate;
+use crate::join_order::{CollectDimensions, selective_joins_first};
+use crate::operators::{self, OneBranchAtATime, Pool, SpillSpace};
+use crate::reusable::Reusable;
+use crate::shared::SharedPlanner;
+use crate::{corrections, functions};
 
 const LARGEST_SHARED_JOIN_BYTES: usize = 128 << 20;
 const LARGEST_FOOTER_CACHE: usize = 50 << 20;
@@ -79,7 +78,7 @@ pub struct Engine {
     spilling: Session,
     analyzer: Analyzer,
     memory: usize,
-    pub(super) cluster: Option<Arc<dyn Cluster>>,
+    pub(crate) cluster: Option<Arc<dyn Cluster>>,
     pub cluster_counts: ClusterCounts,
 }
 
@@ -157,7 +156,7 @@ impl Engine {
         })
     }
 
-    pub(super) fn state(&self) -> &SessionState {
+    pub(crate) fn state(&self) -> &SessionState {
         &self.all_cores.state
     }
 
@@ -215,13 +214,13 @@ impl Engine {
         Ok(self.analyzer.execute_and_check(decorrelate(plan)?, self.state().config_options(), |_, _| {})?)
     }
 
-    pub(super) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
+    pub(crate) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
         let context = OptimizerContext::new_with_config_options(session.config_options().clone());
         let context = context.with_query_execution_start_time(now.0);
         Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
     }
 
-    pub(super) async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
+    pub(crate) async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
         let Session { state, task } = match effort {
             Effort::OneCore => &self.one_core,
             Effort::AllCores => &self.all_cores,

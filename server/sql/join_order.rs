@@ -15,10 +15,9 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
+use storage::Table;
 
-use crate::storage::Table;
-
-pub(super) fn selective_joins_first(plan: LogicalPlan) -> Result<LogicalPlan> {
+pub(crate) fn selective_joins_first(plan: LogicalPlan) -> Result<LogicalPlan> {
     let reordered = plan.transform_down(|node| Ok(reordered(&node)?.map_or(Transformed::no(node), Transformed::yes)));
     Ok(reordered?.data)
 }
@@ -107,7 +106,7 @@ fn likely_share(condition: &Expr) -> f64 {
 /// DataFusion takes a join to give no more rows than its smaller side, and so would collect the
 /// fact rows for the next join. This has it collect the next dimension.
 #[derive(Debug)]
-pub(super) struct CollectDimensions;
+pub(crate) struct CollectDimensions;
 
 impl PhysicalOptimizerRule for CollectDimensions {
     fn optimize(&self, plan: Arc<dyn ExecutionPlan>, config: &ConfigOptions) -> Result<Arc<dyn ExecutionPlan>> {

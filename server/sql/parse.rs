@@ -1,5 +1,7 @@
 //! Turns a request's text and parameters into one checked statement.
 
+use base::error::{Error, Kind, Result};
+use base::names::fold_case;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::sql::sqlparser::ast::{Ident, Statement};
 use datafusion::sql::sqlparser::keywords::Keyword;
@@ -10,10 +12,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::dialect::Tessera;
-use super::names::fold_case;
-use super::repair;
-use crate::error::{Error, Kind, Result};
+use crate::dialect::Tessera;
+use crate::repair;
 
 pub const MAX_SQL_BYTES: usize = 1 << 20;
 /// Levels of parentheses and subqueries.
@@ -40,12 +40,12 @@ pub struct Parsed {
     /// Every name in it is lower case.
     pub statement: Statement,
     /// The words as they were written.
-    pub(super) words: Vec<Word>,
+    pub(crate) words: Vec<Word>,
     /// Of `$1`, `$2`, …, where they stand for literals of known types.
-    pub(super) parameter_types: Vec<DataType>,
+    pub(crate) parameter_types: Vec<DataType>,
 }
 
-pub(super) struct Word {
+pub(crate) struct Word {
     pub text: String,
     pub at: Location,
     pub follows_as: bool,
@@ -98,7 +98,7 @@ impl Sql {
 }
 
 /// Turns `DATE $1`, which is what is left of a typed literal but is not SQL, into `$1::DATE`.
-pub(super) fn cast_typed_parameters(written: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+pub(crate) fn cast_typed_parameters(written: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let mut tokens: Vec<TokenWithSpan> = Vec::new();
     for token in written {
         let is_type = |before: &mut TokenWithSpan| {
@@ -113,11 +113,11 @@ pub(super) fn cast_typed_parameters(written: Vec<TokenWithSpan>) -> Vec<TokenWit
 }
 
 /// 0 for `$1`.
-pub(super) fn parameter_place(name: &str) -> Option<usize> {
+pub(crate) fn parameter_place(name: &str) -> Option<usize> {
     name.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)
 }
 
-pub(super) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
+pub(crate) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
     Tokenizer::new(&Tessera, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
 }
 
@@ -132,7 +132,7 @@ pub fn exact_parameters<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Vec
     Option::<Vec<Box<RawValue>>>::deserialize(json)?.map(|params| params.into_iter().map(exact).collect()).transpose()
 }
 
-pub(super) fn literal_token(number: usize, value: &Value) -> Result<Token> {
+pub(crate) fn literal_token(number: usize, value: &Value) -> Result<Token> {
     Ok(match value {
         Value::Null => Token::make_keyword("NULL"),
         Value::Bool(truth) => Token::make_keyword(if *truth { "TRUE" } else { "FALSE" }),
@@ -188,7 +188,7 @@ impl Parsed {
         Ok(Self { statement, words, parameter_types: Vec::new() })
     }
 
-    pub(super) fn parameter_type(&self, name: &str) -> Option<&DataType> {
+    pub(crate) fn parameter_type(&self, name: &str) -> Option<&DataType> {
         self.parameter_types.get(parameter_place(name)?)
     }
 
@@ -197,16 +197,16 @@ impl Parsed {
         self.word(name).map_or(name, |word| &word.text).to_owned()
     }
 
-    pub(super) fn spelling_of(&self, name: &Ident) -> String {
+    pub(crate) fn spelling_of(&self, name: &Ident) -> String {
         self.words.iter().find(|word| word.at == name.span.start).map_or(&name.value, |word| &word.text).clone()
     }
 
-    pub(super) fn word(&self, name: &str) -> Option<&Word> {
+    pub(crate) fn word(&self, name: &str) -> Option<&Word> {
         self.words.iter().find(|word| word.text.chars().flat_map(char::to_lowercase).eq(name.chars()))
     }
 }
 
-pub(super) fn at(location: Location) -> String {
+pub(crate) fn at(location: Location) -> String {
     format!(" at line {}, column {}", location.line, location.column)
 }
 

@@ -15,11 +15,11 @@ use datafusion::logical_expr::{
 };
 use itertools::Itertools;
 
-pub(super) fn columns(plan: &LogicalPlan) -> Vec<Expr> {
+pub(crate) fn columns(plan: &LogicalPlan) -> Vec<Expr> {
     plan.schema().columns().into_iter().map(Expr::Column).collect()
 }
 
-pub(super) fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
+pub(crate) fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
     let is_input = |(expr, (table, field)): (&Expr, (Option<&_>, &FieldRef))| {
         expr.try_as_col().is_some_and(|column| column.relation.as_ref() == table && column.name == *field.name())
     };
@@ -30,13 +30,13 @@ pub(super) fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPla
 }
 
 /// The input's columns, and then these.
-pub(super) fn extend(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {
+pub(crate) fn extend(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {
     let exprs = columns(&input).into_iter().chain(exprs).collect();
     project(input, exprs)
 }
 
 /// Puts some of the input's columns through `wrap`, under the names that they had.
-pub(super) fn wrapping(
+pub(crate) fn wrapping(
     input: LogicalPlan,
     is_wrapped: impl Fn(&Column) -> bool,
     wrap: impl Fn(Expr) -> Expr,
@@ -49,14 +49,14 @@ pub(super) fn wrapping(
     project(input, exprs)
 }
 
-pub(super) fn filter(input: LogicalPlan, conditions: impl IntoIterator<Item = Expr>) -> LogicalPlan {
+pub(crate) fn filter(input: LogicalPlan, conditions: impl IntoIterator<Item = Expr>) -> LogicalPlan {
     match conjunction(conditions) {
         Some(predicate) => LogicalPlan::Filter(Filter::new(predicate, Arc::new(input))),
         None => input,
     }
 }
 
-pub(super) fn join(
+pub(crate) fn join(
     left: LogicalPlan,
     right: LogicalPlan,
     kind: JoinType,
@@ -67,23 +67,23 @@ pub(super) fn join(
         .map(LogicalPlan::Join)
 }
 
-pub(super) fn aggregate(input: LogicalPlan, groups: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
+pub(crate) fn aggregate(input: LogicalPlan, groups: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
     Aggregate::try_new(Arc::new(input), groups, aggregates).map(LogicalPlan::Aggregate)
 }
 
 /// Grouping sets add a column, which the analyzer takes away again if `grouping` is called.
-pub(super) fn without_grouping_id(aggregate: LogicalPlan) -> Result<LogicalPlan> {
+pub(crate) fn without_grouping_id(aggregate: LogicalPlan) -> Result<LogicalPlan> {
     let mut kept = columns(&aggregate);
     kept.retain(|column| column.try_as_col().is_some_and(|column| column.name != Aggregate::INTERNAL_GROUPING_ID));
     project(aggregate, kept)
 }
 
-pub(super) fn distinct(input: LogicalPlan) -> LogicalPlan {
+pub(crate) fn distinct(input: LogicalPlan) -> LogicalPlan {
     LogicalPlan::Distinct(Distinct::All(Arc::new(input)))
 }
 
 /// Adds a column that numbers the rows of each partition, by `row_number` or `rank`.
-pub(super) fn numbered(
+pub(crate) fn numbered(
     input: LogicalPlan,
     function: Arc<WindowUDF>,
     partition_by: Vec<Expr>,
@@ -104,12 +104,12 @@ pub(super) fn numbered(
 }
 
 /// Equality under which NULL matches NULL.
-pub(super) fn same(left: Expr, right: Expr) -> Expr {
+pub(crate) fn same(left: Expr, right: Expr) -> Expr {
     binary_expr(left, Operator::IsNotDistinctFrom, right)
 }
 
 /// The subquery at the root of the expression.
-pub(super) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
+pub(crate) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
     match expr {
         Expr::ScalarSubquery(subquery) => Some(subquery),
         Expr::Exists(exists) => Some(&exists.subquery),
@@ -120,7 +120,7 @@ pub(super) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
 }
 
 /// The columns of enclosing queries that a subquery reads.
-pub(super) fn outer_columns(subquery: &Subquery) -> impl Iterator<Item = &Column> {
+pub(crate) fn outer_columns(subquery: &Subquery) -> impl Iterator<Item = &Column> {
     subquery.outer_ref_columns.iter().filter_map(|reference| match reference {
         Expr::OuterReferenceColumn(_, column) => Some(column),
         _ => None,
@@ -128,7 +128,7 @@ pub(super) fn outer_columns(subquery: &Subquery) -> impl Iterator<Item = &Column
 }
 
 /// The columns of `input` that the expression reads, also from within its subqueries.
-pub(super) fn columns_read(expr: &Expr, input: &LogicalPlan) -> Vec<Column> {
+pub(crate) fn columns_read(expr: &Expr, input: &LogicalPlan) -> Vec<Column> {
     let mut read = Vec::new();
     let _ = expr.apply(|part| {
         let inner = subquery_of(part).into_iter().flat_map(outer_columns);
@@ -138,12 +138,12 @@ pub(super) fn columns_read(expr: &Expr, input: &LogicalPlan) -> Vec<Column> {
     read
 }
 
-pub(super) fn has_column(plan: &LogicalPlan, column: &Column) -> bool {
+pub(crate) fn has_column(plan: &LogicalPlan, column: &Column) -> bool {
     plan.schema().has_column_with_unqualified_name(&column.name)
 }
 
 /// The plan as a subquery, with the outer references that nothing within it satisfies.
-pub(super) fn subquery(plan: LogicalPlan) -> Subquery {
+pub(crate) fn subquery(plan: LogicalPlan) -> Subquery {
     Subquery { outer_ref_columns: free_references(&plan), subquery: Arc::new(plan), spans: Default::default() }
 }
 
@@ -173,7 +173,7 @@ fn free_references(plan: &LogicalPlan) -> Vec<Expr> {
 }
 
 /// Whether some part of one of the node's own expressions passes the test.
-pub(super) fn any_expr(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
+pub(crate) fn any_expr(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool {
     let mut found = false;
     let _ = node.apply_expressions(|expr| {
         found |= expr.exists(|part| Ok(test(part)))?;
@@ -183,7 +183,7 @@ pub(super) fn any_expr(node: &LogicalPlan, test: impl Fn(&Expr) -> bool) -> bool
 }
 
 /// The terms joined by AND or OR, in a tree that is shallow however many they are.
-pub(super) fn balanced(mut terms: Vec<Expr>, connective: Operator) -> Expr {
+pub(crate) fn balanced(mut terms: Vec<Expr>, connective: Operator) -> Expr {
     if terms.len() <= 1 {
         return terms.pop().unwrap_or(lit(connective == Operator::And));
     }

@@ -2,12 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use base::error::{Error, Kind, Result};
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, DateTimeField, Expr, ExtractSyntax, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
     FunctionArguments, Ident, Select, Statement, TableFactor, Value, VisitMut, VisitorMut,
 };
-
-use crate::error::{Error, Kind, Result};
 
 /// Operators within operators. Chains of AND and OR do not count, because they are balanced.
 const MAX_DEPTH: usize = 500;
@@ -16,7 +15,7 @@ const MAX_TABLES_JOINED: usize = 64;
 /// A shorter chain keeps its form, and so its generated name.
 const LONG_CHAIN: usize = 16;
 
-pub(super) fn before_binding(statement: &mut Statement) -> Result<()> {
+pub(crate) fn before_binding(statement: &mut Statement) -> Result<()> {
     statement.visit(&mut Repair::default()).break_value().map_or(Ok(()), Err)
 }
 

@@ -1,9 +1,9 @@
 //! Statements as text in a file.
 
+use base::error::Result;
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Whitespace};
 
-use super::parse::{Sql, literal_token, parameter_place, tokenize};
-use crate::error::Result;
+use crate::parse::{Sql, literal_token, parameter_place, tokenize};
 
 /// The tokens of `text`, each with its own characters.
 pub fn spelt_tokens(text: &str) -> Result<Vec<(Token, &str)>> {

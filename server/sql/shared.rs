@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{self, AtomicU64};
 
 use async_trait::async_trait;
+use base::types;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::catalog::Session;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -32,11 +33,11 @@ use futures::{TryStreamExt, stream};
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
-use super::operators::RowBuffer;
-use super::{plans, types};
+use crate::operators::RowBuffer;
+use crate::plans;
 
 /// Whether two runs of the plan can give different rows.
-pub(super) fn is_unstable(plan: &LogicalPlan) -> bool {
+pub(crate) fn is_unstable(plan: &LogicalPlan) -> bool {
     let (mut varies, mut recurses) = (false, false);
     let _ = plan.apply_with_subqueries(|node| {
         let depends_on_order = |part: &Expr| match part {
@@ -66,14 +67,14 @@ fn is_work_table(scan: &TableScan) -> bool {
 }
 
 /// Every copy of the returned plan gives the same rows within one query.
-pub(super) fn share(input: LogicalPlan) -> LogicalPlan {
+pub(crate) fn share(input: LogicalPlan) -> LogicalPlan {
     static IDS: AtomicU64 = AtomicU64::new(0);
     LogicalPlan::Extension(Extension {
         node: Arc::new(Shared { id: IDS.fetch_add(1, atomic::Ordering::Relaxed), input }),
     })
 }
 
-pub(super) fn is_in(plan: &LogicalPlan) -> bool {
+pub(crate) fn is_in(plan: &LogicalPlan) -> bool {
     let stop_at_one = |node: &LogicalPlan| {
         Ok(if matches!(node, LogicalPlan::Extension(_)) {
             TreeNodeRecursion::Stop
@@ -132,7 +133,7 @@ type Kept = OnceCell<Result<RowBuffer, Arc<DataFusionError>>>;
 
 /// Plans one query, whose copies of a node it gives one place to keep their rows.
 #[derive(Default)]
-pub(super) struct SharedPlanner(Mutex<HashMap<u64, Arc<Kept>>>);
+pub(crate) struct SharedPlanner(Mutex<HashMap<u64, Arc<Kept>>>);
 
 #[async_trait]
 impl ExtensionPlanner for SharedPlanner {

@@ -2,15 +2,15 @@
 
 use std::fmt::Write;
 
+use base::error::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{ScalarValue, plan_err};
 use datafusion::logical_expr::{Expr, lit};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::bind::{has_nanoseconds, number_literal, with_literals_folded};
-use super::parse::{Parsed, cast_typed_parameters, parameter_place};
-use crate::error::Result;
+use crate::bind::{has_nanoseconds, number_literal, with_literals_folded};
+use crate::parse::{Parsed, cast_typed_parameters, parameter_place};
 
 /// A longer statement is rarely asked twice, and would crowd the others out of the cache.
 const MAX_TOKENS: usize = 2_048;
@@ -124,7 +124,7 @@ impl<'a> Template<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sql::Sql;
+    use crate::Sql;
 
     fn key(sql: &str) -> Option<String> {
         Template::of(&Sql::from(sql).tokens().unwrap()).map(|template| template.key)

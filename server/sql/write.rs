@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::sql::sqlparser::ast::{
     self, Assignment, AssignmentTarget, ColumnDef, ColumnOption, Expr, FromTable, Ident, ObjectName, ObjectType, Query,
     SelectItem, SetExpr, Statement, TableFactor, TableObject, TableWithJoins,
 };
 use itertools::Itertools;
+use storage::{ROW_NUMBER, Table};
 
-use super::bind::{Destination, Tables, Unverified, refuse_if, unsupported_statement};
-use super::engine::Engine;
-use super::parse::{Parsed, Sql};
-use crate::error::{Kind, Result};
-use crate::storage::{ROW_NUMBER, Table};
+use crate::bind::{Destination, Tables, Unverified, refuse_if, unsupported_statement};
+use crate::engine::Engine;
+use crate::parse::{Parsed, Sql};
 
 pub enum Write<'a> {
     Create(Create<'a>),
@@ -49,7 +49,7 @@ fn plain_name(name: &ObjectName) -> Result<String> {
 
 impl<'a> Write<'a> {
     pub fn of(parsed: &'a Parsed) -> Result<Self> {
-        let table_name = |name: &ObjectName| Ok::<_, crate::error::Error>(parsed.spelling(&plain_name(name)?));
+        let table_name = |name: &ObjectName| Ok::<_, base::error::Error>(parsed.spelling(&plain_name(name)?));
         match &parsed.statement {
             Statement::CreateTable(create) if !create.external && create.location.is_none() => {
                 refuse_if(create.temporary, "a temporary table")?;

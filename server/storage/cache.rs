@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
-use super::files::DataFile;
-use crate::error::Result;
+use crate::files::DataFile;
 
 /// A file's serial number, a row group and a column.
 type Chunk = (u64, usize, usize);
@@ -40,7 +40,7 @@ impl ColumnCache {
         Self { chunks: Cache::with_weighter(items, capacity, ByBytes), capacity }
     }
 
-    pub(super) fn capacity(&self) -> u64 {
+    pub(crate) fn capacity(&self) -> u64 {
         self.capacity
     }
 
@@ -56,7 +56,7 @@ impl ColumnCache {
         self.chunks.weight()
     }
 
-    pub(super) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
+    pub(crate) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
         for (column, array) in columns.iter().enumerate() {
             self.chunks.insert((file_serial, row_group, column), quick_to_unpack(array.clone()));
         }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::stats::Precision;
@@ -15,15 +16,14 @@ use datafusion::physical_expr::{EquivalenceProperties, Partitioning, PhysicalExp
 use datafusion::physical_plan::DisplayFormatType;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 
-use super::cache::ColumnCache;
-use super::columns::RowGroup;
-use super::table::Table;
-use crate::error::Result;
+use crate::cache::ColumnCache;
+use crate::columns::RowGroup;
+use crate::table::Table;
 
 /// One scan may fill this share of the cache. A larger one would push out its own start, and the views.
 const LARGEST_SHARE: f64 = 1.0 / 3.0;
 
-pub(super) struct CachedScan {
+pub(crate) struct CachedScan {
     cache: Arc<ColumnCache>,
     schema: SchemaRef,
     partitions: Vec<Vec<RowGroup>>,

@@ -16,8 +16,8 @@ use object_store::{
 };
 use parking_lot::Mutex;
 
-use super::checksums::BlockChecksums;
-use super::files::damaged;
+use crate::checksums::BlockChecksums;
+use crate::files::damaged;
 
 const CHECKSUMS: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("tessera-crc32"));
 /// An executor is not told which files have gone, so it starts afresh after this many.
@@ -33,12 +33,12 @@ fn damage(key: &Key, cause: &str) -> Error {
 }
 
 impl CheckedStore {
-    pub(super) fn new(inner: Arc<dyn ObjectStore>) -> Self {
+    pub(crate) fn new(inner: Arc<dyn ObjectStore>) -> Self {
         Self { inner, checksums: Mutex::default() }
     }
 
     /// Checks the object's reads by these from now on. Returns them as its metadata.
-    pub(super) fn remember(&self, key: &Key, blocks: impl Into<Arc<BlockChecksums>>) -> Attributes {
+    pub(crate) fn remember(&self, key: &Key, blocks: impl Into<Arc<BlockChecksums>>) -> Attributes {
         let (blocks, mut known) = (blocks.into(), self.checksums.lock());
         if known.len() >= MOST_REMEMBERED {
             known.clear();
@@ -47,12 +47,12 @@ impl CheckedStore {
         Attributes::from_iter([(CHECKSUMS, blocks.to_text())])
     }
 
-    pub(super) fn forget(&self, key: &Key) {
+    pub(crate) fn forget(&self, key: &Key) {
         self.checksums.lock().remove(key);
     }
 
     /// The object's size, and its checksums if it has any.
-    pub(super) async fn describe(&self, key: &Key) -> Result<(u64, Option<BlockChecksums>)> {
+    pub(crate) async fn describe(&self, key: &Key) -> Result<(u64, Option<BlockChecksums>)> {
         let object = self.inner.get_opts(key, GetOptions::new().with_head(true)).await?;
         let size = object.meta.size;
         Ok((size, object.attributes.get(&CHECKSUMS).and_then(|text| BlockChecksums::from_text(text, size))))

@@ -13,7 +13,7 @@ const DIGITS: usize = 8;
 #[derive(Debug, PartialEq)]
 pub struct BlockChecksums {
     /// Of the file. The size of a block follows from it.
-    pub(super) length: u64,
+    pub(crate) length: u64,
     blocks: Vec<u32>,
 }
 
@@ -22,7 +22,7 @@ fn block_bytes(length: u64) -> u64 {
 }
 
 impl BlockChecksums {
-    pub(super) fn of(mut file: impl Read, length: u64) -> io::Result<Self> {
+    pub(crate) fn of(mut file: impl Read, length: u64) -> io::Result<Self> {
         let (size, mut block) = (block_bytes(length), Vec::new());
         let mut next = |_| {
             block.clear();
@@ -32,18 +32,18 @@ impl BlockChecksums {
         Ok(Self { length, blocks: (0..length.div_ceil(size)).map(&mut next).collect::<io::Result<_>>()? })
     }
 
-    pub(super) fn to_text(&self) -> String {
+    pub(crate) fn to_text(&self) -> String {
         self.blocks.iter().map(|block| format!("{block:0DIGITS$x}")).collect()
     }
 
-    pub(super) fn from_text(text: &str, length: u64) -> Option<Self> {
+    pub(crate) fn from_text(text: &str, length: u64) -> Option<Self> {
         let block = |digits| u32::from_str_radix(str::from_utf8(digits).ok()?, 16).ok();
         let blocks: Vec<u32> = text.as_bytes().chunks(DIGITS).map(block).collect::<Option<_>>()?;
         (blocks.len() as u64 == length.div_ceil(block_bytes(length))).then_some(Self { length, blocks })
     }
 
     /// The CRC-32 of the whole file, which the catalog has. So it vouches for these.
-    pub(super) fn of_whole(&self) -> u32 {
+    pub(crate) fn of_whole(&self) -> u32 {
         let (size, mut whole) = (block_bytes(self.length), Hasher::new());
         for (start, block) in (0..self.length).step_by(size as usize).zip(&self.blocks) {
             whole.combine(&Hasher::new_with_initial_len(*block, size.min(self.length - start)));
@@ -52,13 +52,13 @@ impl BlockChecksums {
     }
 
     /// The whole blocks that hold these bytes.
-    pub(super) fn around(&self, bytes: &Range<u64>) -> Range<u64> {
+    pub(crate) fn around(&self, bytes: &Range<u64>) -> Range<u64> {
         let size = block_bytes(self.length);
         bytes.start / size * size..bytes.end.next_multiple_of(size).min(self.length)
     }
 
     /// `place` is a result of [`Self::around`].
-    pub(super) fn accept(&self, bytes: &[u8], place: &Range<u64>) -> bool {
+    pub(crate) fn accept(&self, bytes: &[u8], place: &Range<u64>) -> bool {
         let size = block_bytes(self.length);
         let expected = self.blocks.iter().skip((place.start / size) as usize);
         bytes.len() as u64 == place.end - place.start

@@ -4,22 +4,22 @@ use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
 
+use base::error::Result;
 use bytes::{Buf, Bytes};
 use datafusion::parquet::errors::{ParquetError, Result as ParquetResult};
 use datafusion::parquet::file::reader::{ChunkReader, Length};
 
-use super::files::{DataFile, Place};
-use super::remote::Remote;
-use crate::error::Result;
+use crate::files::{DataFile, Place};
+use crate::remote::Remote;
 
-pub(super) enum Chunks {
+pub(crate) enum Chunks {
     Local(File),
     Remote { store: Remote, name: String, length: u64, fetched: Vec<(u64, Bytes)> },
 }
 
 impl DataFile {
     /// `ranges` are those that will be read, which a store is asked for all at once.
-    pub(super) fn chunks(&self, ranges: Vec<Range<u64>>) -> Result<Chunks> {
+    pub(crate) fn chunks(&self, ranges: Vec<Range<u64>>) -> Result<Chunks> {
         let store = match &self.place {
             Place::Local(folder) => return Ok(Chunks::Local(File::open(folder.join(&self.record.name))?)),
             Place::Remote(store) => store.clone(),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
+use base::types::conformed;
 use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -11,14 +13,12 @@ use datafusion::parquet::arrow::arrow_reader::{
 };
 use rayon::prelude::*;
 
-use super::files::DataFile;
-use super::memory::taken;
-use super::table::Table;
-use crate::error::Result;
-use crate::sql::conformed;
+use crate::files::DataFile;
+use crate::memory::taken;
+use crate::table::Table;
 
 impl DataFile {
-    pub(super) fn footer(&self) -> Result<&ArrowReaderMetadata> {
+    pub(crate) fn footer(&self) -> Result<&ArrowReaderMetadata> {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
@@ -28,7 +28,7 @@ impl DataFile {
     }
 
     /// Reads some columns of one row group, in batches of at most `rows`.
-    pub(super) fn reader(&self, row_group: usize, columns: &[usize], rows: usize) -> Result<ParquetRecordBatchReader> {
+    pub(crate) fn reader(&self, row_group: usize, columns: &[usize], rows: usize) -> Result<ParquetRecordBatchReader> {
         let footer = self.footer()?;
         let group =
             footer.metadata().row_groups().get(row_group).ok_or_else(|| self.damaged("a row group is missing"))?;
@@ -40,7 +40,7 @@ impl DataFile {
         Ok(builder.with_row_groups(vec![row_group]).with_projection(mask).with_batch_size(rows).build()?)
     }
 
-    pub(super) fn column(&self, row_group: usize, column: usize) -> Result<ArrayRef> {
+    pub(crate) fn column(&self, row_group: usize, column: usize) -> Result<ArrayRef> {
         self.verify()?;
         let batch =
             self.reader(row_group, &[column], usize::MAX).and_then(|mut reader| Ok(reader.next().transpose()?));
@@ -51,7 +51,7 @@ impl DataFile {
 
 /// A row group of a table.
 #[derive(Clone)]
-pub(super) struct RowGroup {
+pub(crate) struct RowGroup {
     pub file: Arc<DataFile>,
     /// Within the file.
     pub number: usize,
@@ -75,7 +75,7 @@ impl RowGroup {
 }
 
 impl Table {
-    pub(super) fn row_groups(&self) -> Result<Vec<RowGroup>> {
+    pub(crate) fn row_groups(&self) -> Result<Vec<RowGroup>> {
         let (mut groups, mut first_row) = (Vec::new(), 0);
         for file in &self.files {
             self.verify(file)?;

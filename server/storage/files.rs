@@ -11,21 +11,21 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
+use base::error::{Error, Kind, Result};
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use object_store::ObjectMeta;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::checksums::BlockChecksums;
-use super::marks::Marks;
-use super::remote::Remote;
-use super::store::Store;
-use crate::error::{Error, Kind, Result};
+use crate::checksums::BlockChecksums;
+use crate::marks::Marks;
+use crate::remote::Remote;
+use crate::store::Store;
 
 /// Where data files are kept.
 #[derive(Debug, Clone)]
-pub(super) enum Place {
+pub(crate) enum Place {
     Local(PathBuf),
     Remote(Remote),
 }
@@ -110,7 +110,7 @@ impl FileRecord {
         if blocks.of_whole() == self.checksum { Ok(blocks) } else { Err(self.damaged("its checksum does not match")) }
     }
 
-    pub(super) fn check_size(&self, bytes: u64) -> Result<()> {
+    pub(crate) fn check_size(&self, bytes: u64) -> Result<()> {
         if bytes == self.bytes {
             Ok(())
         } else {
@@ -123,12 +123,12 @@ impl FileRecord {
         if is_absence(&error) { self.damaged(error) } else { error.into() }
     }
 
-    pub(super) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+    pub(crate) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
         damaged(&self.name, cause)
     }
 }
 
-pub(super) fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
+pub(crate) fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
     Kind::Damaged.error(format!("the file {}/{name} is damaged: {cause}", DataFile::FOLDER))
 }
 
@@ -136,14 +136,14 @@ pub(super) fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
 pub struct DataFile {
     pub record: FileRecord,
     /// Tells files apart within one run, more cheaply than their names.
-    pub(super) serial: u64,
-    pub(super) place: Place,
+    pub(crate) serial: u64,
+    pub(crate) place: Place,
     marks: Marks,
     published: AtomicBool,
     damage_seen: OnceLock<Error>,
     /// The modification time at which the checksum last matched. In a store, any time once it is verified.
     verified: Mutex<Option<SystemTime>>,
-    pub(super) footer: OnceLock<ArrowReaderMetadata>,
+    pub(crate) footer: OnceLock<ArrowReaderMetadata>,
 }
 
 impl DataFile {
@@ -161,7 +161,7 @@ impl DataFile {
     }
 
     /// The file as DataFusion finds it.
-    pub(super) fn object(&self) -> Result<(ObjectStoreUrl, ObjectMeta)> {
+    pub(crate) fn object(&self) -> Result<(ObjectStoreUrl, ObjectMeta)> {
         let (store, location) = match &self.place {
             Place::Remote(remote) => (remote.bucket.clone(), remote.key(&self.record.name)),
             Place::Local(folder) => {
@@ -195,7 +195,7 @@ impl DataFile {
     }
 
     /// The cause of a read that failed: damage if the file has some, and otherwise the error as it is.
-    pub(super) fn diagnose(&self, error: Error) -> Error {
+    pub(crate) fn diagnose(&self, error: Error) -> Error {
         let error = match &self.place {
             Place::Local(folder) if error.kind != Kind::Busy => {
                 let damage = self.record.verify_copy(&folder.join(&self.record.name)).err();
@@ -214,7 +214,7 @@ impl DataFile {
         self.damage_seen.get().cloned().or_else(|| self.verify().err().filter(|error| error.kind == Kind::Damaged))
     }
 
-    pub(super) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
+    pub(crate) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
         self.record.damaged(cause)
     }
 }
@@ -228,7 +228,7 @@ impl Drop for DataFile {
 }
 
 /// Whether the server could have chosen this name. A user's own file is never swept.
-pub(super) fn is_data_file_name(name: &str) -> bool {
+pub(crate) fn is_data_file_name(name: &str) -> bool {
     name.strip_suffix(".parquet")
         .is_some_and(|stem| stem.len() == 32 && stem.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
@@ -243,7 +243,7 @@ pub struct NewFile {
 }
 
 impl NewFile {
-    pub(super) fn serial(&self) -> u64 {
+    pub(crate) fn serial(&self) -> u64 {
         self.file.serial
     }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 #[derive(Debug, Clone)]
-pub(super) struct Marks(Arc<Path>);
+pub(crate) struct Marks(Arc<Path>);
 
 impl Marks {
     pub fn open(root: &Path) -> Self {
@@ -47,7 +47,7 @@ impl Marks {
 }
 
 /// A folder that is absent has none.
-pub(super) fn names_in(folder: &Path) -> io::Result<Vec<String>> {
+pub(crate) fn names_in(folder: &Path) -> io::Result<Vec<String>> {
     match fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
         entries => entries?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect(),

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt32Array};
 use datafusion::arrow::compute::take;
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::{Column, DFSchema};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{LogicalPlanBuilder, ident};
-
-use crate::error::Result;
 
 /// The plan's columns have the names and qualifiers of `schema`, and the types of the batches.
 pub fn in_memory(batches: &[RecordBatch], schema: &DFSchema) -> Result<LogicalPlanBuilder> {

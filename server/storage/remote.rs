@@ -7,6 +7,8 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use base::error::{Error, Kind, Result};
+use base::lanes::checkpoint;
 use bytes::Bytes;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use futures::{StreamExt, TryStreamExt};
@@ -19,10 +21,8 @@ use tokio::io::AsyncWriteExt;
 use tokio::runtime::Runtime;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::checked_store::CheckedStore;
-use super::files::{FileRecord, is_data_file_name};
-use crate::error::{Error, Kind, Result};
-use crate::lanes::checkpoint;
+use crate::checked_store::CheckedStore;
+use crate::files::{FileRecord, is_data_file_name};
 
 /// A request that fails is tried again for about 15 seconds, and for at least 5.
 const RETRIES: usize = 10;
@@ -34,12 +34,12 @@ const BETWEEN_CHECKPOINTS: Duration = Duration::from_millis(100);
 const COPIES_AT_ONCE: usize = 16;
 
 /// Requests have threads of their own, so that they go on while every other thread computes or waits.
-static REQUESTS: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| crate::system::runtime("store", || ()));
+static REQUESTS: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| base::system::runtime("store", || ()));
 
 #[derive(Debug, Clone)]
 pub struct Remote {
-    pub(super) objects: Arc<CheckedStore>,
-    pub(super) bucket: ObjectStoreUrl,
+    pub(crate) objects: Arc<CheckedStore>,
+    pub(crate) bucket: ObjectStoreUrl,
     folder: Key,
     scratch: PathBuf,
 }
@@ -85,7 +85,7 @@ impl Remote {
         })
     }
 
-    pub(super) fn key(&self, name: &str) -> Key {
+    pub(crate) fn key(&self, name: &str) -> Key {
         self.folder.clone().join(name)
     }
 
@@ -123,7 +123,7 @@ impl Remote {
     }
 
     /// Makes sure that the object's checksums are those of this file, so that each read can be checked by them.
-    pub(super) fn verify(&self, record: &FileRecord) -> Result<()> {
+    pub(crate) fn verify(&self, record: &FileRecord) -> Result<()> {
         let found = self.wait(&record.name, async move |objects, key| if_found(objects.describe(&key).await))?;
         let lost = || record.damaged("the store does not have it");
         let (bytes, blocks) = found.ok_or_else(lost)?;
@@ -159,7 +159,7 @@ impl Remote {
     }
 
     /// Ranges that lie close together share a request.
-    pub(super) fn read(&self, name: &str, ranges: Vec<Range<u64>>) -> Result<Vec<Bytes>> {
+    pub(crate) fn read(&self, name: &str, ranges: Vec<Range<u64>>) -> Result<Vec<Bytes>> {
         self.wait(name, async move |objects, key| Ok(objects.get_ranges(&key, &ranges).await?))
     }
 
@@ -195,7 +195,7 @@ impl Remote {
     }
 
     /// Does not wait. `then` is told how it went.
-    pub(super) fn remove(&self, name: &str, then: impl FnOnce(Result<()>) + Send + 'static) {
+    pub(crate) fn remove(&self, name: &str, then: impl FnOnce(Result<()>) + Send + 'static) {
         let (objects, key) = (self.objects.clone(), self.key(name));
         if let Ok(requests) = requests() {
             objects.forget(&key);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::parquet::arrow::ArrowWriter;
@@ -10,10 +11,9 @@ use datafusion::parquet::file::properties::WriterPropertiesBuilder;
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use parking_lot::Mutex;
 
-use super::cache::ColumnCache;
-use super::files::{DataFile, NewFile};
-use super::store::Store;
-use crate::error::Result;
+use crate::cache::ColumnCache;
+use crate::files::{DataFile, NewFile};
+use crate::store::Store;
 
 pub struct RowGroupWriter {
     file: Mutex<SerializedFileWriter<NewFile>>,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
 use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt64Array};
 use datafusion::arrow::compute::{cast, filter_record_batch, not};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -13,11 +14,10 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use itertools::{Either, Itertools};
 use roaring::RoaringTreemap;
 
-use super::files::DataFile;
-use super::store::Store;
-use super::table::{Table, TableFile};
-use super::writer::TableWriter;
-use crate::error::{Kind, Result};
+use crate::files::DataFile;
+use crate::store::Store;
+use crate::table::{Table, TableFile};
+use crate::writer::TableWriter;
 
 /// The extra column of [`Table::numbered`]. No user's name holds a control character.
 pub const ROW_NUMBER: &str = "\u{1}row";
@@ -50,7 +50,7 @@ impl DataFile {
 }
 
 impl Table {
-    pub(super) fn verify(&self, file: &TableFile) -> Result<()> {
+    pub(crate) fn verify(&self, file: &TableFile) -> Result<()> {
         file.data.verify().map_err(|error| match error.context(format!("table \"{}\"", self.name)) {
             error if error.kind == Kind::Damaged => error.hint("Restore it from a backup, or replace the table."),
             error => error,
@@ -69,7 +69,7 @@ impl Table {
         Self::new(&self.name, Arc::new(columns), self.files.clone())
     }
 
-    pub(super) fn scan_numbered(
+    pub(crate) fn scan_numbered(
         &self,
         projection: Option<&Vec<usize>>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {

@@ -18,11 +18,11 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 use object_store::ObjectMeta;
 
-use super::cache::ColumnCache;
-use super::cached_scan::CachedScan;
-use super::files::Place;
-use super::rows::ROW_NUMBER;
-use super::table::Table;
+use crate::cache::ColumnCache;
+use crate::cached_scan::CachedScan;
+use crate::files::Place;
+use crate::rows::ROW_NUMBER;
+use crate::table::Table;
 
 impl Table {
     /// The stored table behind a scan, if there is one.

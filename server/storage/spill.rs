@@ -5,12 +5,11 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use parking_lot::Mutex;
-
-use crate::error::{Kind, Result};
 
 /// One file for any number of batches. It is made at the first, has no name, and goes with its last holder.
 pub struct SpillFile {

@@ -8,17 +8,18 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::time::UNIX_EPOCH;
 
-use super::files::{DataFile, Place};
-use super::marks::Marks;
-use crate::error::{Error, Kind, Result};
+use base::error::{Error, Kind, Result};
+
+use crate::files::{DataFile, Place};
+use crate::marks::Marks;
 
 pub struct Store {
     root: PathBuf,
-    pub(super) place: Place,
-    pub(super) marks: Marks,
+    pub(crate) place: Place,
+    pub(crate) marks: Marks,
     /// Held for the life of the server. The system releases it however the process ends.
     _lock: File,
-    pub(super) files_opened: AtomicU64,
+    pub(crate) files_opened: AtomicU64,
 }
 
 impl Store {

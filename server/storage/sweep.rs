@@ -11,14 +11,14 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use base::error::Result;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use itertools::Itertools;
 
-use super::files::{DataFile, Place, is_data_file_name};
-use super::marks::names_in;
-use super::remote::Remote;
-use super::store::Store;
-use crate::error::Result;
+use crate::files::{DataFile, Place, is_data_file_name};
+use crate::marks::names_in;
+use crate::remote::Remote;
+use crate::store::Store;
 
 const SET_ASIDE: &str = "set-aside";
 const FILES_DESCRIBED: usize = 20;

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use base::names::fold_case;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::files::DataFile;
-use super::keys::{Key, Uniqueness};
-use crate::sql::fold_case;
+use crate::files::DataFile;
+use crate::keys::{Key, Uniqueness};
 
 const UNSETTLED: &str = "tessera.unsettled";
 
@@ -28,7 +28,7 @@ pub struct Table {
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
     /// The keys that have been checked in this version, whether each is unique, and until when that is believed.
-    pub(super) keys: Mutex<HashMap<Key, (Uniqueness, Option<std::time::Instant>)>>,
+    pub(crate) keys: Mutex<HashMap<Key, (Uniqueness, Option<std::time::Instant>)>>,
 }
 
 #[derive(Debug, Clone)]
@@ -54,7 +54,7 @@ impl Table {
         }
     }
 
-    pub(super) fn in_lower_case(columns: &Schema) -> SchemaRef {
+    pub(crate) fn in_lower_case(columns: &Schema) -> SchemaRef {
         let field = |field: &Arc<Field>| Field::new(fold_case(field.name()), field.data_type().clone(), true);
         Arc::new(Schema::new(columns.fields().iter().map(field).collect::<Vec<_>>()))
     }

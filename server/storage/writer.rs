@@ -2,21 +2,20 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use base::lanes::checkpoint;
+use base::types::{one_zero_and_one_nan, type_name};
 use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::ArrowWriter;
-
 use datafusion::parquet::basic::{Compression, ZstdLevel};
 use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use datafusion::parquet::schema::types::ColumnPath;
 
-use super::files::{DataFile, NewFile};
-use super::store::Store;
-use super::table::{Table, TableFile};
-use crate::error::{Kind, Result};
-use crate::lanes::checkpoint;
-use crate::sql::{one_zero_and_one_nan, type_name};
+use crate::files::{DataFile, NewFile};
+use crate::store::Store;
+use crate::table::{Table, TableFile};
 
 const ROW_GROUP_ROWS: usize = 131_072;
 const ROW_GROUP_BYTES: usize = 32 << 20;

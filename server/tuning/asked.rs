@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use router::{Aggregation, Conditions, Router, Star};
+use sql::Sql;
+use views::Demanded;
 
-use crate::sql::Sql;
-use crate::views::{Aggregation, Conditions, Demanded, Router, Star};
 use crate::workload::Entry;
 
 /// Beyond one per shape, about this many samples are bound in all.

@@ -1,9 +1,8 @@
 //! How often each table has changed of late, which is what its views would cost to keep up.
 
+use base::clock::Clock;
 use foldhash::HashMap;
 use parking_lot::Mutex;
-
-use crate::clock::Clock;
 
 /// Filling a table takes a few changes, which say nothing about its future.
 const FREE_CHANGES: f64 = 10.0;
@@ -35,7 +34,7 @@ impl Changes {
 
     fn faded(&self, table: &str) -> Counts {
         let (counts, now) = (self.by_table.lock().get(table).copied().unwrap_or_default(), (self.clock)());
-        let share = crate::clock::share_left_after(now - counts.at);
+        let share = base::clock::share_left_after(now - counts.at);
         Counts { rows: counts.rows * share, replacements: counts.replacements * share, at: now }
     }
 

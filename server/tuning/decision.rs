@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use views::ImportanceRecord;
 
-use super::asked::Asked;
-use crate::views::ImportanceRecord;
+use crate::asked::Asked;
 use crate::workload::Entry;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -91,7 +91,7 @@ pub struct CurvePoint {
 }
 
 /// `rows` has one figure for each of `asked`.
-pub(super) fn mean_rows(asked: &[Asked], rows: &[f64]) -> f64 {
+pub(crate) fn mean_rows(asked: &[Asked], rows: &[f64]) -> f64 {
     let weight: f64 = asked.iter().map(|query| query.weight).sum();
     if weight > 0.0 {
         asked.iter().zip(rows).map(|(query, rows)| query.weight * rows).sum::<f64>() / weight

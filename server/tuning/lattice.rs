@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use advisor::{Cuboid, FactSample, IdSet, MeasureSize};
+use base::error::Result;
+use base::values::is_ordered;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::Expr;
 use foldhash::HashMap;
 use itertools::Itertools;
-
-use crate::error::Result;
-use crate::sql::{Engine, Tables};
-use crate::views::{Definition, Function, Grain, JoinTree, Measure, Needs, is_ordered};
+use router::Needs;
+use sql::{Engine, Tables};
+use views::{Definition, Function, Grain, JoinTree, Measure};
 
 /// Columns that nobody has asked for are weighed only up to this many, and with this many values.
 const MAX_NEIGHBOURS: usize = 128;
@@ -21,11 +22,11 @@ const MAX_UNASKED_SUMS: usize = 16;
 /// spend this many on queries that nobody has asked.
 const SPECULATIVE_VALUES: u64 = 20_000_000;
 
-pub(super) fn affordable_columns(fact_rows: u64) -> usize {
+pub(crate) fn affordable_columns(fact_rows: u64) -> usize {
     (SPECULATIVE_VALUES / fact_rows.max(1)).clamp(2, 1_000) as usize
 }
 
-pub(super) struct Lattice {
+pub(crate) struct Lattice {
     pub fact: usize,
     pub tree: JoinTree,
     /// Those that the workload needs come first, and their neighbours after them.

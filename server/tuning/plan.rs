@@ -6,18 +6,20 @@ use std::sync::Arc;
 use advisor::{
     Cuboid, Demand, Estimator, FactSample, Filter, IdSet, Limits, Predicate, Selection, Strategy, Upkeep, ValueSet,
 };
+use base::error::{Error, Result};
+use builder::{Builder, Recipe};
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
 use itertools::Itertools;
+use router::{Conditions, Needs, Router};
+use sql::Tables;
+use views::{Definition, Demanded};
 
-use super::asked::Asked;
-use super::changes::Changes;
-use super::decision::{CurvePoint, Rival, Step};
-use super::lattice::{Lattice, affordable_columns};
-use super::sample;
-use crate::error::{Error, Result};
-use crate::sql::Tables;
-use crate::views::{Builder, Conditions, Definition, Demanded, Needs, Recipe, Router};
+use crate::asked::Asked;
+use crate::changes::Changes;
+use crate::decision::{CurvePoint, Rival, Step};
+use crate::lattice::{Lattice, affordable_columns};
+use crate::sample;
 
 /// Building a view costs about this many queries on the base tables.
 const BUILD_IN_QUERIES: f64 = 2.0;
@@ -189,7 +191,7 @@ impl Planner<'_> {
 
     fn upkeep(&self, lattice: &Lattice, build_cost: f64) -> Upkeep {
         let builds = self.changes.builds_caused(&lattice.tree.fact, true) + f64::from(self.goal.counts_building);
-        let of_dimension = |join: &crate::views::Join| {
+        let of_dimension = |join: &views::Join| {
             let reads_it =
                 |attribute: &usize| lattice.tree.reaching([&lattice.attributes[*attribute]]).join(&join.role).is_some();
             let cost = Some(build_cost * self.changes.builds_caused(&join.table, false)).filter(|cost| *cost > 0.0)?;

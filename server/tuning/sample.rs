@@ -1,24 +1,24 @@
 //! Draws a uniform sample of a fact table's rows, joined and coded. The same rows give the same sample.
 
 use advisor::CodedRows;
+use base::error::Result;
+use base::values::coded_column;
 use datafusion::arrow::compute::concat_batches;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use rayon::prelude::*;
+use sql::{Effort, Engine, Now, Tables};
+use storage::in_memory;
 
-use super::lattice::Lattice;
-use crate::error::Result;
-use crate::sql::{Effort, Engine, Now, Tables};
-use crate::storage::in_memory;
-use crate::views::coded_column;
+use crate::lattice::Lattice;
 
 /// Skew is estimated better from more rows, and those are affordable where the attributes are few.
 const SAMPLE_VALUES: usize = 3 << 20;
 const FEWEST_ROWS: usize = 1 << 17;
 const MOST_ROWS: usize = 3 * FEWEST_ROWS;
 
-pub(super) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) -> Result<CodedRows> {
+pub(crate) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) -> Result<CodedRows> {
     let (tree, fact_rows) = (&lattice.tree, tables[&lattice.tree.fact].rows as f64);
     if lattice.attributes.is_empty() {
         return Ok(CodedRows { columns: Vec::new(), rows: 1, weight: fact_rows.max(1.0) });

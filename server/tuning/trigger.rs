@@ -6,8 +6,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-
-use crate::views::{View, ViewId};
+use views::{View, ViewId};
 
 /// One shape must miss this often, or all shapes together this often.
 const MISSES_OF_A_SHAPE: f64 = 3.0;

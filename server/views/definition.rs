@@ -5,6 +5,10 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use base::names::quote;
+use base::types::type_name;
+use base::values::is_ordered;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, DFSchema, DFSchemaRef};
@@ -13,14 +17,12 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, ident, lit
 use foldhash::HashMap;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
+use sql::functions::Numbering;
+use sql::{Engine, Tables};
 
-use super::grain::Grain;
-use super::measure::{Function, Measure};
-use super::star::{Join, JoinTree};
-use super::values::is_ordered;
-use crate::error::{Kind, Result};
-use crate::sql::functions::Numbering;
-use crate::sql::{Engine, Tables, quote, type_name};
+use crate::grain::Grain;
+use crate::join_tree::{Join, JoinTree};
+use crate::measure::{Function, Measure};
 
 #[derive(Debug)]
 pub struct Definition {
@@ -58,13 +60,13 @@ struct JoinRecord {
     keys: Vec<(String, String)>,
 }
 
-pub(super) const ROW_COUNT: &str = "n";
+pub const ROW_COUNT: &str = "n";
 
-pub(super) fn attribute_column(index: usize) -> Expr {
+pub fn attribute_column(index: usize) -> Expr {
     ident(format!("a{index}"))
 }
 
-pub(super) fn measure_column(index: usize) -> Expr {
+pub fn measure_column(index: usize) -> Expr {
     ident(format!("m{index}"))
 }
 
@@ -107,20 +109,20 @@ impl Definition {
         }
     }
 
-    pub(super) fn measure(&self, function: Function, argument: &Expr) -> Option<usize> {
+    pub fn measure(&self, function: Function, argument: &Expr) -> Option<usize> {
         self.measures.iter().position(|measure| measure.function == function && measure.argument == *argument)
     }
 
     /// The finest attribute that keeps `column` in whole periods of `grain`.
-    pub(super) fn time_attribute(&self, column: &Column, grain: Grain) -> Option<usize> {
+    pub fn time_attribute(&self, column: &Column, grain: Grain) -> Option<usize> {
         self.times.iter().find(|(own, finer, _)| own == column && finer.divides(grain)).map(|time| time.2)
     }
 
-    pub(super) fn has_times(&self) -> bool {
+    pub fn has_times(&self) -> bool {
         !self.times.is_empty()
     }
 
-    pub(super) fn keeps_time(&self, column: &Column) -> bool {
+    pub fn keeps_time(&self, column: &Column) -> bool {
         self.times.iter().any(|(own, ..)| own == column)
     }
 
@@ -157,13 +159,13 @@ impl Definition {
     }
 
     /// Computes the view's rows from fact rows that are already joined.
-    pub(super) fn aggregate(&self, joined: LogicalPlanBuilder, numbering: &Arc<Numbering>) -> Result<LogicalPlan> {
+    pub fn aggregate(&self, joined: LogicalPlanBuilder, numbering: &Arc<Numbering>) -> Result<LogicalPlan> {
         let (grouped, aggregated) = named_columns(&self.attributes, &self.measures, numbering);
         Ok(joined.aggregate(grouped, aggregated)?.build()?)
     }
 
     /// The aggregates that merge rows of the view: first its row count, then each measure.
-    pub(super) fn merges(&self) -> Vec<Expr> {
+    pub fn merges(&self) -> Vec<Expr> {
         let merge = |(index, measure): (usize, &Measure)| {
             let sibling = |function| self.measure(function, &measure.argument).map(measure_column).unwrap_or_default();
             measure.function.merge(measure_column(index), sibling)
@@ -172,7 +174,7 @@ impl Definition {
     }
 
     /// Merges rows of the view so that each group is there once.
-    pub(super) fn merged(&self, rows: LogicalPlanBuilder) -> Result<LogicalPlan> {
+    pub fn merged(&self, rows: LogicalPlanBuilder) -> Result<LogicalPlan> {
         Ok(rows.aggregate((0..self.attributes.len()).map(attribute_column), self.merges())?.build()?)
     }
 
@@ -221,7 +223,7 @@ impl Definition {
     }
 
     /// Whether rows that were stored under this record may hold values that have since been corrected.
-    pub(super) fn is_outdated_in(&self, record: &DefinitionRecord) -> bool {
+    pub fn is_outdated_in(&self, record: &DefinitionRecord) -> bool {
         let is_exact =
             |expr: &Expr| Engine::type_of(expr, &self.source).is_ok_and(|own| own.is_integer() || own.is_decimal());
         let may_differ = |part: &Expr| {

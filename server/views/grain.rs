@@ -1,13 +1,12 @@
 //! Time grains. An expression that is constant within each month can be computed from a view that
 //! keeps only the month, by putting the month's first instant in place of the column.
 
+use base::types::is_utc;
 use chrono::{DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
-
-use crate::sql::functions::{date_trunc, finest_unit};
-use crate::sql::is_utc;
+use sql::functions::{date_trunc, finest_unit};
 
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
@@ -36,7 +35,7 @@ const NAMES: [(Grain, &str); 7] = [
 
 /// How many of the type's units make a day. `None` unless it is a date, or a timestamp whose days
 /// are all alike: one without a zone, or in UTC.
-pub(super) fn ticks_per_day(data_type: &DataType) -> Option<i128> {
+pub fn ticks_per_day(data_type: &DataType) -> Option<i128> {
     match data_type {
         DataType::Date32 => Some(1),
         DataType::Timestamp(unit, zone) if is_utc(zone.as_deref()) => Some(match unit {
@@ -49,19 +48,19 @@ pub(super) fn ticks_per_day(data_type: &DataType) -> Option<i128> {
     }
 }
 
-pub(super) fn instant(ticks: i128, per_day: i128) -> Option<NaiveDateTime> {
+pub fn instant(ticks: i128, per_day: i128) -> Option<NaiveDateTime> {
     let nanos = ticks.checked_mul(NANOS_PER_DAY / per_day)?;
     let seconds = nanos.div_euclid(1_000_000_000).try_into().ok()?;
     Some(DateTime::from_timestamp(seconds, nanos.rem_euclid(1_000_000_000) as u32)?.naive_utc())
 }
 
 /// The first tick that is not before a whole second.
-pub(super) fn ticks(instant: NaiveDateTime, per_day: i128) -> i128 {
+pub fn ticks(instant: NaiveDateTime, per_day: i128) -> i128 {
     -(-i128::from(instant.and_utc().timestamp()) * per_day).div_euclid(86_400)
 }
 
 /// The unit and the operand of `date_trunc` or `date_part`.
-pub(super) fn unit_call<'a>(expr: &'a Expr, function: &str) -> Option<(&'a str, &'a Expr)> {
+pub fn unit_call<'a>(expr: &'a Expr, function: &str) -> Option<(&'a str, &'a Expr)> {
     let Expr::ScalarFunction(call) = expr else { return None };
     let [unit, operand] = &call.args[..] else { return None };
     Some((unit.as_literal().filter(|_| call.name() == function)?.try_as_str()??, operand))
@@ -78,12 +77,12 @@ fn only_truncates(expr: &Expr) -> bool {
 }
 
 impl Grain {
-    pub(super) fn named(unit: &str) -> Option<Self> {
+    pub fn named(unit: &str) -> Option<Self> {
         NAMES.iter().find(|(_, name)| *name == unit).map(|(grain, _)| *grain)
     }
 
     /// Whether each period of `coarser` is made of whole periods of this grain. Weeks straddle months.
-    pub(super) fn divides(self, coarser: Self) -> bool {
+    pub fn divides(self, coarser: Self) -> bool {
         self == coarser || (self < coarser && self != Self::Week)
     }
 
@@ -104,7 +103,7 @@ impl Grain {
     }
 
     /// The first start of a period that is not before `at`.
-    pub(super) fn ceil(self, at: NaiveDateTime) -> Option<NaiveDateTime> {
+    pub fn ceil(self, at: NaiveDateTime) -> Option<NaiveDateTime> {
         let start = self.floor(at)?;
         match self {
             _ if start == at => Some(at),
@@ -120,7 +119,7 @@ impl Grain {
     }
 
     /// The coarsest grain at which every one of these instants starts a period.
-    pub(super) fn aligned_with(instants: &[Option<NaiveDateTime>]) -> Self {
+    pub fn aligned_with(instants: &[Option<NaiveDateTime>]) -> Self {
         let aligns = |grain: &Self| instants.iter().all(|at| at.is_some_and(|at| grain.floor(at) == Some(at)));
         NAMES.iter().map(|(grain, _)| *grain).find(aligns).unwrap_or(Self::Instant)
     }

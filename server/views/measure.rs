@@ -1,17 +1,13 @@
-//! The partial aggregates that a view stores, and which of them each SQL aggregate is made of.
+//! The partial aggregates that a view stores, and how they merge.
 
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::DFSchema;
 use datafusion::functions_aggregate::expr_fn::{bit_and, bit_or, bool_and, bool_or, count, max, min, sum, var_pop};
-use datafusion::logical_expr::expr::{AggregateFunction, Case};
+use datafusion::logical_expr::expr::Case;
 use datafusion::logical_expr::{Expr, Operator, cast};
 use serde::{Deserialize, Serialize};
-
-use super::values::is_ordered;
-use crate::sql::functions::{self, Numbering, Spread};
-use crate::sql::{Engine, type_name};
+use sql::functions::{self, Numbering, Spread};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,13 +38,18 @@ const SELF_MERGING: [(Function, &str, Aggregate); 6] = [
 ];
 
 impl Function {
+    /// The function of this SQL name, if it ignores repeats.
+    pub fn self_merging(name: &str) -> Option<Self> {
+        SELF_MERGING.iter().find(|(_, known, _)| *known == name).map(|(function, ..)| *function)
+    }
+
     /// The aggregate itself, for those that ignore repeats and so merge by being applied again.
-    pub(super) fn reapplied(self, parts: Expr) -> Option<Expr> {
+    pub fn reapplied(self, parts: Expr) -> Option<Expr> {
         SELF_MERGING.iter().find(|(function, ..)| *function == self).map(|(_, _, call)| call(parts))
     }
 
     /// The aggregate that merges stored parts. `sibling` finds another measure of the same argument.
-    pub(super) fn merge(self, parts: Expr, sibling: impl Fn(Self) -> Expr) -> Expr {
+    pub fn merge(self, parts: Expr, sibling: impl Fn(Self) -> Expr) -> Expr {
         match self {
             Self::Count | Self::Sum => sum(parts),
             Self::Variance => {
@@ -96,7 +97,7 @@ impl Measure {
     }
 
     /// The aggregate that computes it from base rows.
-    pub(super) fn aggregate(&self, numbering: &Arc<Numbering>) -> Expr {
+    pub fn aggregate(&self, numbering: &Arc<Numbering>) -> Expr {
         let argument = self.argument.clone();
         match self.function {
             Function::Count => count(argument),
@@ -122,87 +123,13 @@ impl Measure {
     }
 }
 
-/// An aggregate as a query asks for it.
-pub(super) enum Call<'a> {
-    /// `grouping()`, which reads no rows.
-    Grouping,
-    /// Repeated rows do not change it, so it runs unchanged on a view that has its arguments.
-    OverAttributes(&'a AggregateFunction),
-    FromParts {
-        result: Outcome,
-        argument: &'a Expr,
-        filter: Option<&'a Expr>,
-    },
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Outcome {
-    Merged(Function),
-    Average,
-    Spread(Spread),
-}
-
-impl Outcome {
-    pub fn function(self) -> Function {
-        match self {
-            Self::Merged(function) => function,
-            Self::Average => Function::Sum,
-            Self::Spread(_) => Function::Variance,
-        }
-    }
-}
-
-impl<'a> Call<'a> {
-    /// The error says why no view can serve it.
-    pub fn of(aggregate: &'a Expr, schema: &DFSchema) -> Result<Self, String> {
-        let Expr::AggregateFunction(call) = aggregate else { return Err("it is not a plain aggregate".to_owned()) };
-        let (name, params) = (call.func.name(), &call.params);
-        let self_merging = SELF_MERGING.iter().find(|(_, known, _)| *known == name).map(|(function, ..)| *function);
-        let result = match (name, params.distinct, self_merging) {
-            ("grouping", ..) => return Ok(Self::Grouping),
-            (.., Some(function)) => Outcome::Merged(function),
-            ("count", true, _) if params.args.len() == 1 => Outcome::Merged(Function::Distinct),
-            ("count" | "sum" | "avg" | "median" | "var" | "var_pop" | "stddev" | "stddev_pop" | "bit_xor", true, _) => {
-                return Ok(Self::OverAttributes(call));
-            }
-            ("array_agg" | "string_agg", true, _) if !params.order_by.is_empty() => {
-                return Ok(Self::OverAttributes(call));
-            }
-            ("approx_distinct", ..) => return Ok(Self::OverAttributes(call)),
-            ("count", ..) => Outcome::Merged(Function::Count),
-            ("sum", ..) => Outcome::Merged(Function::Sum),
-            ("avg", ..) => Outcome::Average,
-            (_, false, _) if let Some(spread) = Spread::named(name) => Outcome::Spread(spread),
-            _ => {
-                return Err(format!(
-                    "{name}() cannot be rebuilt from partial results; views serve sum, count, avg, min, max, variance, \
-                     stddev, bool_and, bool_or and count(DISTINCT)"
-                ));
-            }
-        };
-        let [argument] = &params.args[..] else {
-            return Err(format!("{name}() of several arguments is not served; pass one"));
-        };
-        let argument_type = Engine::type_of(argument, schema).map_err(|error| error.message)?;
-        let fits = match result.function() {
-            Function::Count => true,
-            Function::Sum | Function::Variance => argument_type.is_numeric() && is_ordered(&argument_type),
-            _ => is_ordered(&argument_type),
-        };
-        if !fits {
-            return Err(format!("{name}() of a {} is not served; cast it to a number", type_name(&argument_type)));
-        }
-        Ok(Self::FromParts { result, argument, filter: params.filter.as_deref() })
-    }
-}
-
-pub(super) fn spread_of_parts(spread: Spread, sum: Expr, count: Expr, variance: Expr) -> Expr {
+pub fn spread_of_parts(spread: Spread, sum: Expr, count: Expr, variance: Expr) -> Expr {
     let count = cast(count, DataType::Float64);
     functions::merged_spread(spread, cast(sum, DataType::Float64) / count.clone(), count, variance)
 }
 
 /// An aggregate with a FILTER is the plain aggregate of this.
-pub(super) fn only_where(filter: Option<&Expr>, value: Expr) -> Expr {
+pub fn only_where(filter: Option<&Expr>, value: Expr) -> Expr {
     match filter {
         Some(filter) => Expr::Case(Case::new(None, vec![(Box::new(filter.clone()), Box::new(value))], None)),
         None => value,

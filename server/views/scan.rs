@@ -4,8 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use base::error::Result;
+use base::types::conformed;
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
-
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::project_schema;
@@ -16,15 +17,13 @@ use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use storage::ColumnCache;
 
-use super::view::{Contents, Piece};
-use crate::error::Result;
-use crate::sql::conformed;
-use crate::storage::ColumnCache;
+use crate::view::{Contents, Piece};
 
 /// Some pieces of a view.
 #[derive(Clone)]
-pub(super) struct PieceScan {
+pub struct PieceScan {
     pub contents: Arc<Contents>,
     pub cache: Arc<ColumnCache>,
     pub pieces: Vec<Piece>,
@@ -45,7 +44,7 @@ pub fn reads_fragments(scan: &TableScan) -> bool {
 
 impl Contents {
     /// The pieces of these fragments, with neighbours in one row group joined.
-    pub(super) fn pieces_of(&self, fragments: &[usize]) -> Vec<Piece> {
+    pub fn pieces_of(&self, fragments: &[usize]) -> Vec<Piece> {
         let mut pieces: Vec<Piece> = fragments.iter().flat_map(|&fragment| &self.pieces[fragment]).copied().collect();
         pieces.sort_unstable_by_key(|piece| (piece.file, piece.row_group, piece.offset));
         pieces.dedup_by(|next, last| {
@@ -58,7 +57,7 @@ impl Contents {
     }
 
     /// Some columns of a piece, as they are stored: text is dictionary-coded.
-    pub(super) fn read(&self, cache: &ColumnCache, piece: Piece, columns: &[usize]) -> Result<Vec<ArrayRef>> {
+    pub fn read(&self, cache: &ColumnCache, piece: Piece, columns: &[usize]) -> Result<Vec<ArrayRef>> {
         let read = |&column: &usize| cache.column(&self.files[piece.file], piece.row_group, column);
         columns.iter().map(|column| Ok(read(column)?.slice(piece.offset, piece.rows))).collect()
     }

@@ -5,15 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use advisor::{FragmentTree, Layout, Predicate, Strategy, Test};
+use base::error::{Kind, Result};
+use base::values::set_sql;
 use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
+use sql::{Engine, Tables};
+use storage::{DataFile, FileRecord, Store};
 
-use super::conditions::Demanded;
-use super::definition::{Definition, DefinitionRecord};
-use super::values::set_sql;
-use crate::error::{Kind, Result};
-use crate::sql::{Engine, Tables};
-use crate::storage::{DataFile, FileRecord, Store};
+use crate::definition::{Definition, DefinitionRecord};
+use crate::filter::Demanded;
+
+/// Each file adds a piece to the fragments that it touches, and a query pays for each piece.
+pub const MOST_FILES: usize = 6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ViewId(pub u32);
@@ -45,22 +48,22 @@ pub struct Usage {
 #[derive(Debug)]
 pub struct Contents {
     /// The version of each role's table from which the rows were computed.
-    pub(super) versions: Vec<u64>,
+    pub versions: Vec<u64>,
     pub tree: FragmentTree,
     /// Where each fragment's rows are. A group may appear in several pieces, which queries merge.
-    pub(super) pieces: Vec<Vec<Piece>>,
-    pub(super) files: Vec<Arc<DataFile>>,
+    pub pieces: Vec<Vec<Piece>>,
+    pub files: Vec<Arc<DataFile>>,
     /// The values that bitmaps hold by number, in order.
-    pub(super) numbering: Vec<Arc<DataFile>>,
+    pub numbering: Vec<Arc<DataFile>>,
     /// The workload's predicates when the view was cut, the most important first.
     pub importances: Arc<[ImportanceRecord]>,
     /// The mean rows that the workload read from it when it was cut.
     pub expected_rows: f64,
     /// The reads of each fragment since it was cut. Changes keep the fragments, and so share these.
-    pub(super) fragment_hits: Arc<[AtomicU64]>,
+    pub fragment_hits: Arc<[AtomicU64]>,
 }
 
-pub(super) fn no_hits(fragments: usize) -> Arc<[AtomicU64]> {
+pub fn no_hits(fragments: usize) -> Arc<[AtomicU64]> {
     (0..fragments).map(|_| AtomicU64::new(0)).collect()
 }
 
@@ -72,7 +75,7 @@ pub struct FragmentSummary {
 
 /// A slice of one row group.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Piece {
+pub struct Piece {
     /// An index into [`Contents::files`].
     pub file: usize,
     pub row_group: usize,
@@ -99,6 +102,16 @@ impl Contents {
         self.pieces.len()
     }
 
+    pub fn has_many_files(&self) -> bool {
+        self.files.len().max(self.numbering.len()) > MOST_FILES
+    }
+
+    /// Whether so much has changed since it was cut that the cuts, and its first file, no longer fit.
+    pub fn is_outgrown(&self) -> bool {
+        let later: usize = self.pieces.iter().flatten().filter(|piece| piece.file > 0).map(|piece| piece.rows).sum();
+        later >= 1_024 && later as u64 * 4 > self.rows()
+    }
+
     pub fn data_files(&self) -> impl Iterator<Item = &Arc<DataFile>> {
         self.files.iter().chain(&self.numbering)
     }
@@ -115,7 +128,7 @@ impl Definition {
     }
 
     /// How a test of each attribute starts in SQL.
-    pub(super) fn subjects(&self) -> Vec<String> {
+    pub fn subjects(&self) -> Vec<String> {
         let subject = |attribute| match self.brief(attribute) {
             text if text.contains(' ') && !text.ends_with(')') && attribute.try_as_col().is_none() => {
                 format!("({text})")
@@ -125,7 +138,7 @@ impl Definition {
         self.attributes.iter().map(subject).collect()
     }
 
-    pub(super) fn test_sql(&self, subjects: &[String], test: &Test) -> String {
+    pub fn test_sql(&self, subjects: &[String], test: &Test) -> String {
         set_sql(&subjects[test.attribute], &test.values, self.schema.field(test.attribute).data_type())
     }
 }

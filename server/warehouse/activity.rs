@@ -2,10 +2,9 @@
 
 use std::collections::VecDeque;
 
+use base::clock;
 use serde::Serialize;
 use utoipa::ToSchema;
-
-use crate::clock;
 
 pub const INTERVAL_SECONDS: u64 = 10;
 const INTERVALS_KEPT: u64 = 360;
@@ -34,7 +33,7 @@ struct Counts {
 }
 
 #[derive(Default)]
-pub(super) struct RecentQueries(VecDeque<Counts>);
+pub(crate) struct RecentQueries(VecDeque<Counts>);
 
 impl RecentQueries {
     pub fn add(&mut self, now: f64, elapsed_ms: f64, on_views: bool) {

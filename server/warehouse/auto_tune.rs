@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use advisor::Strategy;
+use base::jobs::Status;
+use tuning::Triggers;
 
-use super::{Reselection, Warehouse};
-use crate::jobs::Status;
-use crate::tuning::Triggers;
+use crate::{Reselection, Warehouse};
 
 const PERIOD: Duration = Duration::from_secs(2);
 
 impl Warehouse {
-    pub(super) async fn keep_tuning(self: Arc<Self>) {
+    pub(crate) async fn keep_tuning(self: Arc<Self>) {
         let mut triggers = Triggers::default();
         let mut rest = PERIOD;
         loop {

@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
+use base::lanes::begin_commit;
+use base::names::fold_case;
+use builder::Delta;
+use catalog::{Snapshot, Writer};
 use itertools::Itertools;
+use storage::{Table, TableFile};
+use tuning::Change;
+use views::View;
 
-use super::Warehouse;
-use crate::catalog::{Snapshot, Writer};
-use crate::error::Result;
-use crate::lanes::begin_commit;
-use crate::sql::fold_case;
-use crate::storage::{Table, TableFile};
-use crate::tuning::Change;
-use crate::views::{Delta, View};
+use crate::Warehouse;
 
 /// A table's files after a change to some of its rows.
-pub(super) struct RowChange {
+pub(crate) struct RowChange {
     pub unchanged: Vec<TableFile>,
     pub added: Vec<TableFile>,
     pub removed: Vec<TableFile>,
@@ -23,7 +24,7 @@ pub(super) struct RowChange {
 impl Warehouse {
     /// Commits a change to some rows. `table` has the name and the columns that it will have.
     /// Views of which it is the fact table are brought up to date in the same commit.
-    pub(super) async fn change_rows(&self, table: &Table, change: RowChange) -> Result<Vec<String>> {
+    pub(crate) async fn change_rows(&self, table: &Table, change: RowChange) -> Result<Vec<String>> {
         let writer = self.catalog.writer().await;
         let mut draft = writer.draft();
         let is_retyped = draft.table(&table.key)?.schema != table.schema;
@@ -52,7 +53,7 @@ impl Warehouse {
     }
 
     /// Commits a new table, or one in the place of another.
-    pub(super) async fn put_table(&self, table: Table) -> Result<Vec<String>> {
+    pub(crate) async fn put_table(&self, table: Table) -> Result<Vec<String>> {
         let writer = self.catalog.writer().await;
         let (mut draft, key, rows) = (writer.draft(), table.key.clone(), table.rows);
         draft.tables.insert(key.clone(), Arc::new(table));

@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use base::error::Result;
+use base::lanes::briefly;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use router::{Route, Router};
+use sql::{Bound, Sql};
 
-use super::query::INLINE_TIME;
-use super::supervision::Work;
-use super::{Caller, Warehouse};
-use crate::error::Result;
-use crate::lanes::briefly;
-use crate::sql::{Bound, Sql};
-use crate::views::{Route, Router};
+use crate::query::INLINE_TIME;
+use crate::supervision::Work;
+use crate::{Caller, Warehouse};
 
 impl Warehouse {
     /// The names and types of a query's columns.

@@ -3,23 +3,25 @@
 use std::fs::File;
 use std::sync::Arc;
 
+use base::error::{Error, Kind, Result};
+use base::lanes::checkpoint;
+use base::names::fold_case;
+use base::types::type_name;
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, Float64Type, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::functions::math::expr_fn::abs;
 use datafusion::functions_aggregate::expr_fn::max;
 use datafusion::logical_expr::{Expr, cast, ident};
+use formats::ingest::{self, Options, Placement, Source, Upload};
 use serde::{Deserialize, Serialize};
+use sql::{Effort, Engine};
+use storage::{Table, TableFile, TableWriter};
 use utoipa::ToSchema;
 
-use super::change::RowChange;
-use super::supervision::Work;
-use super::{Caller, Warehouse};
-use crate::error::{Error, Kind, Result};
-use crate::ingest::{self, Options, Placement, Source, Upload};
-use crate::lanes::checkpoint;
-use crate::sql::{Effort, Engine, fold_case, type_name};
-use crate::storage::{Table, TableFile, TableWriter};
+use crate::change::RowChange;
+use crate::supervision::Work;
+use crate::{Caller, Warehouse};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -112,7 +114,7 @@ impl Warehouse {
     fn write_upload(&self, upload: Upload, target: Option<&Table>, dry_run: bool) -> Result<Written> {
         let Source { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
         let placement = Placement::new(&columns, target, &mut warnings)?;
-        crate::storage::check_storable(&placement.columns)?;
+        storage::check_storable(&placement.columns)?;
         let (mut writer, mut rows) = (TableWriter::new(&self.builder.store, &placement.columns), 0);
         let as_file_error = |error: Error| {
             if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidFile, ..error } } else { error }

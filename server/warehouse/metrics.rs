@@ -1,5 +1,6 @@
 //! What `/metrics` and `/activity` report.
 
+use base::clock::{self, Clock};
 use parking_lot::Mutex;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::Counter;
@@ -7,13 +8,12 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
+use router::Route;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Warehouse;
-use super::activity::{INTERVAL_SECONDS, Interval, RecentQueries};
-use crate::clock::{self, Clock};
-use crate::views::Route;
+use crate::Warehouse;
+use crate::activity::{INTERVAL_SECONDS, Interval, RecentQueries};
 
 /// The totals are since the server started.
 #[derive(Serialize, ToSchema)]
@@ -38,9 +38,9 @@ pub struct Metrics {
     since: f64,
     recent: Mutex<RecentQueries>,
     queries: Counter,
-    pub(super) failed_queries: Counter,
-    pub(super) prepared_queries: Counter,
-    pub(super) spilling_statements: Counter,
+    pub(crate) failed_queries: Counter,
+    pub(crate) prepared_queries: Counter,
+    pub(crate) spilling_statements: Counter,
     routes: Family<[(&'static str, &'static str); 1], Counter>,
     rows_scanned: Counter,
     rows_skipped: Counter,
@@ -48,12 +48,12 @@ pub struct Metrics {
     aggregates_kept_off_views: Counter,
     rows_kept_off_views: Counter,
     query_seconds: Histogram,
-    pub(super) rows_loaded: Counter,
-    pub(super) views_built: Counter,
+    pub(crate) rows_loaded: Counter,
+    pub(crate) views_built: Counter,
 }
 
 impl Metrics {
-    pub(super) fn new(clock: Clock) -> Self {
+    pub(crate) fn new(clock: Clock) -> Self {
         Self {
             since: clock(),
             clock,
@@ -73,7 +73,7 @@ impl Metrics {
         }
     }
 
-    pub(super) fn count_query(&self, routes: &[Route], use_views: bool, seconds: f64) {
+    pub(crate) fn count_query(&self, routes: &[Route], use_views: bool, seconds: f64) {
         let on_views = !routes.is_empty() && routes.iter().all(|route| route.view.is_some());
         self.recent.lock().add((self.clock)(), seconds * 1e3, on_views);
         self.queries.inc();

@@ -2,6 +2,13 @@
 
 use std::sync::Arc;
 
+use base::clock;
+use base::error::{Kind, Result};
+use base::jobs::Job;
+use base::names::fold_case;
+use base::types::type_name;
+use base::values::is_ordered;
+use catalog::Snapshot;
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::functions_aggregate::expr_fn::count;
@@ -9,16 +16,11 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use mining::{baskets, trees};
+use models::{self, Column, Findings, Model, ModelSummary, Supervisor, Training, scale_of};
+use sql::{Bound, Effort, Now, Sql};
 
-use super::supervision::Work;
-use super::{Caller, Warehouse};
-use crate::catalog::Snapshot;
-use crate::clock;
-use crate::error::{Kind, Result};
-use crate::jobs::Job;
-use crate::models::{self, Column, Findings, Model, ModelSummary, Supervisor, Training, scale_of};
-use crate::sql::{Bound, Effort, Now, Sql, fold_case, type_name};
-use crate::views::is_ordered;
+use crate::supervision::Work;
+use crate::{Caller, Warehouse};
 
 const MOST_FEATURES: usize = 1_024;
 /// Beside its Arrow arrays, a row of baskets is held as codes, and then as a pair.
@@ -147,8 +149,7 @@ impl Warehouse {
             Training::read(columns.iter().map(column).collect(), streams, &self.scratch()).await
         };
         let exprs = columns.iter().map(|(place, _)| source.expr(*place)).collect_vec();
-        let counts =
-            source.rows().aggregate(exprs.clone(), [count(lit(1i64)).alias(crate::storage::ROW_NUMBER)])?.build()?;
+        let counts = source.rows().aggregate(exprs.clone(), [count(lit(1i64)).alias(storage::ROW_NUMBER)])?.build()?;
         let (routed, aggregations) = self.router(&source.snapshot).route(&counts).await?;
         if let [only] = &aggregations[..]
             && only.view.is_some()

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use advisor::Strategy;
+use base::error::{Kind, Result};
+use base::jobs::Job;
 use itertools::Itertools;
+use router::{Conditions, Needs, Star};
 use serde::Serialize;
+use sql::{Now, Sql};
+use views::{Definition, Measure, View, ViewId};
 
-use super::supervision::Work;
-use super::{Caller, Warehouse};
-use crate::error::{Kind, Result};
-use crate::jobs::Job;
-use crate::sql::{Now, Sql};
-use crate::views::{Conditions, Definition, Measure, Needs, Star, View, ViewId};
+use crate::supervision::Work;
+use crate::{Caller, Warehouse};
 
 #[derive(Serialize)]
 struct Pinned {
@@ -116,6 +117,6 @@ impl Warehouse {
     }
 }
 
-fn unfit(reason: String) -> crate::error::Error {
+fn unfit(reason: String) -> base::error::Error {
     Kind::InvalidSql.error(format!("no view can hold this query: {reason}"))
 }

@@ -4,6 +4,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use base::error::{Error, Kind, Result};
+use base::lanes::briefly;
+use catalog::Snapshot;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -13,22 +16,20 @@ use datafusion::sql::sqlparser::ast::Statement;
 use futures::future::OptionFuture;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
+use router::{Aggregation, PreparedAnswer, Route, Router};
+use sql::{Bound, Effort, Now, Parsed, Sql, Template};
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
+use tuning::workload::Sighting;
+use views::reads_fragments;
 
-use super::supervision::{Supervision, Work};
-use super::{Caller, Warehouse};
-use crate::catalog::Snapshot;
-use crate::error::{Error, Kind, Result};
-use crate::lanes::briefly;
-use crate::sql::{Bound, Effort, Now, Parsed, Sql, Template};
-use crate::views::{Aggregation, PreparedAnswer, Route, Router, reads_fragments};
-use crate::workload::Sighting;
+use crate::supervision::{Supervision, Work};
+use crate::{Caller, Warehouse};
 
 /// Up to this many rows of views are read by one core.
 const SMALL_ROWS: u64 = 100_000;
 /// A thread that answers requests works on one for at most this long, and only on so much SQL.
-pub(super) const INLINE_TIME: Duration = Duration::from_millis(5);
+pub(crate) const INLINE_TIME: Duration = Duration::from_millis(5);
 const INLINE_SQL_BYTES: usize = 32 << 10;
 /// This much of a result is computed before any of it is sent, so that most errors still get their
 /// status, and a view that fails can be replaced by the base tables.
@@ -186,7 +187,7 @@ impl Warehouse {
         Ok((aggregations, rows))
     }
 
-    pub(super) async fn route(
+    pub(crate) async fn route(
         router: Router<'_>,
         plan: &LogicalPlan,
         use_views: bool,

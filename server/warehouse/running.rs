@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use base::error::{Error, Kind, Result};
+use base::lanes::Control;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use utoipa::ToSchema;
-
-use crate::error::{Error, Kind, Result};
-use crate::lanes::Control;
 
 /// Those that wait are counted too.
 const MOST_STATEMENTS: usize = 10_000;
@@ -38,7 +37,7 @@ pub struct Statement {
     pub protocol: Protocol,
     pub started: Instant,
     progress: Mutex<Progress>,
-    pub(super) stopped: CancellationToken,
+    pub(crate) stopped: CancellationToken,
 }
 
 #[derive(Default)]
@@ -58,12 +57,12 @@ struct List {
     statements: BTreeMap<u64, Arc<Statement>>,
 }
 
-pub(super) fn cancelled() -> Error {
+pub(crate) fn cancelled() -> Error {
     Kind::Cancelled.error("the statement was cancelled")
 }
 
 impl Running {
-    pub(super) fn add(&self, sql: &str, protocol: Protocol) -> Result<Arc<Statement>> {
+    pub(crate) fn add(&self, sql: &str, protocol: Protocol) -> Result<Arc<Statement>> {
         let sql = sql.chars().take(SQL_CHARACTERS_KEPT).collect();
         let mut list = self.0.lock();
         if list.statements.len() >= MOST_STATEMENTS {
@@ -83,7 +82,7 @@ impl Running {
         Ok(statement)
     }
 
-    pub(super) fn remove(&self, statement: &Statement) {
+    pub(crate) fn remove(&self, statement: &Statement) {
         // Its lane may go on to another statement, which a late cancel must not reach.
         *statement.progress.lock() = Progress { has_ended: true, ..Progress::default() };
         self.0.lock().statements.remove(&statement.id);
@@ -116,7 +115,7 @@ impl Statement {
     }
 
     /// Returns false if it is too late.
-    pub(super) fn stop(&self, reason: Error) -> bool {
+    pub(crate) fn stop(&self, reason: Error) -> bool {
         let mut progress = self.progress.lock();
         let is_in_time = !progress.has_ended && progress.lane.as_ref().is_none_or(|lane| lane.stop());
         if is_in_time {
@@ -126,12 +125,12 @@ impl Statement {
         is_in_time
     }
 
-    pub(super) fn reason_to_stop(&self) -> Option<Error> {
+    pub(crate) fn reason_to_stop(&self) -> Option<Error> {
         self.progress.lock().reason.clone()
     }
 
     /// Fails if it has been stopped.
-    pub(super) fn move_to(&self, lane: Option<&Arc<Control>>) -> Result<()> {
+    pub(crate) fn move_to(&self, lane: Option<&Arc<Control>>) -> Result<()> {
         let mut progress = self.progress.lock();
         progress.lane = lane.cloned();
         progress.reason.clone().map_or(Ok(()), Err)

@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use base::names::fold_case;
+use base::types::assigned;
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, new_null_array};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit, UInt64Type};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use formats::ingest::{check_name, clean_names};
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 use roaring::RoaringTreemap;
+use sql::{Destination, Effort, Now, Parsed, Rewrite, Write};
+use storage::{Table, TableFile, TableWriter, storable_type};
 
-use super::change::RowChange;
-use super::{Access, Answer, Warehouse};
-use crate::error::{Kind, Result};
-use crate::ingest::{check_name, clean_names};
-use crate::sql::{Destination, Effort, Now, Parsed, Rewrite, Write, assigned, fold_case};
-use crate::storage::{Table, TableFile, TableWriter, storable_type};
+use crate::change::RowChange;
+use crate::{Access, Answer, Warehouse};
 
 /// SQL's TIMESTAMP is stored in microseconds, which reach far beyond the year 2262.
-pub(super) fn declared_type(data_type: &DataType) -> DataType {
+pub(crate) fn declared_type(data_type: &DataType) -> DataType {
     match data_type {
         DataType::Timestamp(_, zone) => DataType::Timestamp(TimeUnit::Microsecond, zone.clone()),
         other => storable_type(other),
@@ -26,7 +28,7 @@ pub(super) fn declared_type(data_type: &DataType) -> DataType {
 
 impl Warehouse {
     /// The answer is one row: how many rows were written or removed.
-    pub(super) async fn execute_statement(&self, parsed: Parsed, access: Access, effort: Effort) -> Result<Answer> {
+    pub(crate) async fn execute_statement(&self, parsed: Parsed, access: Access, effort: Effort) -> Result<Answer> {
         let write = Write::of(&parsed)?;
         if access == Access::Read {
             return Err(Kind::Forbidden.error("this token may only read"));
@@ -47,12 +49,7 @@ impl Warehouse {
         Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
     }
 
-    async fn create(
-        &self,
-        create: crate::sql::Create<'_>,
-        parsed: &Parsed,
-        effort: Effort,
-    ) -> Result<(u64, Vec<String>)> {
+    async fn create(&self, create: sql::Create<'_>, parsed: &Parsed, effort: Effort) -> Result<(u64, Vec<String>)> {
         check_name(&create.table)?;
         let _lock = self.table_locks.lock(&create.table).await;
         let snapshot = self.snapshot();
@@ -88,7 +85,7 @@ impl Warehouse {
             names.iter().zip(types).map(|(name, data_type)| Field::new(name, data_type, true)).collect_vec(),
         ));
         let table = Table::new(&create.table, columns, Vec::new());
-        crate::storage::check_storable(&table.columns)?;
+        storage::check_storable(&table.columns)?;
         let files = match source {
             Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, effort).await?,
             None => Vec::new(),
@@ -195,8 +192,8 @@ impl Warehouse {
     }
 }
 
-fn as_sql_error(error: crate::error::Error) -> crate::error::Error {
-    crate::error::Error { kind: Kind::InvalidSql, ..error }
+fn as_sql_error(error: base::error::Error) -> base::error::Error {
+    base::error::Error { kind: Kind::InvalidSql, ..error }
 }
 
 fn column_places(table: &Table, names: &[String]) -> Result<Vec<usize>> {

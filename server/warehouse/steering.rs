@@ -1,8 +1,9 @@
 //! The tuner's settings, and its record.
 
-use super::Warehouse;
-use crate::error::Result;
-use crate::tuning::Decision;
+use base::error::Result;
+use tuning::Decision;
+
+use crate::Warehouse;
 
 impl Warehouse {
     /// A smaller budget drops views at once.

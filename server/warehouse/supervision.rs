@@ -4,16 +4,16 @@
 
 use std::sync::Arc;
 
+use base::error::{Error, Kind, Result, out_of_memory};
+use base::lanes::{Lane, Turn};
 use futures::future::OptionFuture;
+use sql::Effort;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::Warehouse;
-use super::running::{Protocol, Statement, cancelled};
-use crate::error::{Error, Kind, Result, out_of_memory};
-use crate::lanes::{Lane, Turn};
-use crate::sql::Effort;
+use crate::Warehouse;
+use crate::running::{Protocol, Statement, cancelled};
 
 /// Who sent a statement.
 #[derive(Clone)]
@@ -28,7 +28,7 @@ impl Caller {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Work {
+pub(crate) enum Work {
     Read,
     Write,
     /// It has no timeout.
@@ -36,7 +36,7 @@ pub(super) enum Work {
 }
 
 /// Dropping it ends the statement.
-pub(super) struct Supervision {
+pub(crate) struct Supervision {
     watch: Watch,
     work: Work,
     lane: Option<Lane>,
@@ -52,7 +52,7 @@ struct Watch {
 }
 
 impl Warehouse {
-    pub(super) fn supervise(self: &Arc<Self>, sql: &str, work: Work, caller: &Caller) -> Result<Supervision> {
+    pub(crate) fn supervise(self: &Arc<Self>, sql: &str, work: Work, caller: &Caller) -> Result<Supervision> {
         let statement = self.running.add(sql, caller.protocol)?;
         let deadline = Instant::now().checked_add(self.config.query_timeout).filter(|_| work != Work::Load);
         let watch = Watch { warehouse: self.clone(), statement, deadline, cancel: caller.cancel.clone() };

@@ -3,14 +3,13 @@
 
 use std::sync::{Arc, Weak};
 
+use base::names::fold_case;
 use foldhash::HashMap;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
-use crate::sql::fold_case;
-
 /// They are taken before the catalog's writer, and several in the order of their names.
 #[derive(Default)]
-pub(super) struct TableLocks(parking_lot::Mutex<HashMap<String, Weak<Mutex<()>>>>);
+pub(crate) struct TableLocks(parking_lot::Mutex<HashMap<String, Weak<Mutex<()>>>>);
 
 impl TableLocks {
     /// The table need not exist.

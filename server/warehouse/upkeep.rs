@@ -4,14 +4,15 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use base::error::{Kind, Result};
+use builder::{Delta, Recipe};
+use catalog::{Snapshot, Writer};
 use foldhash::HashMap;
+use storage::DataFile;
+use tuning::{Asked, bind_workload};
+use views::{Contents, View, ViewId};
 
-use super::Warehouse;
-use crate::catalog::{Snapshot, Writer};
-use crate::error::{Kind, Result};
-use crate::storage::DataFile;
-use crate::tuning::{Asked, bind_workload};
-use crate::views::{Contents, Delta, Recipe, View, ViewId};
+use crate::Warehouse;
 
 /// How often files are checked, and a build that failed for want of disk or memory is tried again.
 const PERIOD: Duration = Duration::from_secs(30);
@@ -24,7 +25,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(5);
 type Failures = HashMap<ViewId, (Vec<u64>, Kind)>;
 
 impl Warehouse {
-    pub(super) async fn keep_up(self: Arc<Self>) {
+    pub(crate) async fn keep_up(self: Arc<Self>) {
         let mut failures = Failures::default();
         let mut is_periodic = false;
         loop {
@@ -84,7 +85,7 @@ impl Warehouse {
     }
 
     /// Cuts a view for the queries that it can serve and that no other view does.
-    pub(super) fn recipe_for(&self, view: &View, asked: &[Asked], snapshot: &Snapshot) -> Recipe {
+    pub(crate) fn recipe_for(&self, view: &View, asked: &[Asked], snapshot: &Snapshot) -> Recipe {
         let router = self.router(snapshot);
         let servable =
             || asked.iter().filter(|query| query.star().is_some_and(|star| router.can_serve(star, &view.definition)));
@@ -96,7 +97,7 @@ impl Warehouse {
         Recipe::new(view.definition.clone(), view.strategy, filters)
     }
 
-    pub(super) async fn asked(&self, snapshot: &Snapshot) -> Vec<Asked> {
+    pub(crate) async fn asked(&self, snapshot: &Snapshot) -> Vec<Asked> {
         bind_workload(&self.workload.entries(), self.router(snapshot)).await
     }
 
@@ -152,7 +153,7 @@ impl Warehouse {
 
     /// A view that was built from the snapshot `then`, made current. Each row that was appended
     /// meanwhile is counted once, and after any other change the view is built again.
-    pub(super) async fn caught_up(
+    pub(crate) async fn caught_up(
         &self,
         view: Arc<View>,
         recipe: &Recipe,

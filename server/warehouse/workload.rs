@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use catalog::Snapshot;
+use router::Aggregation;
 use serde::{Deserialize, Serialize};
+use sql::Sql;
+use tuning::workload::{Entry, Sighting};
 use utoipa::ToSchema;
+use views::Relationship;
 
-use super::Warehouse;
-use crate::catalog::Snapshot;
-use crate::error::{Kind, Result};
-use crate::sql::Sql;
-use crate::views::{Aggregation, Relationship};
-use crate::workload::{Entry, Sighting};
+use crate::Warehouse;
 
 const MAX_FREQUENCY: f64 = 1e15;
 
@@ -49,7 +50,7 @@ impl Warehouse {
     }
 
     /// The aggregates of a query that is not run. It must have at least one.
-    pub(super) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<Aggregation>> {
+    pub(crate) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<Aggregation>> {
         let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
         if plan.get_parameter_names()?.is_empty() {
             self.engine.analyze(plan.clone())?;

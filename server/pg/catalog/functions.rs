@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use base::names::{fold_case, quote};
 use regex::RegexBuilder;
 use rusqlite::functions::{Context, FunctionFlags};
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, Error, Result};
+use storage::Table;
 
 use super::relations::{TYPES, sql_name};
-use crate::pg::parameters::array_members;
-use crate::pg::settings::{SERVER_VERSION, Settings};
-use crate::sql::{fold_case, quote};
-use crate::storage::Table;
+use crate::parameters::array_members;
+use crate::settings::{SERVER_VERSION, Settings};
 
 pub(super) const CURRENT_SCHEMA: &str = "current_schema";
 /// What the translation calls in place of PostgreSQL's operators and casts.

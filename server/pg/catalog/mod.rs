@@ -11,23 +11,23 @@ mod translate;
 
 use std::ops::ControlFlow;
 
+use base::error::Error;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::sql::sqlparser::ast::{Expr, ObjectName, Query, Statement, visit_expressions, visit_relations};
 use datafusion::sql::sqlparser::dialect::PostgreSqlDialect;
 use datafusion::sql::sqlparser::parser::Parser;
+use sql::{Sql, Tables};
 use tokio_util::sync::CancellationToken;
 
-use super::failure::Outcome;
-use super::settings::Settings;
-use crate::error::Error;
-use crate::sql::{Sql, Tables};
+use crate::failure::Outcome;
+use crate::settings::Settings;
 
 const SCHEMAS: [&str; 2] = ["pg_catalog", "information_schema"];
 /// Clients' catalog queries have a few thousand. The translation recurses, so a limit is needed.
 const MOST_TOKENS: usize = 8_192;
 
 /// The query, if it reads the catalog, or reads no table and asks about the connection.
-pub(super) fn recognise(sql: &Sql, tables: &Tables) -> Option<Box<Query>> {
+pub(crate) fn recognise(sql: &Sql, tables: &Tables) -> Option<Box<Query>> {
     let text = sql.text.to_ascii_lowercase();
     ["pg_", "information_schema", "version", "current_", "user"].iter().find(|word| text.contains(**word))?;
     let tokens = sql.tokens().ok().filter(|tokens| tokens.len() <= MOST_TOKENS)?;
@@ -56,7 +56,7 @@ pub(super) fn recognise(sql: &Sql, tables: &Tables) -> Option<Box<Query>> {
     (reads_the_catalog || (asks_about_connection && !reads_a_table)).then_some(query)
 }
 
-pub(super) async fn answer(query: Box<Query>, tables: Tables, settings: Settings) -> Outcome<RecordBatch> {
+pub(crate) async fn answer(query: Box<Query>, tables: Tables, settings: Settings) -> Outcome<RecordBatch> {
     let abandoned = CancellationToken::new();
     let _stop_when_dropped = abandoned.clone().drop_guard();
     let work = move || run::run(&translate::to_sqlite(*query), &tables, settings, abandoned);

@@ -7,11 +7,11 @@ use datafusion::arrow::datatypes::DataType;
 use itertools::Itertools;
 use pgwire::api::Type;
 use rusqlite::{Connection, Result, params};
+use sql::Tables;
+use storage::Table;
 
-use crate::pg::results::{pg_type, type_modifier, type_size};
-use crate::pg::settings::Settings;
-use crate::sql::Tables;
-use crate::storage::Table;
+use crate::results::{pg_type, type_modifier, type_size};
+use crate::settings::Settings;
 
 const DEFINITIONS: &str = include_str!("relations.sql");
 const FIRST_USER_OID: u32 = 16_384;

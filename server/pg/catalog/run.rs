@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use base::error::Error;
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use itertools::Itertools;
 use rusqlite::config::DbConfig;
@@ -10,15 +11,14 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::limits::Limit;
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, params_from_iter};
+use sql::Tables;
 use tokio_util::sync::CancellationToken;
 
 use super::functions::{self, Facts, as_text};
 use super::relations;
 use super::translate::Translated;
-use crate::error::Error;
-use crate::pg::failure::{Failure, NOT_SUPPORTED, Outcome};
-use crate::pg::settings::Settings;
-use crate::sql::Tables;
+use crate::failure::{Failure, NOT_SUPPORTED, Outcome};
+use crate::settings::Settings;
 
 const LONGEST_RUN: Duration = Duration::from_secs(10);
 const STEPS_BETWEEN_CHECKS: i32 = 1_000;

@@ -7,10 +7,10 @@ use datafusion::sql::sqlparser::ast::{
     AccessExpr, BinaryOperator, CastKind, DataType, Expr, Function, FunctionArguments, Ident, Query, Select,
     SelectItem, SetExpr, Subscript, UnaryOperator, Value, ValueWithSpan, VisitMut, VisitorMut,
 };
+use sql::call;
 
 use super::functions::{self, CURRENT_SCHEMA, HAS_MEMBER, MATCHES, MEMBER, TABLE_NAME};
 use super::{empty, relations, schema_and_name};
-use crate::sql::call;
 
 type Step = ControlFlow<Infallible>;
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::functions_aggregate::array_agg::array_agg_udaf;
@@ -16,7 +17,6 @@ use super::calls::{Call, EXACT, typed_call};
 use super::scope::{Hoisted, Scope};
 use super::typing::Typed;
 use super::{Binder, invalid, paging, refuse_if};
-use crate::error::Result;
 
 const DEPENDS_ON_ORDER: &[&str] = &[
     "any_value",

@@ -1,5 +1,6 @@
 //! Calls of functions: their clauses and arguments, and the scalar ones among them.
 
+use base::error::{Error, Result};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::arguments::{ArgumentName, resolve_function_arguments};
@@ -16,8 +17,7 @@ use super::delegate::stand_in;
 use super::scope::{Hoisted, Scope};
 use super::typing::{self, Shown, TIMESTAMP, Typed, UTC};
 use super::{Binder, expr, invalid, refuse_if, signatures, unsupported};
-use crate::error::{Error, Result};
-use crate::sql::{Now, is_constant};
+use crate::{Now, is_constant};
 
 /// These return one of their arguments, so those are brought to one type.
 const CHOOSERS: &[&str] = &["coalesce", "nvl", "nullif", "greatest", "least"];
@@ -163,7 +163,7 @@ impl Binder<'_> {
             ("if" | "iif", 2 | 3) => expr::choice(None, vec![arguments.remove(0).condition(&call.name)?], arguments),
             ("date", 1) => Ok(arguments.remove(0).cast(&DataType::Date32)),
             ("map" | "make_map", count) => {
-                let node = crate::sql::call(&call.name, (0..count).map(stand_in));
+                let node = crate::call(&call.name, (0..count).map(stand_in));
                 self.over_stand_ins(node, arguments.into_iter().map(Typed::surfaced).collect())
             }
             (name, count) if is_built_in => Err(invalid(format!("{name} cannot take {count} arguments"))),

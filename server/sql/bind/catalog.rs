@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use base::error::{Error, Result};
+use base::names::fold_case;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::catalog::TableFunctionArgs;
 use datafusion::common::{DFSchema, TableReference, not_impl_err};
@@ -12,14 +14,12 @@ use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
 use datafusion::sql::planner::SqlToRel;
 use datafusion::sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
+use storage::Table;
 
 use super::typing::UTC;
 use super::{Tables, invalid};
-use crate::error::{Error, Result};
-use crate::sql::engine::{Engine, Now};
-use crate::sql::names::fold_case;
-use crate::sql::parse::{Parsed, at};
-use crate::storage::Table;
+use crate::engine::{Engine, Now};
+use crate::parse::{Parsed, at};
 
 /// FLOAT(n) counts binary digits, and a REAL has this many.
 const REAL_DIGITS: u64 = 24;

@@ -3,6 +3,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use base::error::{Kind, Result};
+use base::types::type_name;
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::TableReference;
 use datafusion::datasource::cte_worktable::CteWorkTable;
@@ -14,8 +16,7 @@ use itertools::Itertools;
 use super::scope::{Relation, Scope, Slot};
 use super::typing::{Shown, Typed};
 use super::{Binder, invalid, refuse_if};
-use crate::error::{Kind, Result};
-use crate::sql::{plans, shared, type_name};
+use crate::{plans, shared};
 
 /// A CTE that is used twice by the next, and so on, doubles the plan at each step.
 const MAX_RELATIONS: usize = 10_000;

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use base::error::{Error, Result};
 use datafusion::arrow::datatypes::Field;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -12,8 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, AccessExpr, BinaryOperator, Ident, V
 use super::scope::Scope;
 use super::typing::{self, Typed};
 use super::{Binder, literals, operators};
-use crate::error::{Error, Result};
-use crate::sql::Engine;
+use crate::Engine;
 
 impl Binder<'_> {
     pub(super) fn delegate(&mut self, node: &ast::Expr, scope: &Scope) -> Result<Typed> {

@@ -1,5 +1,7 @@
 //! Expressions: one arm for each kind of node.
 
+use base::error::{Kind, Result};
+use base::types::type_name;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::logical_expr::binary::like_coercion;
 use datafusion::logical_expr::expr::{Between, Case, Like};
@@ -12,8 +14,7 @@ use itertools::Itertools;
 use super::scope::{Scope, field_of};
 use super::typing::{self, INTERVAL, Typed, has_nanoseconds};
 use super::{Binder, invalid, literals, operators, refuse_if, unsupported};
-use crate::error::{Kind, Result};
-use crate::sql::{plans, type_name};
+use crate::plans;
 
 const MAX_REPEATED_TERMS: usize = 20_000;
 

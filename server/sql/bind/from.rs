@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{Column, DFSchema, JoinType, TableReference};
 use datafusion::datasource::provider_as_source;
@@ -15,8 +16,7 @@ use super::grouping::Origin;
 use super::scope::{Relation, Scope, Slot, table_name};
 use super::typing::Typed;
 use super::{Binder, invalid, refuse_if, unsupported};
-use crate::error::Result;
-use crate::sql::{call, is_constant, plans};
+use crate::{call, is_constant, plans};
 
 /// The scopes that a part of FROM can see.
 #[derive(Clone, Copy)]

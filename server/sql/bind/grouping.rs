@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use base::error::{Error, Kind, Result};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
@@ -10,14 +11,13 @@ use datafusion::functions_aggregate::expr_fn::{count, first_value};
 use datafusion::logical_expr::{Expr, GroupingSet, LogicalPlan, Union, lit};
 use datafusion::sql::sqlparser::ast::{self, GroupByExpr, GroupByWithModifier};
 use itertools::Itertools;
+use storage::{Key, Table, Uniqueness};
 
 use super::items::Item;
 use super::scope::{Calls, Hoisted, Scope, Slot};
 use super::typing::Typed;
 use super::{Binder, invalid, select, unsupported};
-use crate::error::{Error, Kind, Result};
-use crate::sql::plans;
-use crate::storage::{Key, Table, Uniqueness};
+use crate::plans;
 
 const MAX_SETS: usize = 4_096;
 

@@ -1,5 +1,6 @@
 //! The select list: its expressions, its wildcards, and the names of its results.
 
+use base::error::Result;
 use datafusion::arrow::array::{Array, StringArray};
 use datafusion::arrow::compute::ilike;
 use datafusion::arrow::datatypes::DataType;
@@ -13,7 +14,6 @@ use itertools::Itertools;
 use super::scope::{Found, Scope, Slot, field_of, table_name};
 use super::typing::Typed;
 use super::{Binder, invalid, refuse_if, unnest, unsupported};
-use crate::error::Result;
 
 #[derive(Clone)]
 pub(super) struct Item {

@@ -1,5 +1,6 @@
 //! Joins, and the columns that USING and NATURAL merge.
 
+use base::error::Result;
 use datafusion::common::JoinType;
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::{Expr, LogicalPlan, Operator};
@@ -10,8 +11,7 @@ use super::from::Around;
 use super::scope::{Found, Relation, Scope, Slot};
 use super::typing::{self, Typed};
 use super::{Binder, invalid, operators, refuse_if, unsupported};
-use crate::error::Result;
-use crate::sql::plans;
+use crate::plans;
 
 impl Binder<'_> {
     pub(super) fn written_join(&mut self, left: Relation, join: &Join, around: Around) -> Result<Relation> {

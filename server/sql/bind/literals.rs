@@ -1,5 +1,6 @@
 //! Literals. A number with a point keeps all its digits: `8.12` is the DECIMAL 8.12, which no DOUBLE is.
 
+use base::error::Result;
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Decimal128Type, DecimalType};
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -10,7 +11,6 @@ use itertools::Itertools;
 use super::scope::Scope;
 use super::typing::{Shown, Typed, parameter};
 use super::{Binder, invalid};
-use crate::error::Result;
 
 impl Binder<'_> {
     pub(super) fn literal(&mut self, node: &ast::Expr, value: &Value, scope: &Scope) -> Result<Typed> {

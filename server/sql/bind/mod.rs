@@ -41,6 +41,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::Arc;
 
+use base::error::{Error, Kind, Result};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Expr, LogicalPlan};
@@ -48,20 +49,19 @@ use datafusion::sql::sqlparser::ast::{self, Statement};
 use datafusion::sql::sqlparser::parser::Parser;
 use foldhash::HashMap;
 use itertools::Itertools;
-pub(super) use literals::{number as number_literal, with_literals_folded};
-pub(super) use typing::has_nanoseconds;
+pub(crate) use literals::{number as number_literal, with_literals_folded};
+use storage::{Table, Uniqueness};
+pub(crate) use typing::has_nanoseconds;
 
 use self::catalog::Catalog;
 use self::ctes::Cte;
 use self::grouping::{AssumedKey, Origin};
 use self::scope::{Relation, Scope, Slot};
 use self::typing::{Shown, Typed};
-use super::dialect::Tessera;
-use super::engine::Engine;
-use super::parse::{Parsed, Sql};
-use super::plans;
-use crate::error::{Error, Kind, Result};
-use crate::storage::{Table, Uniqueness};
+use crate::dialect::Tessera;
+use crate::engine::Engine;
+use crate::parse::{Parsed, Sql};
+use crate::plans;
 
 /// By lower-case name.
 pub type Tables = BTreeMap<String, Arc<Table>>;
@@ -83,7 +83,7 @@ pub struct Unverified {
 impl Unverified {
     pub async fn verified(self, engine: &Engine) -> Result<Bound> {
         for AssumedKey { table, key, otherwise } in self.keys {
-            match table.check_key(&key, engine).await? {
+            match engine.check_key(&table, &key).await? {
                 Uniqueness::Unique => {}
                 Uniqueness::Repeats => return Err(otherwise),
                 Uniqueness::Unknown(error) => return Err(error),
@@ -128,7 +128,7 @@ impl Engine {
         Ok(Unverified { bound, keys: binder.assumed_keys })
     }
 
-    pub(super) fn bind_type(&self, declared: &ast::DataType) -> Result<DataType> {
+    pub(crate) fn bind_type(&self, declared: &ast::DataType) -> Result<DataType> {
         Catalog { engine: self, tables: &Tables::new(), parsed: None }.data_type(declared)
     }
 
@@ -143,7 +143,7 @@ impl Engine {
     }
 }
 
-pub(super) fn unsupported_statement(parsed: &Parsed) -> Error {
+pub(crate) fn unsupported_statement(parsed: &Parsed) -> Error {
     let verb = parsed.words.first().map(|word| word.text.to_uppercase()).unwrap_or_default();
     let error = Kind::InvalidSql.error(format!("this {verb} statement is not supported here"));
     match verb.as_str() {
@@ -168,7 +168,7 @@ fn unsupported(what: impl Display) -> Error {
     invalid(format!("{what} is not supported"))
 }
 
-pub(super) fn refuse_if(present: bool, clause: &str) -> Result<()> {
+pub(crate) fn refuse_if(present: bool, clause: &str) -> Result<()> {
     if present { Err(unsupported(clause)) } else { Ok(()) }
 }
 

@@ -1,5 +1,7 @@
 //! Arithmetic and comparisons, and their typing rules.
 
+use base::error::{Error, Result};
+use base::types::type_name;
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
@@ -8,8 +10,7 @@ use datafusion::sql::sqlparser::ast::{BinaryOperator, UnaryOperator};
 
 use super::typing::{self, INTERVAL, Shown, TIMESTAMP, Typed, is_date, is_span, is_timestamp};
 use super::{invalid, literals, unsupported};
-use crate::error::{Error, Result};
-use crate::sql::{functions, plans, type_name};
+use crate::{functions, plans};
 
 /// With more places than this, arithmetic on a literal would leave too few digits before the point.
 const MAX_LITERAL_SCALE: i8 = 18;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::functions_window::rank::rank_udwf;
@@ -12,8 +13,7 @@ use datafusion::sql::sqlparser::ast::{self, Fetch, LimitClause, OrderBy, OrderBy
 use super::scope::Scope;
 use super::typing::Typed;
 use super::{Binder, invalid, refuse_if};
-use crate::error::Result;
-use crate::sql::{Now, plans};
+use crate::{Now, plans};
 
 /// What follows a query's body.
 #[derive(Default)]

@@ -1,5 +1,6 @@
 //! Pipe syntax, such as `FROM t |> WHERE x > 1 |> LIMIT 5`. Each operator is one clause of a SELECT.
 
+use base::error::Result;
 use datafusion::sql::sqlparser::ast::{
     ExprWithAlias, ExprWithAliasAndOrderBy, GroupByExpr, PipeOperator, Query, SelectItem, SetOperator, SetQuantifier,
 };
@@ -10,7 +11,6 @@ use super::paging::Tail;
 use super::scope::{Relation, Scope};
 use super::select::Clauses;
 use super::{Binder, refuse_if, unsupported};
-use crate::error::Result;
 
 impl Binder<'_> {
     pub(super) fn pipe(&mut self, rows: Relation, operator: &PipeOperator, outer: Option<&Scope>) -> Result<Relation> {

@@ -1,12 +1,12 @@
 //! A query: its WITH, its body, and what follows the body.
 
+use base::error::Result;
 use datafusion::sql::sqlparser::ast::{self, Query, SetExpr, Values};
 
 use super::paging::Tail;
 use super::scope::{Relation, Scope};
 use super::select::Clauses;
 use super::{Binder, invalid, refuse_if, unsupported};
-use crate::error::Result;
 
 /// The rows of a query that is nothing but VALUES.
 pub(super) fn bare_values(query: &Query) -> Option<&Values> {

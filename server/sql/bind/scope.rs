@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use base::error::{Error, Result};
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, TableReference};
@@ -15,7 +16,6 @@ use itertools::Itertools;
 use super::items::Item;
 use super::typing::{Shown, Typed};
 use super::{Binder, invalid, refuse_if};
-use crate::error::{Error, Result};
 
 /// A plan, and what the query calls its columns.
 #[derive(Clone)]
@@ -278,7 +278,7 @@ pub(super) fn field_of(value: Typed, name: &str) -> Result<Typed> {
     // Names are folded to lower case, but a file's struct keeps the case of its fields.
     let stored = match &value.data_type {
         DataType::Struct(fields) if fields.find(name).is_none() => {
-            fields.iter().find(|field| crate::sql::fold_case(field.name()) == name).map(|field| field.name().clone())
+            fields.iter().find(|field| base::names::fold_case(field.name()) == name).map(|field| field.name().clone())
         }
         _ => None,
     };

@@ -3,6 +3,7 @@
 
 use std::cell::RefCell;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr, ident, lit};
@@ -16,8 +17,7 @@ use super::paging::{self, Tail};
 use super::scope::{Calls, Hoisted, Relation, Scope, Slot};
 use super::typing::Typed;
 use super::{Binder, grouping, invalid, refuse_if, unnest};
-use crate::error::Result;
-use crate::sql::plans;
+use crate::plans;
 
 /// The clauses that follow WHERE.
 #[derive(Default)]
@@ -273,5 +273,5 @@ impl Binder<'_> {
 fn follows_from(expr: &Expr, items: &[Item]) -> bool {
     let items = items.iter().map(|item| item.value.expr.clone()).collect_vec();
     let rest = grouping::rebased(expr.clone(), &items, &vec![lit(true); items.len()]);
-    rest.is_ok_and(|rest| crate::sql::is_constant(&rest))
+    rest.is_ok_and(|rest| crate::is_constant(&rest))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{JoinType, ScalarValue};
 use datafusion::functions_window::row_number::row_number_udwf;
@@ -12,8 +13,7 @@ use itertools::Itertools;
 use super::scope::{Relation, Slot};
 use super::typing::{self, Typed};
 use super::{Binder, invalid, refuse_if};
-use crate::error::Result;
-use crate::sql::plans;
+use crate::plans;
 
 impl Binder<'_> {
     pub(super) fn set_operation(

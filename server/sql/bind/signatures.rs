@@ -2,6 +2,8 @@
 //!
 //! No list of signatures is kept. The function is asked about other types, in one place at a time.
 
+use base::error::{Error, Result};
+use base::types::type_name;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Expr;
@@ -10,8 +12,6 @@ use itertools::Itertools;
 
 use super::invalid;
 use super::typing::{INTERVAL, TIMESTAMP, Typed, parameter};
-use crate::error::{Error, Result};
-use crate::sql::type_name;
 
 const MOST_ARGUMENTS_TRIED: usize = 7;
 const LONGEST_QUOTE: usize = 60;

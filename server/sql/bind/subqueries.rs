@@ -1,5 +1,6 @@
 //! Subqueries within expressions. They become joins later, in `decorrelate`.
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::functions::core::expr_fn::r#struct;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
@@ -10,8 +11,7 @@ use super::delegate::stand_in;
 use super::scope::{Relation, Scope};
 use super::typing::{self, Typed};
 use super::{Binder, invalid, operators, unsupported};
-use crate::error::Result;
-use crate::sql::plans;
+use crate::plans;
 
 impl Binder<'_> {
     pub(super) fn exists(&mut self, query: &Query, negated: bool, scope: &Scope) -> Result<Typed> {

@@ -3,6 +3,8 @@
 //! A cast is made explicit only where DataFusion's own would be wrong. Other expressions keep the form
 //! in which they were written, by which views are matched.
 
+use base::error::Result;
+use base::types::type_name;
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, IntervalUnit, TimeUnit};
 use datafusion::common::utils::{base_type, coerced_type_with_base_type_only};
 use datafusion::common::{DFSchema, ScalarValue};
@@ -12,8 +14,7 @@ use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
 use itertools::Itertools;
 
 use super::{invalid, literals};
-use crate::error::Result;
-use crate::sql::{functions, type_name};
+use crate::functions;
 
 pub(super) const UTC: &str = "UTC";
 pub(super) const TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);

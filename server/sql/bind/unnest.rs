@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
+use base::types::type_name;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Column, NullHandling, UnnestOptions};
 use datafusion::logical_expr::{Expr, LogicalPlan, Unnest, expr};
@@ -14,8 +16,7 @@ use super::scope::{Hoisted, Relation, Scope};
 use super::select::Clauses;
 use super::typing::Typed;
 use super::{Binder, invalid, refuse_if};
-use crate::error::Result;
-use crate::sql::{plans, type_name};
+use crate::plans;
 
 /// `x`, if the expression is `unnest(x)`.
 pub(super) fn operand(node: &ast::Expr) -> Option<&ast::Expr> {

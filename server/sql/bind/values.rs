@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
+use base::types::assigned;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident};
@@ -12,8 +14,7 @@ use super::from::one_row;
 use super::scope::{Relation, Scope, Slot};
 use super::typing::{self, Shown, Typed};
 use super::{Binder, invalid};
-use crate::error::Result;
-use crate::sql::{assigned, is_constant, plans};
+use crate::{is_constant, plans};
 
 impl Binder<'_> {
     /// With `targets`, each value is converted to its column's type alone, and not to that of the values beside it.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
@@ -17,8 +18,7 @@ use super::calls::{Call, typed_call};
 use super::scope::{Hoisted, Scope};
 use super::typing::{self, Shown, Typed};
 use super::{Binder, expr, invalid, literals, paging, refuse_if};
-use crate::error::Result;
-use crate::sql::{is_constant, plans};
+use crate::{is_constant, plans};
 
 impl Binder<'_> {
     pub(super) fn window_call(&mut self, call: &Call, window: &WindowType, scope: &Scope) -> Result<Typed> {

@@ -8,7 +8,7 @@ use datafusion::common::{DFSchema, Result, not_impl_err};
 use datafusion::logical_expr::{AggregateUDF, Cast, Expr, ExprSchemable, TryCast, WindowFunctionDefinition};
 
 use super::text_casts;
-use crate::sql::functions;
+use crate::functions;
 
 pub(super) fn correct(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let is_changed = match &mut expr {

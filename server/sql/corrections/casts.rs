@@ -2,12 +2,12 @@
 //!
 //! It reads `CAST(price AS DECIMAL(10,0)) = 3` as `price = 3.00`, and `TRY_CAST(v AS SMALLINT) > 1` as `v > 1`.
 
+use base::types::is_utc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 
-use crate::sql::functions::{make_opaque, nearest_double};
-use crate::sql::is_utc;
+use crate::functions::{make_opaque, nearest_double};
 
 /// A DOUBLE holds any number of this many digits.
 const DOUBLE_DIGITS: u8 = 15;

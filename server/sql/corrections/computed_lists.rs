@@ -9,7 +9,7 @@ use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Expr, LogicalPlan, Operator, in_list};
 
-use crate::sql::plans;
+use crate::plans;
 
 /// After the optimizer, which can put a CASE in place of a column.
 pub(super) fn spell_out_all(plan: LogicalPlan) -> Result<LogicalPlan> {

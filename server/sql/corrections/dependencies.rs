@@ -7,8 +7,8 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::LogicalPlan;
 
-use crate::sql::functions::make_opaque;
-use crate::sql::plans;
+use crate::functions::make_opaque;
+use crate::plans;
 
 pub(super) fn hide(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(hide_under(plan, false)?.data)

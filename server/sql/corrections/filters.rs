@@ -13,7 +13,7 @@ use datafusion::optimizer::push_down_filter::PushDownFilter;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use itertools::Itertools;
 
-use crate::sql::plans;
+use crate::plans;
 
 #[derive(Debug)]
 pub(super) struct PushDownSafeFilters;

@@ -9,7 +9,7 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::{Expr, ExprSchemable, lit};
 
-use crate::sql::functions::canonical_float;
+use crate::functions::canonical_float;
 
 /// `is_read_by_value` where the bits make no difference, as in arithmetic.
 #[recursive::recursive]

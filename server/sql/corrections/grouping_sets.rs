@@ -9,8 +9,8 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use crate::sql::functions::unknowable;
-use crate::sql::plans;
+use crate::functions::unknowable;
+use crate::plans;
 
 pub(super) fn hide_keys(plan: LogicalPlan) -> Result<LogicalPlan> {
     let hidden = plan.transform_up_with_subqueries(|node| match node {

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::AnalyzerRule;
 
 use super::{calls, casts, floats, in_lists, short_circuits, simplifier};
-use crate::sql::functions;
+use crate::functions;
 
 #[derive(Debug)]
 pub(super) struct ExactnessGuards;

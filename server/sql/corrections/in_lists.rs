@@ -11,8 +11,8 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 
-use crate::sql::functions::make_opaque;
-use crate::sql::is_constant;
+use crate::functions::make_opaque;
+use crate::is_constant;
 
 /// `only_truth_counts` where FALSE and NULL have one effect, as they do in WHERE. There a list of
 /// constants is left as it is, so that it can still skip row groups.

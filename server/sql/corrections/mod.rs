@@ -19,6 +19,7 @@ mod switches;
 mod text_casts;
 mod volatile;
 mod wide_decimals;
+mod window_twins;
 
 use std::sync::{Arc, LazyLock};
 
@@ -28,12 +29,12 @@ use datafusion::optimizer::{Analyzer, Optimizer, OptimizerConfig, OptimizerRule}
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 pub use switches::switch_off_faults;
-pub(super) use text_casts::cast_literal;
+pub(crate) use text_casts::cast_literal;
 
 use self::guards::ExactnessGuards;
 
 /// DataFusion's analyzer, and after it the guards, which need coerced types.
-pub(super) fn analyzer() -> Analyzer {
+pub(crate) fn analyzer() -> Analyzer {
     let mut analyzer = Analyzer::new();
     analyzer.rules.push(Arc::new(ExactnessGuards));
     analyzer
@@ -45,6 +46,7 @@ fn optimizer() -> Optimizer {
         match rule.name() {
             "push_down_filter" => Arc::new(filters::PushDownSafeFilters),
             "extract_equijoin_predicate" => Arc::new(null_keys::ExtractStrictKeys),
+            "common_sub_expression_eliminate" => Arc::new(window_twins::ShareAllButWindows),
             _ => rule.clone(),
         }
     };
@@ -53,7 +55,7 @@ fn optimizer() -> Optimizer {
 }
 
 /// The plan must be analyzed.
-pub(super) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
+pub(crate) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
     static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(optimizer);
     let plan = dependencies::hide(grouping_sets::hide_keys(volatile::draw_once(plan)?)?)?;
     let plan = OPTIMIZER.optimize(plan, config, |_, _| {})?;
@@ -62,11 +64,11 @@ pub(super) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Resul
 }
 
 /// For an expression that is compiled alone, and so meets no optimizer. Its types must be coerced.
-pub(super) fn corrected(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+pub(crate) fn corrected(expr: Expr, schema: &DFSchema) -> Result<Expr> {
     Ok(computed_lists::spell_out(ExactnessGuards::guard(expr, schema)?.data)?.data)
 }
 
-pub(super) fn physical_rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
+pub(crate) fn physical_rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
     let mut rules = PhysicalOptimizer::new().rules;
     for rule in rules.iter_mut().filter(|rule| rule.name() == statistics::WholeTableStatistics.name()) {
         *rule = Arc::new(statistics::WholeTableStatistics);
@@ -81,7 +83,11 @@ mod tests {
     #[test]
     fn the_rules_that_are_dropped_or_replaced_exist() {
         let known = Optimizer::new().rules;
-        for name in switches::DROPPED_RULES.iter().chain(&["push_down_filter", "extract_equijoin_predicate"]) {
+        for name in switches::DROPPED_RULES.iter().chain(&[
+            "push_down_filter",
+            "extract_equijoin_predicate",
+            "common_sub_expression_eliminate",
+        ]) {
             assert!(known.iter().any(|rule| rule.name() == *name), "{name}");
         }
         assert!(format!("{:?}", physical_rules()).contains("WholeTableStatistics"));

@@ -18,8 +18,8 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, JoinType, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use crate::sql::functions::unknowable;
-use crate::sql::plans;
+use crate::functions::unknowable;
+use crate::plans;
 
 pub(super) fn hide(plan: LogicalPlan) -> Result<LogicalPlan> {
     hide_under(plan, false)

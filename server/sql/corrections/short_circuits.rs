@@ -10,7 +10,7 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{merge_schema, split_binary_owned};
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, binary_expr, cast, lit};
 
-use crate::sql::{is_constant, plans};
+use crate::{is_constant, plans};
 
 /// Each level repeats its terms, so a deeper nest is left as it is.
 const MOST_LEVELS: usize = 6;

@@ -3,8 +3,8 @@
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, lit};
 
-use crate::sql::functions::{make_opaque, unknowable};
-use crate::sql::is_constant;
+use crate::functions::{make_opaque, unknowable};
+use crate::is_constant;
 
 /// Returns whether it changed the expression.
 pub(super) fn disguise(expr: &mut Expr, schema: &DFSchema) -> bool {

@@ -6,7 +6,7 @@ use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 
 use super::wide_decimals;
-use crate::sql::functions::Castable;
+use crate::functions::Castable;
 
 /// Returns whether it changed the operand.
 pub(super) fn correct(operand: &mut Expr, to: &DataType, schema: &DFSchema) -> Result<bool> {
@@ -23,7 +23,7 @@ pub(super) fn correct(operand: &mut Expr, to: &DataType, schema: &DFSchema) -> R
 }
 
 /// What the corrected cast of a literal gives.
-pub(in crate::sql) fn cast_literal(value: &ScalarValue, to: &DataType) -> Result<ScalarValue> {
+pub(crate) fn cast_literal(value: &ScalarValue, to: &DataType) -> Result<ScalarValue> {
     let from = value.data_type();
     wide_decimals::check(&from, to)?;
     match Castable::of(&from, to) {

@@ -6,7 +6,7 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlan, ident};
 
-use crate::sql::plans;
+use crate::plans;
 
 pub(super) fn draw_once(plan: LogicalPlan) -> Result<LogicalPlan> {
     let repeats_a_draw = |part: &Expr| {

@@ -1,10 +1,9 @@
 //! Refuses the casts to a decimal of more than 38 digits in which Arrow can wrap around: those of text
 //! (apache/arrow-rs#10665), and those that add very many places (apache/arrow-rs#10946).
 
+use base::types::type_name;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, not_impl_err};
-
-use crate::sql::type_name;
 
 pub(super) fn check(from: &DataType, to: &DataType) -> Result<()> {
     let may_wrap = match (from, to) {

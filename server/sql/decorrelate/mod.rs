@@ -27,10 +27,10 @@ use datafusion::logical_expr::{Case, Expr, Filter, Join, LogicalPlan, Union, ide
 
 use self::lift::Names;
 use self::rows::{Rows, as_outer, is_one_row, needs_join, read_twice};
-use super::functions::unknowable;
-use super::plans::{self, any_expr};
+use crate::functions::unknowable;
+use crate::plans::{self, any_expr};
 
-pub(super) fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
+pub(crate) fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
     let has_subquery = |node: &LogicalPlan| {
         Ok(matches!(node, LogicalPlan::Subquery(_)) || any_expr(node, |part| plans::subquery_of(part).is_some()))
     };

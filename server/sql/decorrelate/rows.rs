@@ -12,7 +12,7 @@ use datafusion::logical_expr::{
 };
 
 use super::lift::{Lifter, Names};
-use crate::sql::{functions, plans, shared};
+use crate::{functions, plans, shared};
 
 pub(super) fn needs_join(part: &Expr) -> bool {
     plans::subquery_of(part)

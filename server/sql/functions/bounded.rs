@@ -4,6 +4,7 @@
 
 use std::sync::{Arc, LazyLock};
 
+use base::error::Kind;
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Float64Type};
 use datafusion::common::{Result, ScalarValue};
@@ -12,8 +13,6 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
     create_udf, lit,
 };
-
-use crate::error::Kind;
 
 const MAX_VALUE_BYTES: f64 = (16 << 20) as f64;
 const MAX_BATCH_BYTES: f64 = (512 << 20) as f64;
@@ -102,7 +101,7 @@ impl ScalarUDFImpl for Bounded {
             let message = "a function would make values past the limit of 16 MiB each, or 512 MiB for 8,192 rows";
             return Err(Kind::TooLarge.error(message).into());
         }
-        crate::memory::check_room_for(total as u64)?;
+        base::memory::check_room_for(total as u64)?;
         Ok(args.args.swap_remove(0))
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
+use base::types::one_zero_and_one_nan;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::logical_expr::{ScalarUDF, Signature, Volatility};
 
 use super::kernel::{Kernel, Returns};
-use crate::sql::one_zero_and_one_nan;
 
 pub fn canonical_float() -> &'static ScalarUDF {
     static FUNCTION: LazyLock<ScalarUDF> = LazyLock::new(|| {

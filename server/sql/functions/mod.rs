@@ -26,23 +26,23 @@ mod wrapper;
 
 use std::sync::Arc;
 
-pub(super) use amended::array_has_all;
+pub(crate) use amended::array_has_all;
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
-pub(super) use bounded::{bound_size, make_opaque, unknowable};
-pub(super) use canonical_float::canonical_float;
-pub(super) use castable::Castable;
-pub(super) use checked::checked;
+pub(crate) use bounded::{bound_size, make_opaque, unknowable};
+pub(crate) use canonical_float::canonical_float;
+pub(crate) use castable::Castable;
+pub(crate) use checked::checked;
 use datafusion::arrow::datatypes::{
     DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, IntervalUnit, UInt64Type,
 };
 use datafusion::functions_aggregate::variance::var_samp_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub use mean::mean_of_parts;
-pub(super) use mean::{decimal_mean, units_in_one};
-pub(super) use nearest_double::nearest_double;
-pub(super) use single_value::single_value;
+pub(crate) use mean::{decimal_mean, units_in_one};
+pub(crate) use nearest_double::nearest_double;
+pub(crate) use single_value::single_value;
 pub use time::{date_trunc, finest_unit};
-pub(super) use time::{interval_divided, interval_length, interval_times};
+pub(crate) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
 
 use self::average::DoubleAverage;
@@ -57,17 +57,17 @@ use self::wrapper::{Role, is_wrapped, wrapped};
 const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 
 /// The scalar functions that SQL can call. One with the name of DataFusion's takes its place.
-pub(super) fn scalars() -> impl Iterator<Item = ScalarUDF> {
+pub(crate) fn scalars() -> impl Iterator<Item = ScalarUDF> {
     everyday::scalars().into_iter().chain(time::all()).chain(amended::all())
 }
 
-pub(super) fn aggregates() -> impl Iterator<Item = AggregateUDF> {
+pub(crate) fn aggregates() -> impl Iterator<Item = AggregateUDF> {
     let variance = Arc::unwrap_or_clone(var_samp_udaf()).with_aliases(["variance"]);
     everyday::aggregates().into_iter().chain([DoubleAverage::default().into(), variance])
 }
 
 /// An aggregate with the same name and type as `original`, where the original is not exact.
-pub(super) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct: bool) -> Option<Arc<AggregateUDF>> {
+pub(crate) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct: bool) -> Option<Arc<AggregateUDF>> {
     let name = original.name();
     // A plan that is sent to a cluster has only this to tell the twins apart.
     let of = if argument.is_decimal() { "Decimal".to_owned() } else { argument.to_string() };
@@ -93,7 +93,7 @@ pub(super) fn exact_twin(original: &AggregateUDF, argument: &DataType, distinct:
 
 /// As [`exact_twin`], for a window. Every frame gets one, because DataFusion may turn a growing frame into a
 /// shrinking one. Counts, extremes and exact sums slide well as they are.
-pub(super) fn window_twin(
+pub(crate) fn window_twin(
     original: &Arc<AggregateUDF>,
     argument: &DataType,
     distinct: bool,
@@ -109,7 +109,6 @@ pub(super) fn window_twin(
 }
 
 /// Every function that the guards can put into a plan that has these aggregates.
-#[cfg(feature = "cluster")]
 pub fn all_guards<'a>(
     aggregates: impl Iterator<Item = &'a Arc<AggregateUDF>>,
 ) -> (Vec<ScalarUDF>, Vec<Arc<AggregateUDF>>) {

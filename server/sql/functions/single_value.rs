@@ -1,12 +1,12 @@
 //! The value of a scalar subquery, which is an error if the subquery has more than one row.
 
+use base::error::Kind;
 use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::common::Result;
 use datafusion::logical_expr::{ScalarUDF, Signature, Volatility};
 
 use super::kernel::{Kernel, Returns};
-use crate::error::Kind;
 
 /// It takes a row's value and the count of rows.
 pub fn single_value() -> ScalarUDF {

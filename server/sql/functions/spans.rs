@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use base::error::Kind;
 use datafusion::arrow::array::{ArrayRef, AsArray, Decimal128Array, Int64Array, IntervalMonthDayNanoArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{
@@ -13,7 +14,6 @@ use datafusion::common::{DataFusionError, Result};
 
 use super::fold::{Fold, Rows};
 use super::time::scale_interval;
-use crate::error::Kind;
 
 const PART: DataType = DataType::Decimal128(38, 0);
 

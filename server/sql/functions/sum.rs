@@ -5,13 +5,13 @@ use std::fmt::Debug;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use base::error::Kind;
+use base::types::type_name;
 use datafusion::arrow::array::{ArrayRef, AsArray, Decimal128Array, LargeBinaryArray, PrimitiveArray};
 use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, Decimal128Type};
 use datafusion::common::{DataFusionError, Result};
 
 use super::fold::{Fold, Rows};
-use crate::error::Kind;
-use crate::sql::type_name;
 
 const TOTAL: DataType = DataType::Decimal128(38, 0);
 

@@ -3,14 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use base::lanes::checkpoint;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
-
-use crate::lanes::checkpoint;
-use crate::storage::{SpillFile, Spilled};
+use storage::{SpillFile, Spilled};
 
 /// A session's terms for the operators that spill.
 pub struct SpillSpace {

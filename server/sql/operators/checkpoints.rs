@@ -7,6 +7,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use base::lanes::checkpoint;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Schema};
 use datafusion::common::{JoinType, Result};
@@ -21,7 +22,6 @@ use futures::StreamExt;
 
 use super::Plan;
 use super::custom::CustomExec;
-use crate::lanes::checkpoint;
 
 /// These emit no more batches than they read, and take little time over each.
 const PASSIVE: [&str; 8] = [

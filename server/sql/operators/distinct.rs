@@ -19,7 +19,7 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, ident, when};
 use itertools::Itertools;
 
-use crate::sql::{is_constant, plans};
+use crate::{is_constant, plans};
 
 /// The plan must have no correlated subquery left, and must not yet be analyzed.
 pub fn mark_first_rows(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -39,6 +39,8 @@ pub fn mark_first_rows(plan: LogicalPlan) -> Result<LogicalPlan> {
 
 fn marked(node: &Aggregate, names: &NamePreserver, marks: &mut usize) -> Result<LogicalPlan> {
     let mut input = Arc::unwrap_or_clone(node.input.clone());
+    let first_mark = *marks;
+    let mut orders = Vec::new();
     let mut mark = |part: Expr| {
         let mut call = match part {
             Expr::AggregateFunction(call) if call.params.distinct => call,
@@ -58,10 +60,16 @@ fn marked(node: &Aggregate, names: &NamePreserver, marks: &mut usize) -> Result<
             params.filter = filter.map(Box::new);
             return Ok(Transformed::yes(Expr::AggregateFunction(call)));
         }
-        *marks += 1;
-        let (rank, number) = (format!("__rank_{marks}"), format!("__number_{marks}"));
-        input = plans::numbered(std::mem::take(&mut input), rank_udwf(), Vec::new(), order.clone(), &rank)?;
-        input = plans::numbered(std::mem::take(&mut input), row_number_udwf(), Vec::new(), order, &number)?;
+        // Calls with one argument share their marks.
+        let known = orders.iter().position(|known| *known == order);
+        let mark = first_mark + known.unwrap_or(orders.len());
+        let (rank, number) = (format!("__rank_{mark}"), format!("__number_{mark}"));
+        if known.is_none() {
+            input = plans::numbered(std::mem::take(&mut input), rank_udwf(), Vec::new(), order.clone(), &rank)?;
+            input = plans::numbered(std::mem::take(&mut input), row_number_udwf(), Vec::new(), order.clone(), &number)?;
+            orders.push(order);
+            *marks += 1;
+        }
         let is_first = filter.into_iter().fold(ident(rank).eq(ident(number)), Expr::and);
         (params.distinct, params.filter) = (false, Some(Box::new(is_first)));
         Ok(Transformed::yes(Expr::AggregateFunction(call)))

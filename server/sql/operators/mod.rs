@@ -17,20 +17,20 @@ mod window;
 
 use std::sync::Arc;
 
-pub(super) use buffer::{RowBuffer, SpillSpace};
+pub(crate) use buffer::{RowBuffer, SpillSpace};
 use datafusion::common::Result;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::execution_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
-pub(super) use distinct::mark_first_rows;
-pub(super) use pool::Pool;
-pub(super) use union::OneBranchAtATime;
-pub(super) use window::with_checkpoints;
+pub(crate) use distinct::mark_first_rows;
+pub(crate) use pool::Pool;
+pub(crate) use union::OneBranchAtATime;
+pub(crate) use window::with_checkpoints;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
 /// Each replacement has the properties of what it replaces, so the operators above stay as they were planned.
 #[recursive::recursive]
-pub(super) fn install(plan: Plan, spills: bool) -> Result<Plan> {
+pub(crate) fn install(plan: Plan, spills: bool) -> Result<Plan> {
     let children: Vec<Plan> =
         plan.children().into_iter().map(|child| install(child.clone(), spills)).collect::<Result<_>>()?;
     let plan = match children.is_empty() {

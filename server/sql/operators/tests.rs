@@ -5,9 +5,9 @@ use std::sync::Arc;
 use datafusion::arrow::util::pretty::pretty_format_batches;
 use datafusion::physical_plan::displayable;
 use futures::TryStreamExt;
+use storage::ColumnCache;
 
-use crate::sql::{Effort, Engine, Now, Sql, Tables};
-use crate::storage::ColumnCache;
+use crate::{Effort, Engine, Now, Sql, Tables};
 
 /// `k` repeats, `s` is long, `f` has both zeros, and each is sometimes NULL.
 const TABLES: &str = "with t as (select value as i, value % 3 as g, nullif(value * 7919 % 5003, 17) as k,
@@ -54,7 +54,9 @@ async fn sorts() {
 #[tokio::test(flavor = "multi_thread")]
 async fn joins_of_every_kind() {
     for kind in ["inner", "left", "right", "full"] {
-        for on in ["t.k = u.k", "t.k is not distinct from u.k and t.i % 2 = u.i % 2", "t.k = u.k and t.i < u.i"] {
+        for on in
+            ["t.k = u.k", "t.k is not distinct from u.k", "t.k = u.k and t.i % 2 = u.i % 2", "t.k = u.k and t.i < u.i"]
+        {
             agree(&format!("select t.i, t.s, u.i, u.s from t {kind} join u on {on}"), "GraceHashJoinExec").await;
         }
     }

@@ -2,11 +2,12 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use base::jobs::State;
+use router::Route;
+use tuning::Decision;
+
 use super::*;
-use crate::jobs::State;
-use crate::tuning::Decision;
-use crate::views::Route;
-use crate::warehouse::{Access, Caller, Config, Query};
+use crate::{Access, Caller, Config, Query};
 
 const BY_A: &str = "select sum(v) from t where a = ?";
 const BY_B: &str = "select sum(v) from t where b = ?";
@@ -137,7 +138,7 @@ async fn a_view_whose_predicates_have_moved_is_cut_anew() {
 async fn a_table_that_changes_often_gets_fewer_views_and_a_pause_gets_none() {
     let mut bench = Bench::new().await;
     for _ in 0..100 {
-        bench.warehouse.changes.count("t", crate::tuning::Change::Rows);
+        bench.warehouse.changes.count("t", tuning::Change::Rows);
     }
     bench.ask(BY_A, 5).await;
     bench.ask(BY_B, 25).await;

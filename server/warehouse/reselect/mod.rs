@@ -7,14 +7,16 @@ mod report;
 use std::sync::Arc;
 
 use advisor::Strategy;
+use base::error::{Kind, Result};
+use base::jobs::Job;
+use builder::Recipe;
+use catalog::Snapshot;
 use itertools::Itertools;
+use router::Router;
+use tuning::{Asked, Decision, Goal, Plan, Planner, bind_workload};
+use views::View;
 
-use super::Warehouse;
-use crate::catalog::Snapshot;
-use crate::error::{Kind, Result};
-use crate::jobs::Job;
-use crate::tuning::{Asked, Decision, Goal, Plan, Planner, bind_workload};
-use crate::views::{Recipe, Router, View};
+use crate::Warehouse;
 
 const DEFAULT_MAX_VIEWS: usize = 64;
 /// Each attempt finds expressions that fail on some row, and plans around them.

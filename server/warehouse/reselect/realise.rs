@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use advisor::Strategy;
+use base::error::{Kind, Result};
+use builder::{Progress, Recipe};
 use datafusion::logical_expr::Expr;
 use itertools::Itertools;
+use tuning::{Asked, Plan, Planned};
+use views::{Contents, View, ViewId};
 
 use super::{Chosen, Run};
-use crate::error::{Kind, Result};
-use crate::tuning::{Asked, Plan, Planned};
-use crate::views::{Contents, Progress, Recipe, View, ViewId};
 
 /// An existing view may be this much worse than the planned one before it is replaced or cut anew.
 const TOLERANCE: f64 = 1.5;

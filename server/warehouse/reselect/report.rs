@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use base::clock;
 use itertools::Itertools;
+use router::{Conditions, Needs};
+use tuning::{Asked, Decision, Plan, Planned, ViewOutcome};
+use views::View;
 
 use super::{Chosen, Run};
-use crate::clock;
-use crate::tuning::{Asked, Decision, Plan, Planned, ViewOutcome};
-use crate::views::{Conditions, Needs, View};
 
 impl Run<'_> {
     /// For each asked aggregate, the rows that it will read on a view, or why it has none.

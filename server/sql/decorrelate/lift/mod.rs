@@ -27,8 +27,8 @@ use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, binary_e
 use itertools::Itertools;
 
 use self::nodes::values_or_defaults;
-use crate::sql::Engine;
-use crate::sql::plans::{self, any_expr};
+use crate::Engine;
+use crate::plans::{self, any_expr};
 
 /// Names that no column has. The binder leaves those that start with `__` alone.
 #[derive(Default)]

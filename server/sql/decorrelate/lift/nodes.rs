@@ -16,7 +16,7 @@ use datafusion::logical_expr::{
 use itertools::Itertools;
 
 use super::{Lifted, Lifter, Tie, pairwise_same};
-use crate::sql::plans;
+use crate::plans;
 
 impl Lifter<'_> {
     #[recursive::recursive]

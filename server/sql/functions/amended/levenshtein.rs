@@ -1,5 +1,6 @@
 //! The distance of two long texts takes minutes, in which DataFusion's function cannot be stopped.
 
+use base::lanes::checkpoint;
 use datafusion::arrow::array::{AsArray, Int64Array};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
@@ -8,7 +9,6 @@ use datafusion::functions::string;
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
 
 use super::Amended;
-use crate::lanes::checkpoint;
 
 pub(super) fn levenshtein() -> Amended {
     Amended::new(string::levenshtein(), invoke)

@@ -8,7 +8,7 @@ use datafusion::common::{Result, ScalarValue, internal_err};
 use datafusion::logical_expr::Accumulator;
 
 /// A summary of consecutive rows. The default is that of none.
-pub(in crate::sql::functions) trait Run: Copy + Default + Send + Sync + 'static {
+pub(in crate::functions) trait Run: Copy + Default + Send + Sync + 'static {
     /// From the first argument and the last.
     fn of_row(arguments: [f64; 2]) -> Self;
 

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
+use base::lanes::checkpoint;
 use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::compute::filter;
 use datafusion::arrow::datatypes::{DataType, FieldRef};
@@ -21,7 +22,6 @@ use datafusion::physical_expr::window::{StandardWindowExpr, StandardWindowFuncti
 use datafusion::physical_plan::WindowExpr;
 
 use super::Calls;
-use crate::lanes::checkpoint;
 
 /// Wraps the aggregates of an optimized plan's windows. A FILTER becomes the last argument, because nothing
 /// outside DataFusion can read it from a physical call.

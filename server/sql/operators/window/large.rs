@@ -22,7 +22,7 @@ use datafusion::physical_plan::WindowExpr;
 use itertools::Itertools;
 
 use super::runs::{Runs, evaluated};
-use crate::sql::operators::buffer::{RowBuffer, bytes_of, compact, reservation};
+use crate::operators::buffer::{RowBuffer, bytes_of, compact, reservation};
 
 /// Gives the results of some rows of the partition. Each call takes up where the last one ended.
 pub(super) type Results = Box<dyn FnMut(Range<usize>) -> Result<ArrayRef> + Send>;

@@ -9,6 +9,7 @@ mod runs;
 
 use std::sync::Arc;
 
+use base::lanes::checkpoint;
 pub use checkpoints::with_checkpoints;
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::compute::{concat, concat_batches};
@@ -24,7 +25,6 @@ use self::runs::Runs;
 use super::Plan;
 use super::buffer::{RowBuffer, batch};
 use super::custom::{CustomExec, Output, generate};
-use crate::lanes::checkpoint;
 
 /// DataFusion computes a partition of up to this many rows. It takes about a hundred bytes for each result.
 const SMALL_PARTITION: usize = 32_768;

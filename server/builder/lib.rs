@@ -1,0 +1,13 @@
+//! Computes a view's rows, and keeps them up to date as tables change. It sees no user's query.
+
+mod builder;
+mod compact;
+mod cube;
+mod dictionary;
+mod fragment_file;
+mod maintain;
+mod on_cluster;
+mod subtract;
+
+pub use builder::{Builder, Progress, Recipe};
+pub use maintain::Delta;

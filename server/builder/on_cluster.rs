@@ -1,0 +1,41 @@
+//! Builds a view from groups that a cluster has computed. Only the cutting is done here.
+
+use std::sync::Arc;
+
+use base::error::Result;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::logical_expr::{ident, lit};
+use futures::TryStreamExt;
+use sql::{Now, Tables};
+use storage::{Table, TableWriter};
+use views::{Contents, Function, ROW_COUNT};
+
+use crate::builder::{Builder, Recipe};
+
+impl Builder {
+    /// `None` if the view is to be built here.
+    pub(crate) async fn build_on_cluster(&self, recipe: &Recipe, tables: &Tables) -> Option<Result<Contents>> {
+        let view = &recipe.definition;
+        // The values in a view's bitmaps are numbered in one process.
+        let counts_distinct = view.measures.iter().any(|measure| measure.function == Function::Distinct);
+        if counts_distinct || !self.engine.has_cluster_for(tables.get(&view.tree.fact)?.rows) {
+            return None;
+        }
+        let joined = view.tree.scan_fact(tables).and_then(|facts| view.tree.join_onto(facts, tables)).ok()?;
+        let keep = async |mut groups: SendableRecordBatchStream| {
+            let mut files = TableWriter::new(&self.store, &view.schema);
+            while let Some(batch) = groups.try_next().await? {
+                files.write(batch.columns())?;
+            }
+            Ok(Arc::new(Table::new("groups", view.schema.clone(), files.finish()?)))
+        };
+        let groups = self.engine.on_cluster(&view.aggregate(joined, &Arc::default()).ok()?, Now::read(), keep).await?;
+        let cut = async {
+            // Without attributes, even no rows aggregate to one group.
+            let plan = groups.plan(&groups.key)?.filter(ident(ROW_COUNT).gt(lit(0i64)))?;
+            let versions = view.tree.versions(tables).unwrap_or_default();
+            self.cut_groups(recipe, (plan, groups.rows), tables, versions, Vec::new()).await
+        };
+        Some(cut.await)
+    }
+}

@@ -1,0 +1,66 @@
+//! The PostgreSQL front door. It speaks the protocol, and leaves each query to the warehouse.
+
+mod cancel;
+mod catalog;
+mod command;
+mod connection;
+mod failure;
+mod interruption;
+mod numeric;
+mod parameters;
+mod results;
+mod session;
+mod settings;
+mod startup;
+mod tls;
+mod wire;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use pgwire::tokio::TlsAcceptor;
+pub use tls::acceptor;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use warehouse::Warehouse;
+use warehouse::tokens::Tokens;
+
+use self::cancel::Cancellations;
+
+const MAX_CONNECTIONS: usize = 4_096;
+
+struct Server {
+    warehouse: Arc<Warehouse>,
+    tokens: Arc<Tokens>,
+    tls: Option<TlsAcceptor>,
+    cancellations: Cancellations,
+    places: Semaphore,
+    stop: CancellationToken,
+}
+
+/// Serves until `stop`, and then until the statements that are under way have ended.
+pub async fn serve(
+    listener: TcpListener,
+    warehouse: Arc<Warehouse>,
+    tokens: Arc<Tokens>,
+    tls: Option<TlsAcceptor>,
+    stop: CancellationToken,
+) {
+    let (cancellations, places) = (Cancellations::default(), Semaphore::new(MAX_CONNECTIONS));
+    let (server, connections) =
+        (Arc::new(Server { warehouse, tokens, tls, cancellations, places, stop }), TaskTracker::new());
+    while let Some(accepted) = server.stop.run_until_cancelled(listener.accept()).await {
+        match accepted {
+            Ok((socket, _)) => drop(connections.spawn(connection::serve(socket, server.clone()))),
+            // The usual cause is a lack of file handles, which passes.
+            Err(error) => {
+                tracing::warn!("a PostgreSQL client was not accepted: {error}");
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        }
+    }
+    connections.close();
+    connections.wait().await;
+}

@@ -1,0 +1,84 @@
+//! Which stored measures a query's aggregate function can be computed from.
+
+use base::types::type_name;
+use base::values::is_ordered;
+use datafusion::common::DFSchema;
+use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::expr::AggregateFunction;
+use sql::Engine;
+use sql::functions::Spread;
+use views::Function;
+
+/// An aggregate as a query asks for it.
+pub(crate) enum Call<'a> {
+    /// `grouping()`, which reads no rows.
+    Grouping,
+    /// Repeated rows do not change it, so it runs unchanged on a view that has its arguments.
+    OverAttributes(&'a AggregateFunction),
+    FromParts {
+        result: Outcome,
+        argument: &'a Expr,
+        filter: Option<&'a Expr>,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Outcome {
+    Merged(Function),
+    Average,
+    Spread(Spread),
+}
+
+impl Outcome {
+    pub fn function(self) -> Function {
+        match self {
+            Self::Merged(function) => function,
+            Self::Average => Function::Sum,
+            Self::Spread(_) => Function::Variance,
+        }
+    }
+}
+
+impl<'a> Call<'a> {
+    /// The error says why no view can serve it.
+    pub fn of(aggregate: &'a Expr, schema: &DFSchema) -> Result<Self, String> {
+        let Expr::AggregateFunction(call) = aggregate else { return Err("it is not a plain aggregate".to_owned()) };
+        let (name, params) = (call.func.name(), &call.params);
+        let self_merging = Function::self_merging(name);
+        let result = match (name, params.distinct, self_merging) {
+            ("grouping", ..) => return Ok(Self::Grouping),
+            (.., Some(function)) => Outcome::Merged(function),
+            ("count", true, _) if params.args.len() == 1 => Outcome::Merged(Function::Distinct),
+            ("count" | "sum" | "avg" | "median" | "var" | "var_pop" | "stddev" | "stddev_pop" | "bit_xor", true, _) => {
+                return Ok(Self::OverAttributes(call));
+            }
+            ("array_agg" | "string_agg", true, _) if !params.order_by.is_empty() => {
+                return Ok(Self::OverAttributes(call));
+            }
+            ("approx_distinct", ..) => return Ok(Self::OverAttributes(call)),
+            ("count", ..) => Outcome::Merged(Function::Count),
+            ("sum", ..) => Outcome::Merged(Function::Sum),
+            ("avg", ..) => Outcome::Average,
+            (_, false, _) if let Some(spread) = Spread::named(name) => Outcome::Spread(spread),
+            _ => {
+                return Err(format!(
+                    "{name}() cannot be rebuilt from partial results; views serve sum, count, avg, min, max, variance, \
+                     stddev, bool_and, bool_or and count(DISTINCT)"
+                ));
+            }
+        };
+        let [argument] = &params.args[..] else {
+            return Err(format!("{name}() of several arguments is not served; pass one"));
+        };
+        let argument_type = Engine::type_of(argument, schema).map_err(|error| error.message)?;
+        let fits = match result.function() {
+            Function::Count => true,
+            Function::Sum | Function::Variance => argument_type.is_numeric() && is_ordered(&argument_type),
+            _ => is_ordered(&argument_type),
+        };
+        if !fits {
+            return Err(format!("{name}() of a {} is not served; cast it to a number", type_name(&argument_type)));
+        }
+        Ok(Self::FromParts { result, argument, filter: params.filter.as_deref() })
+    }
+}

@@ -1,0 +1,91 @@
+//! Recognises an aggregate as a star query: one fact table, many-to-one joins, filters, groups
+//! and measures.
+//!
+//! The result does not depend on aliases, on the order of the tables, or on whether a join was
+//! written with JOIN or with a comma. Every join becomes a LEFT join, and an inner one adds the
+//! filter that it matched.
+
+mod flatten;
+mod orient;
+
+use base::error::Error;
+use datafusion::common::DFSchemaRef;
+use datafusion::logical_expr::utils::grouping_set_to_exprlist;
+use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
+use itertools::Itertools;
+use sql::Tables;
+use storage::{Key, Table};
+use views::{JoinTree, canonical};
+
+use self::flatten::Flat;
+
+#[derive(Debug, Clone)]
+pub struct Star {
+    pub tree: JoinTree,
+    /// Every column of every table, qualified by its role.
+    pub schema: DFSchemaRef,
+    /// All must be true.
+    pub filters: Vec<Expr>,
+    pub groups: Vec<Expr>,
+    pub aggregates: Vec<Expr>,
+}
+
+pub enum Refusal {
+    Reason(String),
+    /// Check this key, then ask again.
+    Unchecked(std::sync::Arc<Table>, Key),
+}
+
+impl<E: Into<Error>> From<E> for Refusal {
+    fn from(error: E) -> Self {
+        Self::Reason(error.into().message)
+    }
+}
+
+fn refuse<T>(reason: impl Into<String>) -> Result<T, Refusal> {
+    Err(Refusal::Reason(reason.into()))
+}
+
+/// An Aggregate, or a SELECT DISTINCT, which is one without measures.
+pub struct AggregateNode<'a> {
+    pub input: &'a LogicalPlan,
+    pub schema: &'a DFSchemaRef,
+    /// As written, perhaps with grouping sets.
+    pub grouping: Vec<Expr>,
+    /// Each group expression once, in the order of the output.
+    pub groups: Vec<Expr>,
+    pub aggregates: &'a [Expr],
+}
+
+impl<'a> AggregateNode<'a> {
+    pub fn of(plan: &'a LogicalPlan) -> Option<Self> {
+        let (input, grouping, aggregates) = match plan {
+            LogicalPlan::Aggregate(node) => (&node.input, node.group_expr.clone(), &node.aggr_expr[..]),
+            LogicalPlan::Distinct(Distinct::All(input)) if !matches!(**input, LogicalPlan::Union(_)) => {
+                (input, input.schema().columns().into_iter().map(Expr::Column).collect(), &[][..])
+            }
+            _ => return None,
+        };
+        let groups = grouping_set_to_exprlist(&grouping).ok()?.into_iter().cloned().collect();
+        Some(Self { input, schema: plan.schema(), grouping, groups, aggregates })
+    }
+}
+
+impl Star {
+    pub fn recognise(node: &AggregateNode, tables: &Tables) -> Result<Self, Refusal> {
+        let mut flat = Flat::default();
+        let outputs = flat.absorb(node.input)?;
+        let inline = |exprs: &[Expr]| -> Result<Vec<Expr>, Refusal> {
+            exprs.iter().map(|expr| flatten::inline(expr, node.input.schema(), &outputs)).collect()
+        };
+        let (groups, aggregates) = (inline(&node.groups)?, inline(node.aggregates)?);
+        let oriented = orient::orient(&flat, &aggregates)?;
+        let schema = oriented.tree.schema(tables)?;
+        let finish = |exprs: Vec<Expr>| -> Result<Vec<Expr>, Refusal> {
+            exprs.into_iter().map(|expr| Ok(canonical(oriented.by_role(expr)?, &schema)?)).collect()
+        };
+        let filters = oriented.matched.iter().cloned().chain(finish(oriented.filters.clone())?).unique().collect();
+        let (groups, aggregates) = (finish(groups)?, finish(aggregates)?);
+        Ok(Self { tree: oriented.tree, schema: schema.into(), filters, groups, aggregates })
+    }
+}

@@ -1,0 +1,150 @@
+//! Finds the fact table: the one from which every other is reached through a unique key.
+//!
+//! Only then does each fact row yield exactly one joined row, whichever joins a query uses.
+
+use std::cmp::Reverse;
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Column, DFSchema, TableReference};
+use datafusion::logical_expr::Expr;
+use foldhash::HashMap;
+use itertools::Itertools;
+use sql::Engine;
+use storage::Uniqueness;
+use views::{Join, JoinTree, canonical, table_schema};
+
+use super::flatten::{Flat, as_key, source_of};
+use super::{Refusal, refuse};
+
+pub(super) struct Oriented {
+    pub tree: JoinTree,
+    /// For each inner join, the filter that it found a row.
+    pub matched: Vec<Expr>,
+    /// The conditions that are not join keys, still by table number.
+    pub filters: Vec<Expr>,
+    roles: Vec<Option<TableReference>>,
+    schema: DFSchema,
+    /// Under an inner join a key equals the column that refers to it, which then stands for both.
+    same_as: HashMap<Column, Expr>,
+}
+
+/// Where two tables join one to one, either could be the fact table. The one that is measured is.
+pub(super) fn orient(flat: &Flat, aggregates: &[Expr]) -> Result<Oriented, Refusal> {
+    let mut facts: Vec<usize> =
+        (0..flat.tables.len()).filter(|&source| flat.tables[source].outer_keys.is_none()).collect();
+    let measured = aggregates.iter().flat_map(Expr::column_refs).map(source_of).collect_vec();
+    facts.sort_by_key(|&source| {
+        (!measured.contains(&source), Reverse(flat.tables[source].table.rows), &flat.tables[source].table.key)
+    });
+    let mut first_reason = None;
+    for fact in facts {
+        match Oriented::from_fact(flat, fact) {
+            Err(Refusal::Reason(reason)) => first_reason = first_reason.or(Some(reason)),
+            settled => return settled,
+        }
+    }
+    refuse(first_reason.unwrap_or_default())
+}
+
+impl Oriented {
+    fn from_fact(flat: &Flat, fact: usize) -> Result<Self, Refusal> {
+        let table = &flat.tables[fact].table;
+        let role = TableReference::bare(table.key.as_str());
+        let mut oriented = Self {
+            tree: JoinTree { fact: table.key.clone(), joins: Vec::new() },
+            matched: Vec::new(),
+            filters: flat.conditions.clone(),
+            roles: vec![None; flat.tables.len()],
+            schema: table_schema(&role, table)?,
+            same_as: HashMap::default(),
+        };
+        oriented.roles[fact] = Some(role);
+        while let Some(stranded) = oriented.roles.iter().position(Option::is_none) {
+            let mut bad_key = None;
+            if !oriented.attach_one(flat, &mut bad_key)? {
+                let name = &flat.tables[stranded].table.name;
+                let unjoined = || format!("{name} is not joined by an equality of columns; add the join's key");
+                return refuse(bad_key.unwrap_or_else(unjoined));
+            }
+        }
+        Ok(oriented)
+    }
+
+    /// Joins one more table, if any can be reached through a unique key.
+    fn attach_one(&mut self, flat: &Flat, bad_key: &mut Option<String>) -> Result<bool, Refusal> {
+        for (source, entry) in flat.tables.iter().enumerate().filter(|(source, _)| self.roles[*source].is_none()) {
+            for keys in self.possible_keys(flat, source) {
+                let by_role = |(parent, column): &(Expr, String)| {
+                    Ok((canonical(self.with_roles(parent.clone())?, &self.schema)?, column.clone()))
+                };
+                let join = Join::new(&entry.table.key, keys.iter().map(by_role).collect::<Result<_, Refusal>>()?);
+                let key = join.key(&entry.table, &self.schema)?;
+                match entry.table.uniqueness(&key) {
+                    None => return Err(Refusal::Unchecked(entry.table.clone(), key)),
+                    Some(Uniqueness::Repeats) => _ = bad_key.get_or_insert_with(|| join.repeated_key_reason()),
+                    Some(Uniqueness::Unknown(error)) => _ = bad_key.get_or_insert(error.message),
+                    Some(Uniqueness::Unique) => {
+                        self.attach(flat, source, join, &keys)?;
+                        return Ok(true);
+                    }
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// The equalities with each attached table, and then with all of them together.
+    fn possible_keys(&self, flat: &Flat, source: usize) -> Vec<Vec<(Expr, String)>> {
+        let parents =
+            |key: &(Expr, String)| key.0.column_refs().into_iter().map(source_of).sorted().dedup().collect_vec();
+        let is_ready = |key: &(Expr, String)| parents(key).iter().all(|&parent| self.roles[parent].is_some());
+        if let Some(keys) = &flat.tables[source].outer_keys {
+            return keys.iter().all(is_ready).then(|| keys.clone()).into_iter().collect();
+        }
+        let all = self.filters.iter().filter_map(|condition| as_key(condition, source)).filter(is_ready).collect_vec();
+        let with = |wanted: Vec<usize>| all.iter().filter(|key| parents(key) == wanted).cloned().collect_vec();
+        let mut choices = all.iter().map(parents).unique().map(with).collect_vec();
+        if choices.len() > 1 {
+            choices.push(all);
+        }
+        choices
+    }
+
+    fn attach(&mut self, flat: &Flat, source: usize, join: Join, keys: &[(Expr, String)]) -> Result<(), Refusal> {
+        let entry = &flat.tables[source];
+        self.schema.merge(&table_schema(&join.role, &entry.table)?);
+        if entry.outer_keys.is_none() {
+            self.filters.retain(|condition| as_key(condition, source).is_none_or(|key| !keys.contains(&key)));
+            self.matched.push(join.matched());
+            for (parent, name) in &join.keys {
+                let (Some(referring), key) = (parent.try_as_col(), join.column(name)) else { continue };
+                if Engine::type_of(parent, &self.schema)? == Engine::type_of(&Expr::Column(key.clone()), &self.schema)?
+                {
+                    self.same_as.insert(key, self.same_as.get(referring).unwrap_or(parent).clone());
+                }
+            }
+        }
+        self.roles[source] = Some(join.role.clone());
+        self.tree.add(join);
+        Ok(())
+    }
+
+    fn with_roles(&self, expr: Expr) -> Result<Expr, Refusal> {
+        self.map_columns(expr, Expr::Column)
+    }
+
+    /// Qualifies each column by its role instead of its table's number.
+    pub fn by_role(&self, expr: Expr) -> Result<Expr, Refusal> {
+        self.map_columns(expr, |column| self.same_as.get(&column).cloned().unwrap_or(Expr::Column(column)))
+    }
+
+    fn map_columns(&self, expr: Expr, finish: impl Fn(Column) -> Expr) -> Result<Expr, Refusal> {
+        let mapped = expr.transform_up(|part| match part {
+            Expr::Column(column) => {
+                Ok(Transformed::yes(finish(Column::new(self.roles[source_of(&column)].clone(), column.name))))
+            }
+            other => Ok(Transformed::no(other)),
+        });
+        Ok(mapped?.data)
+    }
+}

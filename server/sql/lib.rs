@@ -1,0 +1,31 @@
+//! SQL text to answers, through DataFusion. Nothing here knows about views.
+
+mod bind;
+mod cluster;
+mod corrections;
+mod decorrelate;
+mod dialect;
+mod engine;
+pub mod functions;
+mod join_order;
+mod key_check;
+mod operators;
+mod parse;
+mod plans;
+mod repair;
+mod reusable;
+mod script;
+mod shared;
+mod template;
+mod write;
+
+pub use bind::{Bound, Destination, Tables};
+pub use cluster::Cluster;
+pub use corrections::switch_off_faults;
+pub use engine::{Effort, Engine, Now, is_constant, on_each_stream, session_builder};
+pub use parse::{MAX_SQL_BYTES, Parsed, Sql, exact_parameters};
+pub use repair::call;
+pub use reusable::Reusable;
+pub use script::{ends_a_statement, spelt_tokens, split_script};
+pub use template::Template;
+pub use write::{Create, Rewrite, Write};

@@ -1,0 +1,17 @@
+//! Decides which views the workload should have. The `advisor` crate does the choosing; this
+//! one describes the workload and the data to it, and explains what came out.
+
+mod asked;
+mod changes;
+mod decision;
+mod lattice;
+mod plan;
+mod sample;
+mod trigger;
+pub mod workload;
+
+pub use asked::{Asked, bind_workload};
+pub use changes::{Change, Changes};
+pub use decision::{Decision, ViewOutcome};
+pub use plan::{Goal, Plan, Planned, Planner};
+pub use trigger::Triggers;

@@ -1,0 +1,58 @@
+//! Workloads as files: a script of statements, or PostgreSQL's pg_stat_statements as CSV.
+
+use base::error::{Kind, Result};
+use itertools::Itertools;
+use sql::{Sql, split_script};
+
+use super::Entry;
+
+const FREQUENCY: &str = "frequency:";
+
+/// Each statement counts once, unless a comment `-- frequency: N` comes before it.
+pub fn read_script(script: &str) -> Result<Vec<(Sql, f64)>> {
+    let frequency = |comments: &[String]| {
+        comments.iter().rev().find_map(|comment| comment.trim().strip_prefix(FREQUENCY)?.trim().parse().ok())
+    };
+    let statements = split_script(script.trim_start_matches('\u{feff}'))?;
+    Ok(statements.iter().map(|(comments, text)| (text.as_str().into(), frequency(comments).unwrap_or(1.0))).collect())
+}
+
+/// What [`read_script`] reads. Each sampled query is there with its share of the shape's frequency.
+pub fn write_script(entries: &[(String, Entry)]) -> String {
+    let statements = entries.iter().flat_map(|(_, entry)| {
+        entry.samples.iter().map(|sample| {
+            let frequency = (entry.frequency * sample.weight / entry.weight() * 1e6).round() / 1e6;
+            format!("-- {FREQUENCY} {frequency}\n{};\n", sample.sql.standalone())
+        })
+    });
+    statements.into_iter().join("\n")
+}
+
+/// Takes the columns `query` and `calls`, and ignores the rest.
+pub fn read_statistics(csv: &str) -> Result<Vec<(Sql, f64)>> {
+    let broken = |error: csv::Error| Kind::InvalidFile.error(error);
+    let csv = csv.trim_start_matches('\u{feff}');
+    let header = csv.lines().next().unwrap_or_default();
+    let delimiter =
+        [b',', b';', b'\t'].into_iter().find(|&delimiter| header.contains(char::from(delimiter))).unwrap_or(b',');
+    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(csv.as_bytes());
+    let names = reader.headers().map_err(broken)?.clone();
+    let column = |wanted: &str| {
+        let lacking = || {
+            Kind::InvalidFile
+                .error(format!("the CSV has no column \"{wanted}\""))
+                .hint("Export pg_stat_statements with a header.")
+        };
+        names.iter().position(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(lacking)
+    };
+    let (query, calls) = (column("query")?, column("calls")?);
+    let row = |record: Result<csv::StringRecord, csv::Error>| {
+        let record = record.map_err(broken)?;
+        let line = record.position().map_or(0, csv::Position::line);
+        let count = record[calls].parse().map_err(|_| {
+            Kind::InvalidFile.error(format!("line {line}: calls is {:?}, not a number", &record[calls]))
+        })?;
+        Ok((record[query].into(), count))
+    };
+    reader.records().map(row).collect()
+}

@@ -1,0 +1,59 @@
+//! Names a query's shape: what is left when the literals of its filters are taken out.
+//!
+//! Literals inside a group or a measure stay, because they change what a view must hold. Aliases,
+//! the order of joins and conditions, and the length of an IN list do not matter.
+
+use base::names::fold_case;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::Expr;
+use datafusion::sql::sqlparser::tokenizer::Token;
+use itertools::Itertools;
+use router::Star;
+use sql::{Sql, is_constant};
+
+use super::Sighting;
+
+pub(super) fn of(sighting: &Sighting) -> String {
+    let stars: Option<Vec<String>> =
+        sighting.aggregations.iter().map(|aggregation| aggregation.star.as_deref().map(star_text)).collect();
+    let text = stars.map_or_else(|| token_text(&sighting.sql), |stars| stars.join(";"));
+    // FNV-1a, because the name is stored and so must not change from one build to the next.
+    let hash = text
+        .bytes()
+        .fold(0xcbf2_9ce4_8422_2325u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    format!("{hash:016x}")
+}
+
+fn star_text(star: &Star) -> String {
+    let list = |exprs: &mut dyn Iterator<Item = String>| exprs.sorted().dedup().join(",");
+    let joins = list(&mut star.tree.joins.iter().map(|join| join.role.table().to_owned()));
+    let [groups, aggregates] =
+        [&star.groups, &star.aggregates].map(|exprs| list(&mut exprs.iter().map(Expr::to_string)));
+    let filters = list(&mut star.filters.iter().map(|filter| without_literals(filter).to_string()));
+    format!("{}|{joins}|{groups}|{aggregates}|{filters}", star.tree.fact)
+}
+
+fn without_literals(filter: &Expr) -> Expr {
+    let blanked = filter.clone().transform_down(|mut part| {
+        if is_constant(&part) || matches!(part, Expr::Placeholder(_)) {
+            return Ok(Transformed::new(Expr::default(), true, TreeNodeRecursion::Jump));
+        }
+        if let Expr::InList(within) = &mut part {
+            within.list.retain(|item| !is_constant(item) && !matches!(item, Expr::Placeholder(_)));
+        }
+        Ok(Transformed::yes(part))
+    });
+    blanked.map_or_else(|_| filter.clone(), |blanked| blanked.data)
+}
+
+/// For a query that is not a star: its words, with every run of literals as one mark.
+fn token_text(sql: &Sql) -> String {
+    let spell = |token: Token| match token {
+        Token::Word(word) => fold_case(&word.value),
+        Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) | Token::Comma | Token::Minus => {
+            "?".to_owned()
+        }
+        other => other.to_string(),
+    };
+    sql.tokens_with_placeholders().unwrap_or_default().into_iter().map(|token| spell(token.token)).dedup().join(" ")
+}

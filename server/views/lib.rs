@@ -1,0 +1,21 @@
+//! What a view is: its definition, its fragments, and how they are read.
+//!
+//! `builder` computes a view's rows, and `router` sends queries to them.
+
+mod definition;
+mod expressions;
+mod filter;
+pub mod grain;
+mod join_tree;
+mod measure;
+mod scan;
+mod view;
+
+pub use definition::{Definition, ROW_COUNT, attribute_column, measure_column};
+pub use expressions::{canonical, is_timeless};
+pub use filter::Demanded;
+pub use grain::Grain;
+pub use join_tree::{Join, JoinTree, Relationship, table_schema};
+pub use measure::{Function, Measure, only_where, spread_of_parts};
+pub use scan::{PieceScan, reads_fragments};
+pub use view::{Contents, FragmentSummary, ImportanceRecord, MOST_FILES, Piece, View, ViewId, ViewRecord, no_hits};
