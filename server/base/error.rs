@@ -1,4 +1,4 @@
-//! The one error type. Each front door maps its kinds to the wire in one place.
+//! The one error type. Each protocol maps its kinds to the wire in one place.
 
 use std::fmt::Display;
 use std::io;

@@ -14,9 +14,9 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use sql::functions::Numbering;
-use sql::{Effort, Engine, Now, Tables};
+use sql::{Engine, ExecutionMode, Now, Tables};
 use storage::{ColumnCache, DataFile, ParquetWriter, Store};
-use views::{Contents, Definition, Demanded, Function, Measure};
+use views::{Contents, Definition, Function, Measure, QueryFilter};
 
 use crate::cube::shares_scans;
 
@@ -35,7 +35,7 @@ pub struct Builder {
 
 /// What to build, and for which filters to cut it.
 #[derive(Clone)]
-pub struct Recipe {
+pub struct BuildSpec {
     pub definition: Arc<Definition>,
     pub strategy: Strategy,
     pub filters: Vec<Filter>,
@@ -43,17 +43,17 @@ pub struct Recipe {
     pub rows: Option<f64>,
 }
 
-impl Recipe {
+impl BuildSpec {
     pub fn new<'a>(
         definition: Arc<Definition>,
         strategy: Strategy,
-        asked: impl IntoIterator<Item = (&'a Demanded, f64)>,
+        asked: impl IntoIterator<Item = (&'a QueryFilter, f64)>,
     ) -> Self {
-        let filter = |(demanded, frequency)| Filter { predicate: definition.predicate(demanded), frequency };
+        let filter = |(query_filter, frequency)| Filter { predicate: definition.predicate(query_filter), frequency };
         Self { filters: asked.into_iter().map(filter).collect(), definition, strategy, rows: None }
     }
 
-    /// The recipe for a view with fewer attributes.
+    /// The same for a view with fewer attributes.
     pub fn narrowed_to(&self, definition: Arc<Definition>) -> Self {
         let number = |attribute: usize| definition.attribute(&self.definition.attributes[attribute]);
         let filters = self
@@ -66,21 +66,21 @@ impl Recipe {
 }
 
 impl Builder {
-    pub async fn build(&self, recipe: &Recipe, tables: &Tables) -> Result<Contents> {
-        self.build_all(std::slice::from_ref(recipe), tables, Arc::new(|_| {})).await.swap_remove(0)
+    pub async fn build(&self, spec: &BuildSpec, tables: &Tables) -> Result<Contents> {
+        self.build_all(std::slice::from_ref(spec), tables, Arc::new(|_| {})).await.swap_remove(0)
     }
 
     /// The contents of each view, or why it has none.
-    pub async fn build_all(&self, recipes: &[Recipe], tables: &Tables, progress: Progress) -> Vec<Result<Contents>> {
+    pub async fn build_all(&self, specs: &[BuildSpec], tables: &Tables, progress: Progress) -> Vec<Result<Contents>> {
         let (mut outcomes, mut possible) = (Vec::new(), Vec::new());
-        for (place, recipe) in recipes.iter().enumerate() {
-            match recipe.definition.tree.check_keys(tables, &self.engine).await {
-                Ok(()) => match self.build_on_cluster(recipe, tables).await {
+        for (place, spec) in specs.iter().enumerate() {
+            match spec.definition.tree.check_keys(tables, &self.engine).await {
+                Ok(()) => match self.build_on_cluster(spec, tables).await {
                     Some(outcome) => {
                         outcomes.push((place, outcome));
-                        progress(outcomes.len() as f64 / recipes.len() as f64);
+                        progress(outcomes.len() as f64 / specs.len() as f64);
                     }
-                    None => possible.push((&recipe.definition.tree.fact, place)),
+                    None => possible.push((&spec.definition.tree.fact, place)),
                 },
                 Err(error) => outcomes.push((place, Err(error))),
             }
@@ -89,9 +89,9 @@ impl Builder {
             (if shares_scans() { MOST_VIEWS_AT_ONCE } else { 1 }, possible.into_iter().into_group_map());
         let mut pending = by_fact.values().flat_map(|places| places.chunks(at_once)).collect_vec();
         while let Some(places) = pending.pop() {
-            let together = places.iter().map(|&place| recipes[place].clone()).collect_vec();
+            let together = places.iter().map(|&place| specs[place].clone()).collect_vec();
             let (progress, [done, own, all]) =
-                (progress.clone(), [outcomes.len(), places.len(), recipes.len()].map(|views| views as f64));
+                (progress.clone(), [outcomes.len(), places.len(), specs.len()].map(|views| views as f64));
             match self.build_cube(&together, tables, Arc::new(move |share| progress((done + share * own) / all))).await
             {
                 Ok(built) => outcomes.extend(places.iter().copied().zip(built.into_iter().map(Ok))),
@@ -117,7 +117,7 @@ impl Builder {
             let probe = async {
                 let probe = Definition::new(&view.tree, Vec::new(), vec![measure.clone()], tables)?;
                 let rows = probe.tree.join_onto(probe.tree.scan_fact(tables)?, tables)?;
-                self.engine.collect(probe.aggregate(rows, &Arc::default())?, Effort::AllCores).await
+                self.engine.collect(probe.aggregate(rows, &Arc::default())?, ExecutionMode::AllCores).await
             };
             if probe.await.is_err_and(|error| matches!(error.kind, Kind::QueryFailed | Kind::InvalidSql)) {
                 failing.push(measure.argument);
@@ -132,10 +132,10 @@ impl Builder {
         &self,
         view: &Definition,
         plan: LogicalPlan,
-        effort: Effort,
+        mode: ExecutionMode,
     ) -> Result<(RecordBatch, MemoryReservation)> {
         let memory = self.engine.reservation("view rows");
-        let (mut stream, mut batches) = (self.engine.execute(plan, Now::read(), effort).await?, Vec::new());
+        let (mut stream, mut batches) = (self.engine.execute(plan, Now::read(), mode).await?, Vec::new());
         while let Some(batch) = stream.try_next().await? {
             // Once as batches, once joined into one, and once more in fragments.
             memory.try_grow(3 * batch.num_rows() * row_bytes(&view.schema))?;

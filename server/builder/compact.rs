@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use base::error::Result;
-use sql::Effort;
+use sql::ExecutionMode;
 use views::{Contents, Definition, MOST_FILES, Piece, PieceScan};
 
 use crate::builder::Builder;
@@ -13,9 +13,9 @@ impl Builder {
     /// Joins every file but the first into one.
     pub async fn compact(&self, view: &Arc<Definition>, contents: &Arc<Contents>) -> Result<Contents> {
         let later: Vec<Piece> = contents.pieces.iter().flatten().filter(|piece| piece.file > 0).copied().collect();
-        let effort = Effort::for_rows(later.iter().map(|piece| piece.rows as u64).sum());
+        let mode = ExecutionMode::for_rows(later.iter().map(|piece| piece.rows as u64).sum());
         let stored = PieceScan::all_columns(contents, &view.schema, &self.cache, later).plan()?;
-        let (rows, _memory) = self.compute(view, view.merged(stored)?, effort).await?;
+        let (rows, _memory) = self.compute(view, view.merged(stored)?, mode).await?;
         let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());
         tokio::task::spawn_blocking(move || {
             let mut compacted = builder.with_rows(&view, &contents, rows, Existing::Go(&|_, piece| piece.file > 0))?;

@@ -9,5 +9,5 @@ mod maintain;
 mod on_cluster;
 mod subtract;
 
-pub use builder::{Builder, Progress, Recipe};
+pub use builder::{BuildSpec, Builder, Progress};
 pub use maintain::Delta;

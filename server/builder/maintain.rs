@@ -12,7 +12,7 @@ use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use futures::StreamExt;
 use itertools::Itertools;
 use sql::functions::Numbering;
-use sql::{Effort, Tables};
+use sql::{ExecutionMode, Tables};
 use storage::{Table, in_memory};
 use views::{Contents, Definition, JoinTree, Piece, View};
 
@@ -59,7 +59,7 @@ impl Builder {
                     self.compute(
                         definition,
                         definition.aggregate(added, &numbering)?,
-                        Effort::for_rows(delta.added.rows),
+                        ExecutionMode::for_rows(delta.added.rows),
                     )
                     .await?
                     .0
@@ -98,7 +98,7 @@ impl Builder {
         let read = views.iter().flat_map(|view| view.definition.inputs()).flat_map(Expr::column_refs).unique();
         let plan = joined.project(read.cloned().map(Expr::Column).collect_vec())?.build()?;
         let schema = plan.schema().clone();
-        Ok(Some(in_memory(&self.engine.collect(plan, Effort::for_rows(rows.rows)).await?, &schema)?))
+        Ok(Some(in_memory(&self.engine.collect(plan, ExecutionMode::for_rows(rows.rows)).await?, &schema)?))
     }
 
     /// The numbering behind the view's bitmaps, and how many values it has.

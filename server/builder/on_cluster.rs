@@ -10,12 +10,12 @@ use sql::{Now, Tables};
 use storage::{Table, TableWriter};
 use views::{Contents, Function, ROW_COUNT};
 
-use crate::builder::{Builder, Recipe};
+use crate::builder::{BuildSpec, Builder};
 
 impl Builder {
     /// `None` if the view is to be built here.
-    pub(crate) async fn build_on_cluster(&self, recipe: &Recipe, tables: &Tables) -> Option<Result<Contents>> {
-        let view = &recipe.definition;
+    pub(crate) async fn build_on_cluster(&self, spec: &BuildSpec, tables: &Tables) -> Option<Result<Contents>> {
+        let view = &spec.definition;
         // The values in a view's bitmaps are numbered in one process.
         let counts_distinct = view.measures.iter().any(|measure| measure.function == Function::Distinct);
         if counts_distinct || !self.engine.has_cluster_for(tables.get(&view.tree.fact)?.rows) {
@@ -34,7 +34,7 @@ impl Builder {
             // Without attributes, even no rows aggregate to one group.
             let plan = groups.plan(&groups.key)?.filter(ident(ROW_COUNT).gt(lit(0i64)))?;
             let versions = view.tree.versions(tables).unwrap_or_default();
-            self.cut_groups(recipe, (plan, groups.rows), tables, versions, Vec::new()).await
+            self.cut_groups(spec, (plan, groups.rows), tables, versions, Vec::new()).await
         };
         Some(cut.await)
     }

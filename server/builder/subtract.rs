@@ -19,7 +19,7 @@ use datafusion::logical_expr::{
 };
 use itertools::Itertools;
 use sql::functions::Numbering;
-use sql::{Effort, Tables};
+use sql::{ExecutionMode, Tables};
 use storage::in_memory;
 use views::{Contents, Definition, Function, PieceScan, attribute_column, only_where};
 
@@ -40,8 +40,9 @@ impl Builder {
         tables: &Tables,
         numbering: &Arc<Numbering>,
     ) -> Result<Contents> {
-        let (gone, _memory) =
-            self.compute(view, view.aggregate(removed, numbering)?, Effort::for_rows(delta.removed.rows)).await?;
+        let (gone, _memory) = self
+            .compute(view, view.aggregate(removed, numbering)?, ExecutionMode::for_rows(delta.removed.rows))
+            .await?;
         let homes = advisor::cut_like(contents.tree.layout(), &ViewRows::new(&gone, view.attributes.len())?.attributes);
         let touched = homes.layout.iter().filter_map(Node::rows).positions(|rows| rows > 0).collect_vec();
         let stored =
@@ -51,7 +52,7 @@ impl Builder {
         let (mut settled, mut unsettled) = (Vec::new(), Vec::new());
         for batch in self
             .engine
-            .collect(differences(view, stored, in_memory(&[gone], &names)?)?, Effort::for_rows(contents.rows()))
+            .collect(differences(view, stored, in_memory(&[gone], &names)?)?, ExecutionMode::for_rows(contents.rows()))
             .await?
         {
             let rows = conformed(batch.columns(), &view.schema, batch.num_rows())?;
@@ -72,7 +73,9 @@ impl Builder {
                 facts = facts.join_on(groups, JoinType::LeftSemi, same.collect_vec())?;
             }
             settled.push(
-                self.compute(view, view.aggregate(facts, numbering)?, Effort::for_rows(delta.unchanged.rows)).await?.0,
+                self.compute(view, view.aggregate(facts, numbering)?, ExecutionMode::for_rows(delta.unchanged.rows))
+                    .await?
+                    .0,
             );
         }
 

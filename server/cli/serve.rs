@@ -89,9 +89,9 @@ enum Switch {
 }
 
 /// Where the server may listen, of the addresses that `address` stands for.
-struct Door<'a>(&'a str, Vec<SocketAddr>);
+struct Endpoint<'a>(&'a str, Vec<SocketAddr>);
 
-impl<'a> Door<'a> {
+impl<'a> Endpoint<'a> {
     fn new(address: &'a str, tokens: &Tokens) -> Result<Self> {
         let addresses: Vec<_> = address.to_socket_addrs().map_err(|error| cannot_listen(address, &error))?.collect();
         if !tokens.are_set() && addresses.iter().any(|address| !address.ip().is_loopback()) {
@@ -146,8 +146,8 @@ impl Serve {
         prepare: impl FnOnce(Arc<Warehouse>) -> F,
     ) -> Result<()> {
         let tokens = Arc::new(Tokens { write: self.token, read: self.read_token });
-        let door = Door::new(&self.listen, &tokens)?;
-        let pg_door = self.pg.as_deref().map(|address| Door::new(address, &tokens)).transpose()?;
+        let endpoint = Endpoint::new(&self.listen, &tokens)?;
+        let pg_endpoint = self.pg.as_deref().map(|address| Endpoint::new(address, &tokens)).transpose()?;
         let tls =
             self.pg_cert.zip(self.pg_key).map(|(certificate, key)| pg::acceptor(&certificate, &key)).transpose()?;
         let stop = stop_signal()?;
@@ -166,7 +166,7 @@ impl Serve {
         };
         let warehouse = Warehouse::open(config).await?;
         let served = async {
-            let (listener, pg_listener) = (door.open()?, pg_door.map(Door::open).transpose()?);
+            let (listener, pg_listener) = (endpoint.open()?, pg_endpoint.map(Endpoint::open).transpose()?);
             let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
             prepared?;
             warehouse.start_background_work(&background);

@@ -1,4 +1,4 @@
-//! The HTTP front door. Handlers read a request, call the warehouse, and write its answer.
+//! The HTTP endpoint. Handlers read a request, call the warehouse, and write its answer.
 
 pub mod admin;
 mod dashboard;

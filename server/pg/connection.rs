@@ -28,7 +28,7 @@ use crate::failure::{Failure, NOT_SUPPORTED, Outcome, PROTOCOL_VIOLATION};
 use crate::interruption::Interruption;
 use crate::parameters::{self, Parameter};
 use crate::results::{data_rows, describe, pg_type};
-use crate::session::{Ran, Session};
+use crate::session::{CommandResult, Session};
 use crate::settings::Settings;
 use crate::wire::Wire;
 use crate::{MAX_CONNECTIONS, Server, catalog, startup};
@@ -59,11 +59,11 @@ struct Portal {
     sql: Sql,
     formats: Vec<i16>,
     /// From the time it is described or executed.
-    rows: Option<Rows>,
+    rows: Option<OpenResult>,
     has_run: bool,
 }
 
-struct Rows {
+struct OpenResult {
     answer: Answer,
     binary: Vec<bool>,
     pending: std::vec::IntoIter<DataRow>,
@@ -267,10 +267,9 @@ impl Connection<'_> {
         if portal.statement.command.returns_rows() {
             self.start(portal).await?;
         }
-        let reply = portal
-            .rows
-            .as_ref()
-            .map(|Rows { answer, binary, .. }| portal.statement.description(&answer.names, &answer.schema, binary));
+        let reply = portal.rows.as_ref().map(|OpenResult { answer, binary, .. }| {
+            portal.statement.description(&answer.names, &answer.schema, binary)
+        });
         self.wire.send(reply.unwrap_or(Reply::NoData(NoData::new()))).await
     }
 
@@ -281,14 +280,14 @@ impl Connection<'_> {
         }
         let command = &portal.statement.command;
         let (tag, warnings) = match self.session.run(command, portal.sql.clone()).await? {
-            Ran::Done(tag, warnings) => (Some(tag), warnings),
-            Ran::Rows(answer) => {
+            CommandResult::Done(tag, warnings) => (Some(tag), warnings),
+            CommandResult::Rows(answer) => {
                 let binary = which_are_binary(&portal.formats, answer.names.len())?;
                 (
                     None,
                     portal
                         .rows
-                        .insert(Rows { answer, binary, pending: Vec::new().into_iter() })
+                        .insert(OpenResult { answer, binary, pending: Vec::new().into_iter() })
                         .answer
                         .warnings
                         .clone(),
@@ -311,7 +310,7 @@ impl Connection<'_> {
             return self.wire.send(Reply::EmptyQueryResponse(EmptyQueryResponse::new())).await;
         }
         let tag = self.start(portal).await?;
-        let Some(Rows { answer, binary, pending }) = &mut portal.rows else {
+        let Some(OpenResult { answer, binary, pending }) = &mut portal.rows else {
             let tag = tag.ok_or_else(|| Failure::new("55000", "this portal has already run"))?;
             self.wire.send(Reply::CommandComplete(CommandComplete::new(tag))).await?;
             self.session.owes_outcome.store(false, Ordering::Relaxed);

@@ -1,4 +1,4 @@
-//! The PostgreSQL front door. It speaks the protocol, and leaves each query to the warehouse.
+//! The PostgreSQL endpoint. It speaks the protocol, and leaves each query to the warehouse.
 
 mod cancel;
 mod catalog;

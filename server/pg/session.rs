@@ -41,7 +41,7 @@ struct Transaction {
     replaced: Vec<(String, Option<String>)>,
 }
 
-pub(crate) enum Ran {
+pub(crate) enum CommandResult {
     Rows(Answer),
     /// The tag that says what was done, and any warnings.
     Done(String, Vec<String>),
@@ -65,7 +65,7 @@ impl Session {
         self.transaction.iter_mut().for_each(|transaction| transaction.has_failed = true);
     }
 
-    pub async fn run(&mut self, command: &Command, sql: Sql) -> Outcome<Ran> {
+    pub async fn run(&mut self, command: &Command, sql: Sql) -> Outcome<CommandResult> {
         let has_failed = self.status() == TransactionStatus::Error;
         if has_failed && !matches!(command, Command::Commit | Command::Rollback | Command::RollbackTo(_)) {
             return Err(Failure::new(
@@ -75,7 +75,7 @@ impl Session {
         }
         let tag = match command {
             Command::Query | Command::Explain(_) | Command::Show(_) => {
-                return Ok(Ran::Rows(self.read(command, sql).await?));
+                return Ok(CommandResult::Rows(self.read(command, sql).await?));
             }
             Command::Write(tag) => return self.write(tag, sql).await,
             Command::Begin { read_only } => {
@@ -110,7 +110,7 @@ impl Session {
             Command::Set { name, value, is_local } => {
                 match (&mut self.transaction, is_local) {
                     (None, true) => {
-                        return Ok(Ran::Done(
+                        return Ok(CommandResult::Done(
                             "SET".to_owned(),
                             vec!["SET LOCAL can only be used in transaction blocks".to_owned()],
                         ));
@@ -134,7 +134,7 @@ impl Session {
             Command::Deallocate(Some(_)) => "DEALLOCATE",
             Command::Empty => "",
         };
-        Ok(Ran::Done(tag.to_owned(), Vec::new()))
+        Ok(CommandResult::Done(tag.to_owned(), Vec::new()))
     }
 
     /// The names and types of the rows that a command would return. No table is read.
@@ -176,7 +176,7 @@ impl Session {
         })
     }
 
-    async fn write(&mut self, tag: &str, sql: Sql) -> Outcome<Ran> {
+    async fn write(&mut self, tag: &str, sql: Sql) -> Outcome<CommandResult> {
         if self.settings.is_read_only() || self.transaction.as_ref().is_some_and(|transaction| transaction.is_read_only)
         {
             return Err(Failure::new("25006", "cannot write in a read-only transaction"));
@@ -190,7 +190,7 @@ impl Session {
         let rows = counts.map_or(0, |counts| counts.column(0).as_primitive::<Int64Type>().value(0));
         let is_of_table = tag.ends_with("TABLE");
         self.transaction.iter_mut().for_each(|transaction| transaction.writes += usize::from(is_of_table || rows > 0));
-        Ok(Ran::Done(if is_of_table { tag.to_owned() } else { format!("{tag} {rows}") }, answer.warnings))
+        Ok(CommandResult::Done(if is_of_table { tag.to_owned() } else { format!("{tag} {rows}") }, answer.warnings))
     }
 
     fn open_transaction(&mut self) -> Outcome<&mut Transaction> {

@@ -10,26 +10,26 @@ use sql::functions::Spread;
 use views::Function;
 
 /// An aggregate as a query asks for it.
-pub(crate) enum Call<'a> {
+pub(crate) enum AggregateCall<'a> {
     /// `grouping()`, which reads no rows.
     Grouping,
     /// Repeated rows do not change it, so it runs unchanged on a view that has its arguments.
     OverAttributes(&'a AggregateFunction),
     FromParts {
-        result: Outcome,
+        result: Finalizer,
         argument: &'a Expr,
         filter: Option<&'a Expr>,
     },
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Outcome {
+pub(crate) enum Finalizer {
     Merged(Function),
     Average,
     Spread(Spread),
 }
 
-impl Outcome {
+impl Finalizer {
     pub fn function(self) -> Function {
         match self {
             Self::Merged(function) => function,
@@ -39,7 +39,7 @@ impl Outcome {
     }
 }
 
-impl<'a> Call<'a> {
+impl<'a> AggregateCall<'a> {
     /// The error says why no view can serve it.
     pub fn of(aggregate: &'a Expr, schema: &DFSchema) -> Result<Self, String> {
         let Expr::AggregateFunction(call) = aggregate else { return Err("it is not a plain aggregate".to_owned()) };
@@ -47,8 +47,8 @@ impl<'a> Call<'a> {
         let self_merging = Function::self_merging(name);
         let result = match (name, params.distinct, self_merging) {
             ("grouping", ..) => return Ok(Self::Grouping),
-            (.., Some(function)) => Outcome::Merged(function),
-            ("count", true, _) if params.args.len() == 1 => Outcome::Merged(Function::Distinct),
+            (.., Some(function)) => Finalizer::Merged(function),
+            ("count", true, _) if params.args.len() == 1 => Finalizer::Merged(Function::Distinct),
             ("count" | "sum" | "avg" | "median" | "var" | "var_pop" | "stddev" | "stddev_pop" | "bit_xor", true, _) => {
                 return Ok(Self::OverAttributes(call));
             }
@@ -56,10 +56,10 @@ impl<'a> Call<'a> {
                 return Ok(Self::OverAttributes(call));
             }
             ("approx_distinct", ..) => return Ok(Self::OverAttributes(call)),
-            ("count", ..) => Outcome::Merged(Function::Count),
-            ("sum", ..) => Outcome::Merged(Function::Sum),
-            ("avg", ..) => Outcome::Average,
-            (_, false, _) if let Some(spread) = Spread::named(name) => Outcome::Spread(spread),
+            ("count", ..) => Finalizer::Merged(Function::Count),
+            ("sum", ..) => Finalizer::Merged(Function::Sum),
+            ("avg", ..) => Finalizer::Average,
+            (_, false, _) if let Some(spread) = Spread::named(name) => Finalizer::Spread(spread),
             _ => {
                 return Err(format!(
                     "{name}() cannot be rebuilt from partial results; views serve sum, count, avg, min, max, variance, \

@@ -1,15 +1,15 @@
 //! Rewrites a query's aggregates onto the views and fragments with the fewest rows. It writes nothing.
 
 mod calls;
-mod conditions;
-mod needs;
-mod prepared;
+mod plan_cache;
+mod predicates;
+mod requirements;
 mod rewrite;
 mod router;
 mod star;
 
-pub use conditions::Conditions;
-pub use needs::Needs;
-pub use prepared::{PreparedAnswer, PreparedShapes};
-pub use router::{Aggregation, Route, Router};
+pub use plan_cache::{CachedPlanRun, PlanCache};
+pub use predicates::PredicateAnalyzer;
+pub use requirements::Requirements;
+pub use router::{Route, RoutedAggregate, Router};
 pub use star::Star;

@@ -11,10 +11,10 @@ use serde::Serialize;
 use sql::{Engine, Now, Tables};
 use storage::{ColumnCache, Key, Table};
 use utoipa::ToSchema;
-use views::{Contents, Definition, Demanded, Measure, PieceScan, View, ViewId};
+use views::{Contents, Definition, Measure, PieceScan, QueryFilter, View, ViewId};
 
-use crate::conditions::Conditions;
-use crate::needs::Needs;
+use crate::predicates::PredicateAnalyzer;
+use crate::requirements::Requirements;
 use crate::rewrite::{Missing, Rollup};
 use crate::star::{AggregateNode, Refusal, Star};
 
@@ -70,7 +70,7 @@ impl std::fmt::Display for Route {
 
 /// One aggregate over stored tables.
 #[derive(Clone)]
-pub struct Aggregation {
+pub struct RoutedAggregate {
     pub star: Option<Arc<Star>>,
     pub view: Option<Arc<View>>,
     pub route: Route,
@@ -103,7 +103,7 @@ pub(crate) struct Choice<'a> {
 }
 
 impl Choice<'_> {
-    pub fn aggregation(&self, star: Arc<Star>, base_rows: u64) -> Aggregation {
+    pub fn aggregation(&self, star: Arc<Star>, base_rows: u64) -> RoutedAggregate {
         let route = Route {
             view: Some(self.view.id.to_string()),
             fragments: self.route.fragments.clone(),
@@ -113,7 +113,7 @@ impl Choice<'_> {
             reason: None,
             considered: None,
         };
-        Aggregation { star: Some(star), view: Some(self.view.clone()), route }
+        RoutedAggregate { star: Some(star), view: Some(self.view.clone()), route }
     }
 }
 
@@ -121,7 +121,7 @@ type Offer<'a> = Result<Choice<'a>, Unfit<'a>>;
 
 impl<'a> Router<'a> {
     /// The plan with every aggregate that a view can serve rewritten onto it.
-    pub async fn route(&self, plan: &LogicalPlan) -> Result<(LogicalPlan, Vec<Aggregation>)> {
+    pub async fn route(&self, plan: &LogicalPlan) -> Result<(LogicalPlan, Vec<RoutedAggregate>)> {
         loop {
             let (mut aggregations, mut unchecked) = (Vec::new(), Vec::new());
             let routed = plan.clone().transform_down_with_subqueries(|plan| {
@@ -138,7 +138,7 @@ impl<'a> Router<'a> {
     }
 
     /// The view on which a star query reads least, and the rows that it reads there.
-    pub fn cheapest(&self, star: &Star, demanded: &Demanded) -> Option<(ViewId, u64)> {
+    pub fn cheapest(&self, star: &Star, query_filter: &QueryFilter) -> Option<(ViewId, u64)> {
         let rows = |view: &Arc<View>| {
             let rows = view
                 .contents
@@ -146,7 +146,7 @@ impl<'a> Router<'a> {
                 .ok()
                 .filter(|_| self.can_serve(star, &view.definition))?
                 .tree
-                .route(&view.definition.predicate(demanded))
+                .route(&view.definition.predicate(query_filter))
                 .rows;
             Some((view.id, rows))
         };
@@ -155,13 +155,15 @@ impl<'a> Router<'a> {
 
     pub fn can_serve(&self, star: &Star, view: &Definition) -> bool {
         let fact = self.tables.get(&star.tree.fact).filter(|fact| fact.key == view.tree.fact);
-        fact.is_some_and(|fact| Rollup::derive(star, view, fact, Conditions::of(star, self.engine, self.now)).is_ok())
+        fact.is_some_and(|fact| {
+            Rollup::derive(star, view, fact, PredicateAnalyzer::of(star, self.engine, self.now)).is_ok()
+        })
     }
 
     fn route_node(
         &self,
         plan: &LogicalPlan,
-        found: &mut Vec<Aggregation>,
+        found: &mut Vec<RoutedAggregate>,
         unchecked: &mut Vec<(Arc<Table>, Key)>,
     ) -> Option<LogicalPlan> {
         let node = AggregateNode::of(plan)?;
@@ -180,7 +182,7 @@ impl<'a> Router<'a> {
                 };
                 let considered = self.explain.then(|| self.views.iter().map(unfit).collect());
                 (
-                    Aggregation {
+                    RoutedAggregate {
                         star: None,
                         view: None,
                         route: Route { considered, ..Route::on_base(largest_table, reason) },
@@ -194,12 +196,12 @@ impl<'a> Router<'a> {
     }
 
     fn offers(&self, star: &Star) -> Vec<(&'a Arc<View>, Offer<'a>)> {
-        let (fact, conditions) = (&self.tables[&star.tree.fact], Conditions::of(star, self.engine, self.now));
-        let demanded = std::cell::LazyCell::new(|| conditions.demanded_by(&star.filters));
+        let (fact, analyzer) = (&self.tables[&star.tree.fact], PredicateAnalyzer::of(star, self.engine, self.now));
+        let query_filter = std::cell::LazyCell::new(|| analyzer.query_filter(&star.filters));
         let offer = |view: &'a Arc<View>| {
-            let rollup = Rollup::derive(star, &view.definition, fact, conditions).map_err(Unfit::Lacks)?;
+            let rollup = Rollup::derive(star, &view.definition, fact, analyzer).map_err(Unfit::Lacks)?;
             let contents = view.contents.as_ref().map_err(|reason| Unfit::OutOfService(reason))?;
-            Ok(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(&demanded)) })
+            Ok(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(&query_filter)) })
         };
         self.views.iter().filter(|view| view.definition.tree.fact == fact.key).map(|view| (view, offer(view))).collect()
     }
@@ -209,7 +211,7 @@ impl<'a> Router<'a> {
         able().nth(advisor::fewest_rows(able().map(|choice| &choice.route), self.tables[&star.tree.fact].rows)?)
     }
 
-    fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (Aggregation, Option<LogicalPlan>) {
+    fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (RoutedAggregate, Option<LogicalPlan>) {
         let (offers, base_rows) = (self.offers(&star), self.tables[&star.tree.fact].rows);
         let served = self.best(&star, &offers).ok_or_else(|| self.miss_reason(&star, &offers)).and_then(|choice| {
             let Choice { view, rollup, contents, route } = choice;
@@ -226,7 +228,7 @@ impl<'a> Router<'a> {
         let (mut aggregation, plan) = match served {
             Ok((choice, plan)) => (choice.aggregation(star, base_rows), Some(plan)),
             Err(reason) => {
-                (Aggregation { star: Some(star), view: None, route: Route::on_base(base_rows, reason) }, None)
+                (RoutedAggregate { star: Some(star), view: None, route: Route::on_base(base_rows, reason) }, None)
             }
         };
         aggregation.route.considered = considered;
@@ -256,18 +258,20 @@ impl<'a> Router<'a> {
         if let Some((view, _)) = offers.iter().find(|(_, offer)| offer.is_ok()) {
             return format!("{} has fewer rows than {}, which is waiting to be compacted", star.tree.fact, view.id);
         }
-        let needs = match Needs::of(star, Conditions::of(star, self.engine, self.now), self.tables, &[]) {
-            Ok(needs) => needs,
-            Err(reason) => return reason,
-        };
+        let required =
+            match Requirements::of(star, PredicateAnalyzer::of(star, self.engine, self.now), self.tables, &[]) {
+                Ok(required) => required,
+                Err(reason) => return reason,
+            };
         let brief = |expr: &Expr| star.tree.brief(expr, &star.schema);
-        let attributes = needs.attributes.iter().filter(|attribute| !star.tree.is_matched_flag(attribute)).map(brief);
-        let asked = |measure: &&Measure| !needs.measures.iter().any(|other| measure.is_implied_by(other));
-        let measures = needs.measures.iter().filter(asked).map(|measure| measure.sql(&brief(&measure.argument)));
+        let attributes =
+            required.attributes.iter().filter(|attribute| !star.tree.is_matched_flag(attribute)).map(brief);
+        let asked = |measure: &&Measure| !required.measures.iter().any(|other| measure.is_implied_by(other));
+        let measures = required.measures.iter().filter(asked).map(|measure| measure.sql(&brief(&measure.argument)));
         let wanted = attributes.chain(measures).join(", ");
         let wanted = if wanted.is_empty() { "count(*)" } else { &wanted };
         let shared = |view: &View| {
-            needs.attributes.iter().filter(|attribute| view.definition.attribute(attribute).is_some()).count()
+            required.attributes.iter().filter(|attribute| view.definition.attribute(attribute).is_some()).count()
         };
         let nearest = offers
             .iter()

@@ -32,10 +32,10 @@ use storage::ColumnCache;
 use tokio::task::JoinSet;
 
 use crate::cluster::{Cluster, ClusterCounts};
+use crate::compiled_plan::CompiledPlan;
 use crate::decorrelate::decorrelate;
 use crate::join_order::{CollectDimensions, selective_joins_first};
 use crate::operators::{self, OneBranchAtATime, Pool, SpillSpace};
-use crate::reusable::Reusable;
 use crate::shared::SharedPlanner;
 use crate::{corrections, functions};
 
@@ -55,7 +55,7 @@ impl Now {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Effort {
+pub enum ExecutionMode {
     /// So few rows that dividing them among cores would cost more than it saves.
     OneCore,
     AllCores,
@@ -65,7 +65,7 @@ pub enum Effort {
     Spilling,
 }
 
-impl Effort {
+impl ExecutionMode {
     pub fn for_rows(rows: u64) -> Self {
         if rows > 50_000 { Self::AllCores } else { Self::OneCore }
     }
@@ -113,12 +113,12 @@ impl Engine {
         let pool = Pool::new(memory);
         let (spilling_runtime, runtime) = (runtime(pool.for_spilling())?, runtime(pool)?);
         let space = Arc::new(SpillSpace { folder: spill_folder.to_owned(), budget: memory / 8 });
-        let session = |effort: Effort| {
+        let session = |mode: ExecutionMode| {
             let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-            let partitions = if matches!(effort, Effort::OneCore | Effort::Spilling) { 1 } else { cores };
+            let partitions = if matches!(mode, ExecutionMode::OneCore | ExecutionMode::Spilling) { 1 } else { cores };
             let config = SessionConfig::new().with_target_partitions(partitions).with_extension(space.clone());
             let mut config = config.with_create_default_catalog_and_schema(false);
-            if effort == Effort::Interactive {
+            if mode == ExecutionMode::Interactive {
                 config.set_extension(cache.clone());
             }
             let options = config.options_mut();
@@ -134,21 +134,21 @@ impl Engine {
             let mut rules = corrections::physical_rules();
             let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
             rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
-            if effort == Effort::Spilling {
+            if mode == ExecutionMode::Spilling {
                 rules.insert(0, Arc::new(OneBranchAtATime));
                 // A join in parts has seen no more than one part's keys.
                 options.optimizer.enable_join_dynamic_filter_pushdown = false;
             }
-            let runtime = if effort == Effort::Spilling { &spilling_runtime } else { &runtime };
+            let runtime = if mode == ExecutionMode::Spilling { &spilling_runtime } else { &runtime };
             let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
             let state = builder.with_physical_optimizer_rules(rules).build();
             Session { task: state.task_ctx(), state }
         };
         Ok(Self {
-            all_cores: session(Effort::AllCores),
-            one_core: session(Effort::OneCore),
-            interactive: session(Effort::Interactive),
-            spilling: session(Effort::Spilling),
+            all_cores: session(ExecutionMode::AllCores),
+            one_core: session(ExecutionMode::OneCore),
+            interactive: session(ExecutionMode::Interactive),
+            spilling: session(ExecutionMode::Spilling),
             analyzer: corrections::analyzer(),
             memory,
             cluster,
@@ -220,25 +220,25 @@ impl Engine {
         Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
     }
 
-    pub(crate) async fn plan(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Reusable> {
-        let Session { state, task } = match effort {
-            Effort::OneCore => &self.one_core,
-            Effort::AllCores => &self.all_cores,
-            Effort::Interactive => &self.interactive,
-            Effort::Spilling => &self.spilling,
+    pub(crate) async fn plan(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
+        let Session { state, task } = match mode {
+            ExecutionMode::OneCore => &self.one_core,
+            ExecutionMode::AllCores => &self.all_cores,
+            ExecutionMode::Interactive => &self.interactive,
+            ExecutionMode::Spilling => &self.spilling,
         };
-        let spills = effort == Effort::Spilling;
+        let spills = mode == ExecutionMode::Spilling;
         let plan = if spills { operators::mark_first_rows(decorrelate(plan)?)? } else { plan };
         let plan = operators::with_checkpoints(self.optimize(plan, now, state)?)?;
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(SharedPlanner::default())]);
-        Ok(Reusable {
+        Ok(CompiledPlan {
             plan: operators::install(planner.create_physical_plan(&plan, state).await?, spills)?,
             task: task.clone(),
         })
     }
 
-    pub async fn execute(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<SendableRecordBatchStream> {
-        let Reusable { plan, task } = self.plan(plan, now, effort).await?;
+    pub async fn execute(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<SendableRecordBatchStream> {
+        let CompiledPlan { plan, task } = self.plan(plan, now, mode).await?;
         Ok(execute_stream(plan, task)?)
     }
 
@@ -246,15 +246,15 @@ impl Engine {
     pub async fn execute_in_parts(
         &self,
         plan: LogicalPlan,
-        effort: Effort,
+        mode: ExecutionMode,
     ) -> Result<(SchemaRef, Vec<SendableRecordBatchStream>)> {
-        let Reusable { plan, task } = self.plan(plan, Now::read(), effort).await?;
+        let CompiledPlan { plan, task } = self.plan(plan, Now::read(), mode).await?;
         Ok((plan.schema(), execute_stream_partitioned(plan, task)?))
     }
 
     /// The plan must not read the clock.
-    pub async fn compile(&self, plan: LogicalPlan) -> Result<Reusable> {
-        self.plan(plan, Now::read(), Effort::OneCore).await
+    pub async fn compile(&self, plan: LogicalPlan) -> Result<CompiledPlan> {
+        self.plan(plan, Now::read(), ExecutionMode::OneCore).await
     }
 
     pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {
@@ -268,8 +268,8 @@ impl Engine {
         Ok(LoweredAggregateBuilder::new(&guarded, schema, schema.as_arrow(), settings, &context).build()?.aggregate)
     }
 
-    pub async fn collect(&self, plan: LogicalPlan, effort: Effort) -> Result<Vec<RecordBatch>> {
-        Ok(self.execute(plan, Now::read(), effort).await?.try_collect().await?)
+    pub async fn collect(&self, plan: LogicalPlan, mode: ExecutionMode) -> Result<Vec<RecordBatch>> {
+        Ok(self.execute(plan, Now::read(), mode).await?.try_collect().await?)
     }
 }
 

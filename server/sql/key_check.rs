@@ -12,7 +12,7 @@ use futures::TryStreamExt;
 use itertools::Itertools;
 use storage::{Key, Table, Uniqueness};
 
-use crate::engine::{Effort, Engine, Now};
+use crate::engine::{Engine, ExecutionMode, Now};
 
 /// Beside its bytes, a key has a place in a table that doubles as it grows, and an allocation.
 const BYTES_PER_KEY: usize = 4 * size_of::<Box<[u8]>>();
@@ -48,11 +48,11 @@ impl Engine {
         let counts =
             key_values(table, key)?.filter(has_no_null)?.aggregate(columns, [count(lit(1i64)).alias("rows")])?;
         let repeated = counts.filter(ident("rows").gt(lit(1i64)))?.limit(0, Some(1))?.build()?;
-        Ok(self.collect(repeated, Effort::Spilling).await?.iter().all(|batch| batch.num_rows() == 0))
+        Ok(self.collect(repeated, ExecutionMode::Spilling).await?.iter().all(|batch| batch.num_rows() == 0))
     }
 
     async fn find_no_repeat(&self, table: &Arc<Table>, key: &Key) -> Result<bool> {
-        let mut batches = self.execute(key_values(table, key)?.build()?, Now::read(), Effort::OneCore).await?;
+        let mut batches = self.execute(key_values(table, key)?.build()?, Now::read(), ExecutionMode::OneCore).await?;
         let fields = batches.schema().fields().iter().map(|field| SortField::new(field.data_type().clone())).collect();
         let (converter, memory) = (RowConverter::new(fields)?, self.reservation("key check"));
         let mut seen: HashSet<Box<[u8]>> = HashSet::default();

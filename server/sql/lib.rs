@@ -2,6 +2,7 @@
 
 mod bind;
 mod cluster;
+mod compiled_plan;
 mod corrections;
 mod decorrelate;
 mod dialect;
@@ -13,7 +14,6 @@ mod operators;
 mod parse;
 mod plans;
 mod repair;
-mod reusable;
 mod script;
 mod shared;
 mod template;
@@ -21,11 +21,11 @@ mod write;
 
 pub use bind::{Bound, Destination, Tables};
 pub use cluster::Cluster;
+pub use compiled_plan::CompiledPlan;
 pub use corrections::switch_off_faults;
-pub use engine::{Effort, Engine, Now, is_constant, on_each_stream, session_builder};
+pub use engine::{Engine, ExecutionMode, Now, is_constant, on_each_stream, session_builder};
 pub use parse::{MAX_SQL_BYTES, Parsed, Sql, exact_parameters};
 pub use repair::call;
-pub use reusable::Reusable;
 pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use template::Template;
 pub use write::{Create, Rewrite, Write};

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use views::ImportanceRecord;
 
-use crate::asked::Asked;
 use crate::workload::Entry;
+use crate::workload_query::WorkloadQuery;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
@@ -91,7 +91,7 @@ pub struct CurvePoint {
 }
 
 /// `rows` has one figure for each of `asked`.
-pub(crate) fn mean_rows(asked: &[Asked], rows: &[f64]) -> f64 {
+pub(crate) fn mean_rows(asked: &[WorkloadQuery], rows: &[f64]) -> f64 {
     let weight: f64 = asked.iter().map(|query| query.weight).sum();
     if weight > 0.0 {
         asked.iter().zip(rows).map(|(query, rows)| query.weight * rows).sum::<f64>() / weight
@@ -102,12 +102,17 @@ pub(crate) fn mean_rows(asked: &[Asked], rows: &[f64]) -> f64 {
 
 impl Decision {
     /// `after` has, for each of `asked`, the rows that it reads on a view or why it has none.
-    pub fn set_outcomes(&mut self, entries: &[(String, Entry)], asked: &[Asked], after: &[Result<f64, String>]) {
-        let rows_before: Vec<f64> = asked.iter().map(|query| query.now.route.rows_scanned as f64).collect();
+    pub fn set_outcomes(
+        &mut self,
+        entries: &[(String, Entry)],
+        asked: &[WorkloadQuery],
+        after: &[Result<f64, String>],
+    ) {
+        let rows_before: Vec<f64> = asked.iter().map(|query| query.routed.route.rows_scanned as f64).collect();
         let rows_after: Vec<f64> = asked
             .iter()
             .zip(after)
-            .map(|(query, after)| after.clone().unwrap_or(query.now.route.base_rows as f64))
+            .map(|(query, after)| after.clone().unwrap_or(query.routed.route.base_rows as f64))
             .collect();
         (self.predicted_rows_before, self.predicted_rows_after) =
             (mean_rows(asked, &rows_before), mean_rows(asked, &rows_after));

@@ -10,7 +10,7 @@ use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::Expr;
 use foldhash::HashMap;
 use itertools::Itertools;
-use router::Needs;
+use router::Requirements;
 use sql::{Engine, Tables};
 use views::{Definition, Function, Grain, JoinTree, Measure};
 
@@ -68,7 +68,7 @@ impl Lattice {
         })
     }
 
-    pub fn add(&mut self, tree: &JoinTree, needs: &Needs) -> Cuboid {
+    pub fn add(&mut self, tree: &JoinTree, needs: &Requirements) -> Cuboid {
         tree.joins.iter().for_each(|join| self.tree.add(join.clone()));
         let attributes = needs.attributes.iter().map(|attribute| self.add_attribute(attribute)).collect();
         self.asked_attributes = self.attributes.len();

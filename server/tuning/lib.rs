@@ -1,7 +1,6 @@
 //! Decides which views the workload should have. The `advisor` crate does the choosing; this
 //! one describes the workload and the data to it, and explains what came out.
 
-mod asked;
 mod changes;
 mod decision;
 mod lattice;
@@ -9,9 +8,10 @@ mod plan;
 mod sample;
 mod trigger;
 pub mod workload;
+mod workload_query;
 
-pub use asked::{Asked, bind_workload};
 pub use changes::{Change, Changes};
 pub use decision::{Decision, ViewOutcome};
 pub use plan::{Goal, Plan, Planned, Planner};
 pub use trigger::Triggers;
+pub use workload_query::{WorkloadQuery, bind_workload};

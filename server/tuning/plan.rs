@@ -7,19 +7,19 @@ use advisor::{
     Cuboid, Demand, Estimator, FactSample, Filter, IdSet, Limits, Predicate, Selection, Strategy, Upkeep, ValueSet,
 };
 use base::error::{Error, Result};
-use builder::{Builder, Recipe};
+use builder::{BuildSpec, Builder};
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
 use itertools::Itertools;
-use router::{Conditions, Needs, Router};
+use router::{PredicateAnalyzer, Requirements, Router};
 use sql::Tables;
-use views::{Definition, Demanded};
+use views::{Definition, QueryFilter};
 
-use crate::asked::Asked;
 use crate::changes::Changes;
 use crate::decision::{CurvePoint, Rival, Step};
 use crate::lattice::{Lattice, affordable_columns};
 use crate::sample;
+use crate::workload_query::WorkloadQuery;
 
 /// Building a view costs about this many queries on the base tables.
 const BUILD_IN_QUERIES: f64 = 2.0;
@@ -40,7 +40,7 @@ pub struct Goal {
 }
 
 pub struct Planned {
-    pub recipe: Recipe,
+    pub spec: BuildSpec,
     /// Without what was added for queries that nobody has asked yet.
     pub lean: Arc<Definition>,
     pub rows: f64,
@@ -89,7 +89,7 @@ struct Fact {
 
 impl Planner<'_> {
     /// Adds to `failing` each expression that raises an error on the sample.
-    pub async fn plan(&self, asked: &[Asked], failing: &mut Vec<Expr>) -> Result<Plan> {
+    pub async fn plan(&self, asked: &[WorkloadQuery], failing: &mut Vec<Expr>) -> Result<Plan> {
         let mut left_out = LeftOut::new();
         'again: loop {
             let (lattices, groups) = self.group(asked, failing, &mut left_out);
@@ -130,7 +130,7 @@ impl Planner<'_> {
                 facts.push(Fact { drill_downs, lattice, schema, build_cost, affordable_columns });
                 samples.push(sample);
             }
-            let chooser = Chooser {
+            let selector = Selector {
                 facts,
                 samples,
                 groups,
@@ -138,7 +138,7 @@ impl Planner<'_> {
                 goal: self.goal,
                 tables: self.router.tables.clone(),
             };
-            let mut plan = tokio::task::spawn_blocking(move || chooser.choose()).await?;
+            let mut plan = tokio::task::spawn_blocking(move || selector.choose()).await?;
             let warning = |(query, error): (&usize, &Error)| {
                 let fact = asked[*query].star().map_or("", |star| &star.tree.fact);
                 format!("a query on {fact} was left out of tuning: {error}")
@@ -159,11 +159,13 @@ impl Planner<'_> {
         if blamed.is_empty() { groups.to_vec() } else { blamed }
     }
 
-    fn group(&self, asked: &[Asked], failing: &[Expr], left_out: &mut LeftOut) -> (Vec<Lattice>, Vec<Group>) {
+    fn group(&self, asked: &[WorkloadQuery], failing: &[Expr], left_out: &mut LeftOut) -> (Vec<Lattice>, Vec<Group>) {
         let Router { engine, tables, now, .. } = self.router;
         let (mut lattices, mut members) = (Vec::<Lattice>::new(), BTreeMap::<Cuboid, Vec<usize>>::new());
         for (index, star) in asked.iter().enumerate().filter_map(|(index, query)| Some((index, query.star()?))) {
-            let Ok(needs) = Needs::of(star, Conditions::of(star, engine, now), tables, failing) else { continue };
+            let Ok(needs) = Requirements::of(star, PredicateAnalyzer::of(star, engine, now), tables, failing) else {
+                continue;
+            };
             let own = || Definition::new(&star.tree, needs.attributes.clone(), needs.measures.clone(), tables).err();
             if let Some(error) = left_out.remove(&index).or_else(own) {
                 left_out.insert(index, error);
@@ -179,10 +181,10 @@ impl Planner<'_> {
             let (mut weight, mut cost, mut rows) = (0.0, 0.0, 0.0);
             for query in members.iter().map(|&member| &asked[member]) {
                 let pinned =
-                    query.star().and_then(|star| self.router.cheapest(star, &query.demanded)).map(|(_, rows)| rows);
+                    query.star().and_then(|star| self.router.cheapest(star, &query.filter)).map(|(_, rows)| rows);
                 weight += query.weight;
                 cost += query.weight * query.cost(pinned);
-                rows += query.weight * pinned.unwrap_or(query.now.route.base_rows) as f64;
+                rows += query.weight * pinned.unwrap_or(query.routed.route.base_rows) as f64;
             }
             Group { needs, members, cost: cost / weight, rows: rows / weight }
         };
@@ -205,18 +207,18 @@ impl Planner<'_> {
 }
 
 /// The part of planning that only computes.
-struct Chooser {
+struct Selector {
     facts: Vec<Fact>,
     samples: Vec<FactSample>,
     groups: Vec<Group>,
-    asked: Vec<Asked>,
+    asked: Vec<WorkloadQuery>,
     goal: Goal,
     tables: Tables,
 }
 
-impl Chooser {
+impl Selector {
     fn choose(self) -> Plan {
-        let filters: Vec<Vec<(Demanded, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
+        let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
         let mut demands =
             self.groups.iter().zip(&filters).map(|(group, filters)| self.demand(group, filters)).collect_vec();
         for Fact { lattice, drill_downs, .. } in &self.facts {
@@ -258,11 +260,12 @@ impl Chooser {
                     pick.view.covers(&self.groups[group].needs)
                 }
             });
-            let cut_for = cut_for.flat_map(|group| &filters[group]).map(|(demanded, weight)| (demanded, *weight));
+            let cut_for =
+                cut_for.flat_map(|group| &filters[group]).map(|(query_filter, weight)| (query_filter, *weight));
             let rival = |(view, benefit): &(Cuboid, f64)| Rival { attributes: self.names(view), benefit: *benefit };
             let rows = self.samples.rows(&pick.view);
             views.push(Planned {
-                recipe: Recipe { rows: Some(rows), ..Recipe::new(widened, self.goal.strategy, cut_for) },
+                spec: BuildSpec { rows: Some(rows), ..BuildSpec::new(widened, self.goal.strategy, cut_for) },
                 lean: unwidened,
                 rows,
                 bytes: pick.bytes,
@@ -289,14 +292,14 @@ impl Chooser {
     }
 
     /// The members' filters, with values from the data in place of unknown parameters.
-    fn filters(&self, group: &Group) -> Vec<(Demanded, f64)> {
+    fn filters(&self, group: &Group) -> Vec<(QueryFilter, f64)> {
         let (lattice, sample) = (&self.facts[group.needs.fact].lattice, &self.samples[group.needs.fact]);
         let mut filters = Vec::new();
         for query in group.members.iter().map(|&member| &self.asked[member]) {
-            let open = query.star().map(|star| Conditions::open_tests(&star.filters)).unwrap_or_default();
+            let open = query.star().map(|star| PredicateAnalyzer::open_tests(&star.filters)).unwrap_or_default();
             let variants = if open.is_empty() { 1 } else { STAND_IN_LITERALS };
             for share in (0..variants).map(|variant| (variant as f64 + 0.5) / variants as f64) {
-                let mut demanded = query.demanded.clone();
+                let mut query_filter = query.filter.clone();
                 for (column, is_range) in &open {
                     let value = |share: f64| {
                         lattice.number_of(column).and_then(|attribute| sample.value_at(attribute, share)).cloned()
@@ -306,31 +309,33 @@ impl Chooser {
                         continue;
                     };
                     let test = Predicate::In(
-                        demanded.subjects.len(),
+                        query_filter.subjects.len(),
                         ValueSet::between(one.clone().min(other.clone()), one.max(other)),
                     );
-                    demanded.subjects.push((*column).clone());
-                    demanded.predicate = Predicate::all([demanded.predicate, test]);
+                    query_filter.subjects.push((*column).clone());
+                    query_filter.predicate = Predicate::all([query_filter.predicate, test]);
                 }
-                filters.push((demanded, query.weight / variants as f64));
+                filters.push((query_filter, query.weight / variants as f64));
             }
         }
         filters
     }
 
-    fn demand(&self, group: &Group, filters: &[(Demanded, f64)]) -> Demand {
+    fn demand(&self, group: &Group, filters: &[(QueryFilter, f64)]) -> Demand {
         let lattice = &self.facts[group.needs.fact].lattice;
-        let filter = |(demanded, frequency): &(Demanded, f64)| {
+        let filter = |(query_filter, frequency): &(QueryFilter, f64)| {
             let number = |subject: usize| {
-                lattice.number_of(&demanded.subjects[subject]).filter(|&number| group.needs.attributes.contains(number))
+                lattice
+                    .number_of(&query_filter.subjects[subject])
+                    .filter(|&number| group.needs.attributes.contains(number))
             };
-            Filter { predicate: demanded.predicate.renumbered(&number), frequency: *frequency }
+            Filter { predicate: query_filter.predicate.renumbered(&number), frequency: *frequency }
         };
         Demand { needs: group.needs.clone(), filters: filters.iter().map(filter).collect(), base_cost: group.cost }
     }
 
     fn point(&self, budget_bytes: u64, selection: &Selection) -> CurvePoint {
-        let mut rows = self.asked.iter().map(|query| query.now.route.base_rows as f64).collect_vec();
+        let mut rows = self.asked.iter().map(|query| query.routed.route.base_rows as f64).collect_vec();
         for (group, served) in self.groups.iter().zip(&selection.served) {
             group.members.iter().for_each(|&member| rows[member] = served.map_or(group.rows, |(_, rows)| rows));
         }

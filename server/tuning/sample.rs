@@ -8,7 +8,7 @@ use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use rayon::prelude::*;
-use sql::{Effort, Engine, Now, Tables};
+use sql::{Engine, ExecutionMode, Now, Tables};
 use storage::in_memory;
 
 use crate::lattice::Lattice;
@@ -29,7 +29,7 @@ pub(crate) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) ->
     let attributes =
         lattice.attributes.iter().enumerate().map(|(index, attribute)| attribute.clone().alias(index.to_string()));
     let plan = tree.join_onto(facts, tables)?.project(attributes)?.build()?;
-    let stream = engine.execute(plan, Now::read(), Effort::OneCore).await?;
+    let stream = engine.execute(plan, Now::read(), ExecutionMode::OneCore).await?;
     let rows = concat_batches(&stream.schema(), &stream.try_collect::<Vec<_>>().await?)?;
     tokio::task::spawn_blocking(move || {
         let columns = rows.columns().par_iter().map(coded_column).collect::<Result<_>>()?;

@@ -5,12 +5,12 @@ use datafusion::logical_expr::Expr;
 
 /// A predicate, and the attributes that its numbers stand for.
 #[derive(Debug, Clone)]
-pub struct Demanded {
+pub struct QueryFilter {
     pub subjects: Vec<Expr>,
     pub predicate: Predicate,
 }
 
-impl Default for Demanded {
+impl Default for QueryFilter {
     fn default() -> Self {
         Self { subjects: Vec::new(), predicate: Predicate::TRUE }
     }

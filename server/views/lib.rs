@@ -13,7 +13,7 @@ mod view;
 
 pub use definition::{Definition, ROW_COUNT, attribute_column, measure_column};
 pub use expressions::{canonical, is_timeless};
-pub use filter::Demanded;
+pub use filter::QueryFilter;
 pub use grain::Grain;
 pub use join_tree::{Join, JoinTree, Relationship, table_schema};
 pub use measure::{Function, Measure, only_where, spread_of_parts};

@@ -13,7 +13,7 @@ use sql::{Engine, Tables};
 use storage::{DataFile, FileRecord, Store};
 
 use crate::definition::{Definition, DefinitionRecord};
-use crate::filter::Demanded;
+use crate::filter::QueryFilter;
 
 /// Each file adds a piece to the fragments that it touches, and a query pays for each piece.
 pub const MOST_FILES: usize = 6;
@@ -123,8 +123,10 @@ impl Contents {
 
 impl Definition {
     /// The part of a query's predicate that is about this view's attributes, by their numbers.
-    pub fn predicate(&self, demanded: &Demanded) -> Predicate {
-        demanded.predicate.renumbered(&|subject| self.tested_attribute(&demanded.subjects[subject], &self.source))
+    pub fn predicate(&self, query_filter: &QueryFilter) -> Predicate {
+        query_filter
+            .predicate
+            .renumbered(&|subject| self.tested_attribute(&query_filter.subjects[subject], &self.source))
     }
 
     /// How a test of each attribute starts in SQL.

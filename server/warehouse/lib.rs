@@ -1,4 +1,4 @@
-//! The warehouse: everything that a client can ask for, whichever door it comes through.
+//! The warehouse: everything that a client can ask for, over whichever protocol.
 
 mod activity;
 mod auto_tune;
@@ -36,7 +36,7 @@ pub use metrics::{Activity, Metrics};
 pub use mine::Learner;
 pub use query::{Access, Answer, Query};
 pub use reselect::Reselection;
-use router::{PreparedShapes, Router};
+use router::{PlanCache, Router};
 pub use running::{Protocol, Running, StatementState};
 use sql::{Cluster, Engine, Now};
 use storage::{ColumnCache, Store};
@@ -81,7 +81,7 @@ pub struct Warehouse {
     spilling: Arc<Semaphore>,
     table_locks: TableLocks,
     changes: Changes,
-    prepared: PreparedShapes,
+    plan_cache: PlanCache,
     /// Held while views are chosen, built or compacted. It is taken before any other lock.
     tuning: Mutex<()>,
     upkeep_is_due: Notify,
@@ -133,7 +133,7 @@ impl Warehouse {
             queue: Queue::new(config.memory),
             spilling: Arc::new(Semaphore::new(SPILLING_AT_ONCE)),
             table_locks: TableLocks::default(),
-            prepared: PreparedShapes::default(),
+            plan_cache: PlanCache::default(),
             tuning: Mutex::default(),
             upkeep_is_due: Notify::new(),
             catalog,

@@ -13,9 +13,9 @@ use datafusion::common::DFSchema;
 use datafusion::functions::math::expr_fn::abs;
 use datafusion::functions_aggregate::expr_fn::max;
 use datafusion::logical_expr::{Expr, cast, ident};
-use formats::ingest::{self, Options, Placement, Source, Upload};
+use formats::ingest::{self, FileReader, Options, Placement, Upload};
 use serde::{Deserialize, Serialize};
-use sql::{Effort, Engine};
+use sql::{Engine, ExecutionMode};
 use storage::{Table, TableFile, TableWriter};
 use utoipa::ToSchema;
 
@@ -112,7 +112,7 @@ impl Warehouse {
     }
 
     fn write_upload(&self, upload: Upload, target: Option<&Table>, dry_run: bool) -> Result<Written> {
-        let Source { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
+        let FileReader { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
         let placement = Placement::new(&columns, target, &mut warnings)?;
         storage::check_storable(&placement.columns)?;
         let (mut writer, mut rows) = (TableWriter::new(&self.builder.store, &placement.columns), 0);
@@ -134,7 +134,10 @@ impl Warehouse {
             let largest = max(abs(cast(ident(field.name()), DataType::Float64)));
             let batches = self
                 .engine
-                .collect(table.plan(&table.key)?.aggregate(Vec::<Expr>::new(), [largest])?.build()?, Effort::AllCores)
+                .collect(
+                    table.plan(&table.key)?.aggregate(Vec::<Expr>::new(), [largest])?.build()?,
+                    ExecutionMode::AllCores,
+                )
                 .await?;
             let scale = if let DataType::Decimal128(_, scale) = field.data_type() { *scale } else { 0 };
             let mut largest = batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Float64Type>()).flatten();

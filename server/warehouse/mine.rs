@@ -17,7 +17,7 @@ use futures::TryStreamExt;
 use itertools::Itertools;
 use mining::{baskets, trees};
 use models::{self, Column, Findings, Model, ModelSummary, Supervisor, Training, scale_of};
-use sql::{Bound, Effort, Now, Sql};
+use sql::{Bound, ExecutionMode, Now, Sql};
 
 use crate::supervision::Work;
 use crate::{Caller, Warehouse};
@@ -32,7 +32,7 @@ pub enum Learner {
 }
 
 /// A query to mine, bound to one snapshot.
-struct Source {
+struct MiningQuery {
     sql: String,
     plan: LogicalPlan,
     names: Vec<String>,
@@ -40,7 +40,7 @@ struct Source {
     snapshot: Arc<Snapshot>,
 }
 
-impl Source {
+impl MiningQuery {
     fn place(&self, name: &str) -> Result<usize> {
         let places = self.names.iter().positions(|own| fold_case(own) == fold_case(name));
         places.exactly_one().map_err(|places| match places.count() {
@@ -71,12 +71,12 @@ impl Source {
 }
 
 impl Warehouse {
-    async fn source(self: &Arc<Self>, sql: String) -> Result<Source> {
+    async fn source(self: &Arc<Self>, sql: String) -> Result<MiningQuery> {
         let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql, Work::Read, &Caller::HTTP)?);
         supervision.run_once(async move { warehouse.bind_source(sql).await }).await
     }
 
-    async fn bind_source(&self, sql: String) -> Result<Source> {
+    async fn bind_source(&self, sql: String) -> Result<MiningQuery> {
         let snapshot = self.snapshot();
         let Bound { plan, names } =
             self.engine.bind(&Sql::from(sql.as_str()).parse()?, &snapshot.tables)?.verified(&self.engine).await?;
@@ -88,7 +88,7 @@ impl Warehouse {
             .iter()
             .map(|field| field.data_type().clone())
             .collect();
-        Ok(Source { sql, plan, names, types, snapshot })
+        Ok(MiningQuery { sql, plan, names, types, snapshot })
     }
 
     /// Starts a job. Without `features`, every other column that can be one is.
@@ -142,10 +142,10 @@ impl Warehouse {
     }
 
     /// From a view's counts if one can serve, and otherwise row by row.
-    async fn read_training(&self, source: &Source, columns: &[(usize, mining::key::Scale)]) -> Result<Training> {
+    async fn read_training(&self, source: &MiningQuery, columns: &[(usize, mining::key::Scale)]) -> Result<Training> {
         let read = async |plan: LogicalPlan| {
             let column = |&(place, scale): &(usize, _)| Column::new(&source.names[place], &source.types[place], scale);
-            let (_, streams) = self.engine.execute_in_parts(plan, Effort::AllCores).await?;
+            let (_, streams) = self.engine.execute_in_parts(plan, ExecutionMode::AllCores).await?;
             Training::read(columns.iter().map(column).collect(), streams, &self.scratch()).await
         };
         let exprs = columns.iter().map(|(place, _)| source.expr(*place)).collect_vec();
@@ -180,7 +180,7 @@ impl Warehouse {
         self.jobs.start("baskets", move |job| async move {
             job.report(0.0, "reading the source");
             let (memory, mut batches) = (warehouse.engine.reservation("baskets"), Vec::new());
-            let mut stream = warehouse.engine.execute(plan, Now::read(), Effort::AllCores).await?;
+            let mut stream = warehouse.engine.execute(plan, Now::read(), ExecutionMode::AllCores).await?;
             while let Some(batch) = stream.try_next().await? {
                 memory.try_grow(2 * batch.get_array_memory_size() + batch.num_rows() * BASKET_ROW_BYTES)?;
                 batches.push(batch);

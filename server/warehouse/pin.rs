@@ -6,7 +6,7 @@ use advisor::Strategy;
 use base::error::{Kind, Result};
 use base::jobs::Job;
 use itertools::Itertools;
-use router::{Conditions, Needs, Star};
+use router::{PredicateAnalyzer, Requirements, Star};
 use serde::Serialize;
 use sql::{Now, Sql};
 use views::{Definition, Measure, View, ViewId};
@@ -46,7 +46,8 @@ impl Warehouse {
 
     fn definition_for(&self, star: &Star, failing: &[datafusion::logical_expr::Expr]) -> Result<Arc<Definition>> {
         let tables = &self.snapshot().tables;
-        let needs = Needs::of(star, Conditions::of(star, &self.engine, Now::read()), tables, failing).map_err(unfit)?;
+        let needs = Requirements::of(star, PredicateAnalyzer::of(star, &self.engine, Now::read()), tables, failing)
+            .map_err(unfit)?;
         let terms = needs.measures.iter().flat_map(Measure::terms).collect_vec();
         let measures = needs
             .measures
@@ -64,28 +65,28 @@ impl Warehouse {
         let _turn = self.tuning.lock().await;
         job.report(0.1, "building the view");
         let snapshot = self.snapshot();
-        let asked = self.asked(&snapshot).await;
+        let asked = self.bound_workload(&snapshot).await;
         let mut failing = Vec::new();
-        let (view, recipe) = loop {
+        let (view, spec) = loop {
             let definition = self.definition_for(star, &failing)?;
             let same = snapshot.views.iter().find(|view| view.definition.is_same(&definition));
             let (id, usage) = same.map_or((ViewId(snapshot.settings.last_view + 1), Arc::default()), |view| {
                 (view.id, view.usage.clone())
             });
             let view = View { id, pinned: true, strategy, definition, contents: Err(String::new()), usage };
-            let recipe = self.recipe_for(&view, &asked, &snapshot);
-            match self.builder.build(&recipe, &snapshot.tables).await {
+            let spec = self.spec_for(&view, &asked, &snapshot);
+            match self.builder.build(&spec, &snapshot.tables).await {
                 Err(error) if error.kind == Kind::QueryFailed && failing.is_empty() => {
                     failing = self.builder.failing_inputs(&view.definition, &snapshot.tables).await;
                     if failing.is_empty() {
                         return Err(error);
                     }
                 }
-                contents => break (view.with_contents(Ok(contents?)), recipe),
+                contents => break (view.with_contents(Ok(contents?)), spec),
             }
         };
         let writer = self.catalog.writer().await;
-        let view = self.caught_up(view, &recipe, &snapshot, &writer).await?;
+        let view = self.caught_up(view, &spec, &snapshot, &writer).await?;
         let mut draft = writer.draft();
         draft.settings.last_view = draft.settings.last_view.max(view.id.0);
         draft.put_view(view.clone());

@@ -16,11 +16,11 @@ use datafusion::sql::sqlparser::ast::Statement;
 use futures::future::OptionFuture;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use router::{Aggregation, PreparedAnswer, Route, Router};
-use sql::{Bound, Effort, Now, Parsed, Sql, Template};
+use router::{CachedPlanRun, Route, RoutedAggregate, Router};
+use sql::{Bound, ExecutionMode, Now, Parsed, Sql, Template};
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
-use tuning::workload::Sighting;
+use tuning::workload::LoggedQuery;
 use views::reads_fragments;
 
 use crate::supervision::{Supervision, Work};
@@ -37,7 +37,7 @@ const PREFETCHED_BYTES: usize = 8 << 20;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 /// A query's column names, its aggregates and its rows.
-type Planned = (Vec<String>, Vec<Aggregation>, Rows);
+type Planned = (Vec<String>, Vec<RoutedAggregate>, Prefetched);
 
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -71,7 +71,7 @@ impl Answer {
 }
 
 /// The start of a result, and the rest if there is more.
-struct Rows {
+struct Prefetched {
     schema: SchemaRef,
     first: Vec<RecordBatch>,
     rest: Option<Batches>,
@@ -97,7 +97,7 @@ impl Warehouse {
         let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
         let (mut supervision, query) = (self.supervise(&query.sql.text, work, &query.caller)?, Arc::new(query));
         let Started { mut answer, rest } =
-            supervision.run(|effort| self.clone().start_statement(query.clone(), effort, started)).await?;
+            supervision.run(|mode| self.clone().start_statement(query.clone(), mode, started)).await?;
         if let Some((rest, snapshot)) = rest {
             answer.batches = answer.batches.chain(stream_rest(rest, snapshot, supervision)).boxed();
         }
@@ -111,17 +111,22 @@ impl Warehouse {
             return None;
         }
         let (tokens, snapshot) = (query.sql.tokens().ok()?, self.snapshot());
-        let prepared = async { self.start_prepared(&Template::of(&tokens)?, self.router(&snapshot)).await };
+        let prepared = async { self.start_cached(&Template::of(&tokens)?, self.router(&snapshot)).await };
         let planned = briefly(INLINE_TIME, prepared).await?.filter(|(_, _, rows)| rows.rest.is_none())?;
         self.metrics.prepared_queries.inc();
         Some(planned)
     }
 
-    async fn start_statement(self: Arc<Self>, query: Arc<Query>, effort: Effort, started: Instant) -> Result<Started> {
+    async fn start_statement(
+        self: Arc<Self>,
+        query: Arc<Query>,
+        mode: ExecutionMode,
+        started: Instant,
+    ) -> Result<Started> {
         let (tokens, snapshot) = (query.sql.tokens()?, self.snapshot());
         let (router, template) = (self.router(&snapshot), query.use_views.then(|| Template::of(&tokens)).flatten());
-        let prepared = template.as_ref().filter(|_| effort != Effort::Spilling);
-        let prepared = OptionFuture::from(prepared.map(|template| self.start_prepared(template, router))).await;
+        let prepared = template.as_ref().filter(|_| mode != ExecutionMode::Spilling);
+        let prepared = OptionFuture::from(prepared.map(|template| self.start_cached(template, router))).await;
         let (names, aggregations, mut rows) = match prepared.flatten() {
             Some(planned) => {
                 self.metrics.prepared_queries.inc();
@@ -133,14 +138,14 @@ impl Warehouse {
                     // A write takes its own snapshot, once it has its table.
                     drop(snapshot);
                     return Ok(Started {
-                        answer: self.execute_statement(parsed, query.access, effort).await?,
+                        answer: self.execute_statement(parsed, query.access, mode).await?,
                         rest: None,
                     });
                 }
                 let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?;
-                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, effort).await?;
-                if let (Some(template), [Aggregation { view: Some(_), .. }]) = (template, &aggregations[..]) {
-                    self.prepared.note_served(template);
+                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, mode).await?;
+                if let (Some(template), [RoutedAggregate { view: Some(_), .. }]) = (template, &aggregations[..]) {
+                    self.plan_cache.note_served(template);
                 }
                 (names, aggregations, rows)
             }
@@ -150,8 +155,8 @@ impl Warehouse {
         Ok(Started { answer: rows.into_answer(names, routes), rest })
     }
 
-    async fn start_prepared(&self, template: &Template<'_>, router: Router<'_>) -> Option<Planned> {
-        let PreparedAnswer { names, aggregation, rows } = self.prepared.answer(template, router, SMALL_ROWS).await?;
+    async fn start_cached(&self, template: &Template<'_>, router: Router<'_>) -> Option<Planned> {
+        let CachedPlanRun { names, aggregation, rows } = self.plan_cache.answer(template, router, SMALL_ROWS).await?;
         Some((names, vec![aggregation], self.prefetch(rows).await.ok()?))
     }
 
@@ -160,15 +165,15 @@ impl Warehouse {
         plan: LogicalPlan,
         router: Router<'_>,
         use_views: bool,
-        effort: Effort,
-    ) -> Result<(Vec<Aggregation>, Rows)> {
+        mode: ExecutionMode,
+    ) -> Result<(Vec<RoutedAggregate>, Prefetched)> {
         let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
         let on_views: Option<u64> =
             aggregations.iter().filter(|one| one.view.is_some()).map(|one| one.route.rows_scanned).reduce(|a, b| a + b);
         let is_small = on_views.is_some_and(|rows| rows <= SMALL_ROWS) && reads_only_fragments(&routed);
-        let may_spill_next = effort != Effort::Spilling;
+        let may_spill_next = mode != ExecutionMode::Spilling;
         let rows = match self
-            .start(routed, router.now, if is_small && may_spill_next { Effort::OneCore } else { effort })
+            .start(routed, router.now, if is_small && may_spill_next { ExecutionMode::OneCore } else { mode })
             .await
         {
             Err(error) if error.kind == Kind::OutOfMemory && may_spill_next => return Err(error),
@@ -178,7 +183,7 @@ impl Warehouse {
                 if error.kind == Kind::Damaged {
                     self.upkeep_is_due.notify_one();
                 }
-                let rows = self.start(plan, router.now, effort).await?;
+                let rows = self.start(plan, router.now, mode).await?;
                 fall_back(&mut aggregations, &error);
                 rows
             }
@@ -191,7 +196,7 @@ impl Warehouse {
         router: Router<'_>,
         plan: &LogicalPlan,
         use_views: bool,
-    ) -> Result<(LogicalPlan, Vec<Aggregation>)> {
+    ) -> Result<(LogicalPlan, Vec<RoutedAggregate>)> {
         if use_views {
             return router.route(plan).await;
         }
@@ -202,7 +207,7 @@ impl Warehouse {
         Ok((plan, aggregations))
     }
 
-    fn log(&self, sql: Sql, use_views: bool, aggregations: Vec<Aggregation>, started: Instant) -> Vec<Route> {
+    fn log(&self, sql: Sql, use_views: bool, aggregations: Vec<RoutedAggregate>, started: Instant) -> Vec<Route> {
         let (routes, seconds): (Vec<Route>, _) =
             (aggregations.iter().map(|one| one.route.clone()).collect(), started.elapsed().as_secs_f64());
         self.metrics.count_query(&routes, use_views, seconds);
@@ -214,22 +219,22 @@ impl Warehouse {
         }
         if use_views && !aggregations.is_empty() {
             // The log must not keep a dropped view's files alive.
-            let aggregations = aggregations.into_iter().map(|one| Aggregation { view: None, ..one }).collect();
-            self.workload.record(Sighting { sql, aggregations, frequency: 1.0, elapsed_ms: Some(seconds * 1e3) });
+            let aggregations = aggregations.into_iter().map(|one| RoutedAggregate { view: None, ..one }).collect();
+            self.workload.record(LoggedQuery { sql, aggregations, frequency: 1.0, elapsed_ms: Some(seconds * 1e3) });
         }
         routes
     }
 
-    async fn start(&self, plan: LogicalPlan, now: Now, effort: Effort) -> Result<Rows> {
-        if effort == Effort::Interactive
+    async fn start(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<Prefetched> {
+        if mode == ExecutionMode::Interactive
             && let Some(rows) = self.engine.on_cluster(&plan, now, |rows| self.prefetch(rows)).await
         {
             return Ok(rows);
         }
-        self.prefetch(self.engine.execute(plan, now, effort).await?).await
+        self.prefetch(self.engine.execute(plan, now, mode).await?).await
     }
 
-    async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Rows> {
+    async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Prefetched> {
         let most_bytes = PREFETCHED_BYTES.min(self.engine.memory_limit() / 64);
         let (schema, mut batches) = (stream.schema(), stream.map_err(Error::from).boxed());
         let (mut first, mut bytes) = (Vec::new(), 0);
@@ -237,14 +242,14 @@ impl Warehouse {
             bytes += batch.get_array_memory_size();
             first.push(batch);
             if bytes > most_bytes {
-                return Ok(Rows { schema, first, rest: Some(batches) });
+                return Ok(Prefetched { schema, first, rest: Some(batches) });
             }
         }
-        Ok(Rows { schema, first, rest: None })
+        Ok(Prefetched { schema, first, rest: None })
     }
 }
 
-impl Rows {
+impl Prefetched {
     /// Without the rest.
     fn into_answer(self, names: Vec<String>, routes: Vec<Route>) -> Answer {
         let batches = stream::iter(self.first.into_iter().map(Ok)).boxed();
@@ -258,7 +263,7 @@ fn is_write(sql: &str) -> bool {
     ["insert", "update", "delete", "create", "drop"].iter().any(|verb| first.eq_ignore_ascii_case(verb))
 }
 
-fn fall_back(aggregations: &mut [Aggregation], error: &Error) {
+fn fall_back(aggregations: &mut [RoutedAggregate], error: &Error) {
     for aggregation in aggregations {
         if let Some(view) = aggregation.view.take() {
             aggregation.route =

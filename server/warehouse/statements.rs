@@ -12,7 +12,7 @@ use formats::ingest::{check_name, clean_names};
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 use roaring::RoaringTreemap;
-use sql::{Destination, Effort, Now, Parsed, Rewrite, Write};
+use sql::{Destination, ExecutionMode, Now, Parsed, Rewrite, Write};
 use storage::{Table, TableFile, TableWriter, storable_type};
 
 use crate::change::RowChange;
@@ -28,20 +28,25 @@ pub(crate) fn declared_type(data_type: &DataType) -> DataType {
 
 impl Warehouse {
     /// The answer is one row: how many rows were written or removed.
-    pub(crate) async fn execute_statement(&self, parsed: Parsed, access: Access, effort: Effort) -> Result<Answer> {
+    pub(crate) async fn execute_statement(
+        &self,
+        parsed: Parsed,
+        access: Access,
+        mode: ExecutionMode,
+    ) -> Result<Answer> {
         let write = Write::of(&parsed)?;
         if access == Access::Read {
             return Err(Kind::Forbidden.error("this token may only read"));
         }
         // The rows that a write reads need not stay in the cache.
-        let effort = if effort == Effort::Interactive { Effort::AllCores } else { effort };
+        let mode = if mode == ExecutionMode::Interactive { ExecutionMode::AllCores } else { mode };
         let (count, warnings) = match write {
             Write::Drop { tables, if_exists } => {
                 self.drop_tables(&tables, !if_exists).await.map(|()| (0, Vec::new()))?
             }
-            Write::Create(create) => self.create(create, &parsed, effort).await?,
-            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed, effort).await?,
-            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed, effort).await?,
+            Write::Create(create) => self.create(create, &parsed, mode).await?,
+            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed, mode).await?,
+            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed, mode).await?,
         };
         let batch =
             RecordBatch::try_from_iter([("count", Arc::new(Int64Array::from(vec![count as i64])) as ArrayRef)])?;
@@ -49,7 +54,12 @@ impl Warehouse {
         Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
     }
 
-    async fn create(&self, create: sql::Create<'_>, parsed: &Parsed, effort: Effort) -> Result<(u64, Vec<String>)> {
+    async fn create(
+        &self,
+        create: sql::Create<'_>,
+        parsed: &Parsed,
+        mode: ExecutionMode,
+    ) -> Result<(u64, Vec<String>)> {
         check_name(&create.table)?;
         let _lock = self.table_locks.lock(&create.table).await;
         let snapshot = self.snapshot();
@@ -87,7 +97,7 @@ impl Warehouse {
         let table = Table::new(&create.table, columns, Vec::new());
         storage::check_storable(&table.columns)?;
         let files = match source {
-            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, effort).await?,
+            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, mode).await?,
             None => Vec::new(),
         };
         let table = table.with_files(files);
@@ -102,7 +112,7 @@ impl Warehouse {
         named: &[String],
         source: &datafusion::sql::sqlparser::ast::Query,
         parsed: &Parsed,
-        effort: Effort,
+        mode: ExecutionMode,
     ) -> Result<(u64, Vec<String>)> {
         let _lock = self.table_locks.lock(name).await;
         let snapshot = self.snapshot();
@@ -116,7 +126,7 @@ impl Warehouse {
             .verified(&self.engine)
             .await?
             .plan;
-        let added = self.write_rows(table, &places, plan, effort).await?;
+        let added = self.write_rows(table, &places, plan, mode).await?;
         let count = added.iter().map(|file| file.rows).sum();
         Ok((
             count,
@@ -125,7 +135,7 @@ impl Warehouse {
     }
 
     /// An UPDATE or a DELETE. Its condition is evaluated once, for the numbers of the rows that it hits.
-    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed, effort: Effort) -> Result<(u64, Vec<String>)> {
+    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed, mode: ExecutionMode) -> Result<(u64, Vec<String>)> {
         let _lock = self.table_locks.lock(&rewrite.table).await;
         let snapshot = self.snapshot();
         let table = snapshot.table(&rewrite.table).map_err(as_sql_error)?;
@@ -136,7 +146,7 @@ impl Warehouse {
         let mut hit = RoaringTreemap::new();
         let note_numbers =
             |numbers: &ArrayRef| hit.extend(numbers.as_primitive::<UInt64Type>().values().iter().copied());
-        let added = self.write_rows_and(table, &places, plan, effort, note_numbers).await?;
+        let added = self.write_rows_and(table, &places, plan, mode, note_numbers).await?;
         let (unchanged, removed) = tokio::task::block_in_place(|| table.split(&hit, &self.builder.store))?;
         Ok((hit.len(), self.change_rows(table, RowChange { unchanged, added, removed }).await?))
     }
@@ -146,7 +156,7 @@ impl Warehouse {
         table: &Table,
         places: &[usize],
         plan: LogicalPlan,
-        effort: Effort,
+        mode: ExecutionMode,
     ) -> Result<Vec<TableFile>> {
         let (given, wanted) = (plan.schema().fields().len(), places.len());
         if given != wanted {
@@ -154,7 +164,7 @@ impl Warehouse {
                 Kind::InvalidSql.error(format!("{given} values are given for {wanted} columns of \"{}\"", table.name))
             );
         }
-        self.write_rows_and(table, places, plan, effort, |_| {}).await
+        self.write_rows_and(table, places, plan, mode, |_| {}).await
     }
 
     /// Writes the plan's first columns to these places in the table, and shows `last` its last column.
@@ -163,7 +173,7 @@ impl Warehouse {
         table: &Table,
         places: &[usize],
         plan: LogicalPlan,
-        effort: Effort,
+        mode: ExecutionMode,
         mut last: impl FnMut(&ArrayRef),
     ) -> Result<Vec<TableFile>> {
         let schema = plan.schema().clone();
@@ -176,7 +186,7 @@ impl Warehouse {
             .alias(index.to_string())
         });
         let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
-        let mut batches = self.engine.execute(plan, Now::read(), effort).await?;
+        let mut batches = self.engine.execute(plan, Now::read(), mode).await?;
         let mut writer = TableWriter::new(&self.builder.store, &table.columns);
         while let Some(batch) = batches.try_next().await? {
             batch.columns().last().into_iter().for_each(&mut last);

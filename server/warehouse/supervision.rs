@@ -7,7 +7,7 @@ use std::sync::Arc;
 use base::error::{Error, Kind, Result, out_of_memory};
 use base::lanes::{Lane, Turn};
 use futures::future::OptionFuture;
-use sql::Effort;
+use sql::ExecutionMode;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -65,9 +65,9 @@ impl Supervision {
     /// The first try has changed nothing, since it has not committed.
     pub async fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &mut self,
-        work: impl Fn(Effort) -> F,
+        work: impl Fn(ExecutionMode) -> F,
     ) -> Result<T> {
-        match self.run_once(work(Effort::Interactive)).await {
+        match self.run_once(work(ExecutionMode::Interactive)).await {
             Err(error) if error.kind == Kind::OutOfMemory => {}
             outcome => return outcome,
         }
@@ -76,7 +76,7 @@ impl Supervision {
         OptionFuture::from(self.lane.take().map(Lane::close)).await;
         self.spilling = self.watch.wait_for(self.watch.warehouse.spilling.clone().acquire_owned()).await?.ok();
         self.watch.warehouse.metrics.spilling_statements.inc();
-        self.run_once(work(Effort::Spilling)).await
+        self.run_once(work(ExecutionMode::Spilling)).await
     }
 
     pub async fn run_once<T: Send + 'static>(

@@ -1,4 +1,4 @@
-//! The two secrets that a client can show, whichever door it comes through.
+//! The two secrets that a client can show, over whichever protocol.
 
 use base::error::{Kind, Result};
 use subtle::ConstantTimeEq;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use base::error::{Kind, Result};
-use builder::{Delta, Recipe};
+use builder::{BuildSpec, Delta};
 use catalog::{Snapshot, Writer};
 use foldhash::HashMap;
 use storage::DataFile;
-use tuning::{Asked, bind_workload};
+use tuning::{WorkloadQuery, bind_workload};
 use views::{Contents, View, ViewId};
 
 use crate::Warehouse;
@@ -85,19 +85,20 @@ impl Warehouse {
     }
 
     /// Cuts a view for the queries that it can serve and that no other view does.
-    pub(crate) fn recipe_for(&self, view: &View, asked: &[Asked], snapshot: &Snapshot) -> Recipe {
+    pub(crate) fn spec_for(&self, view: &View, asked: &[WorkloadQuery], snapshot: &Snapshot) -> BuildSpec {
         let router = self.router(snapshot);
         let servable =
             || asked.iter().filter(|query| query.star().is_some_and(|star| router.can_serve(star, &view.definition)));
-        let is_its_own =
-            |query: &&Asked| view.pinned || query.now.view.as_ref().is_none_or(|serving| serving.id == view.id);
+        let is_its_own = |query: &&WorkloadQuery| {
+            view.pinned || query.routed.view.as_ref().is_none_or(|serving| serving.id == view.id)
+        };
         let has_its_own = servable().any(|query| is_its_own(&query));
         let filters =
-            servable().filter(|query| !has_its_own || is_its_own(query)).map(|query| (&query.demanded, query.weight));
-        Recipe::new(view.definition.clone(), view.strategy, filters)
+            servable().filter(|query| !has_its_own || is_its_own(query)).map(|query| (&query.filter, query.weight));
+        BuildSpec::new(view.definition.clone(), view.strategy, filters)
     }
 
-    pub(crate) async fn asked(&self, snapshot: &Snapshot) -> Vec<Asked> {
+    pub(crate) async fn bound_workload(&self, snapshot: &Snapshot) -> Vec<WorkloadQuery> {
         bind_workload(&self.workload.entries(), self.router(snapshot)).await
     }
 
@@ -116,21 +117,22 @@ impl Warehouse {
             if due.is_empty() {
                 return Ok(());
             }
-            let (mut asked, router, mut recipes) = (self.asked(&snapshot).await, self.router(&snapshot), Vec::new());
+            let (mut asked, router, mut specs) =
+                (self.bound_workload(&snapshot).await, self.router(&snapshot), Vec::new());
             for &view in &due {
-                recipes.push(self.recipe_for(view, &asked, &snapshot));
-                let is_its_own = |query: &&mut Asked| {
-                    query.now.view.is_none()
+                specs.push(self.spec_for(view, &asked, &snapshot));
+                let is_its_own = |query: &&mut WorkloadQuery| {
+                    query.routed.view.is_none()
                         && query.star().is_some_and(|star| router.can_serve(star, &view.definition))
                 };
-                asked.iter_mut().filter(is_its_own).for_each(|query| query.now.view = Some(view.clone()));
+                asked.iter_mut().filter(is_its_own).for_each(|query| query.routed.view = Some(view.clone()));
             }
-            let built = self.builder.build_all(&recipes, &snapshot.tables, Arc::new(|_| {})).await;
-            for (view, recipe, built) in itertools::izip!(due, recipes, built) {
+            let built = self.builder.build_all(&specs, &snapshot.tables, Arc::new(|_| {})).await;
+            for (view, spec, built) in itertools::izip!(due, specs, built) {
                 tried.insert(view.id);
                 let writer = self.catalog.writer().await;
                 let contents = match built {
-                    Ok(contents) => self.caught_up(view.with_contents(Ok(contents)), &recipe, &snapshot, &writer).await,
+                    Ok(contents) => self.caught_up(view.with_contents(Ok(contents)), &spec, &snapshot, &writer).await,
                     Err(error) => Err(error),
                 };
                 let mut draft = writer.draft();
@@ -156,7 +158,7 @@ impl Warehouse {
     pub(crate) async fn caught_up(
         &self,
         view: Arc<View>,
-        recipe: &Recipe,
+        spec: &BuildSpec,
         then: &Snapshot,
         writer: &Writer<'_>,
     ) -> Result<Arc<View>> {
@@ -185,9 +187,9 @@ impl Warehouse {
         }
         let definition = Arc::new(view.definition.rebound(&now.tables)?);
         // The filters hold values of the old types.
-        let filters = if definition.schema == view.definition.schema { recipe.filters.clone() } else { Vec::new() };
+        let filters = if definition.schema == view.definition.schema { spec.filters.clone() } else { Vec::new() };
         let contents =
-            self.builder.build(&Recipe { definition: definition.clone(), filters, ..*recipe }, &now.tables).await?;
+            self.builder.build(&BuildSpec { definition: definition.clone(), filters, ..*spec }, &now.tables).await?;
         Ok(Arc::new(View { definition, contents: Ok(Arc::new(contents)), ..View::clone(&view) }))
     }
 
@@ -202,13 +204,13 @@ impl Warehouse {
                 .view_by_id(id)
                 .is_some_and(|view| view.contents.as_ref().is_ok_and(|contents| contents.is_outgrown()));
             if is_outgrown && asked.is_none() {
-                asked = Some(self.asked(&snapshot).await);
+                asked = Some(self.bound_workload(&snapshot).await);
             }
             let writer = self.catalog.writer().await;
             let now = self.snapshot();
             let Some((view, Ok(contents))) = now.view_by_id(id).map(|view| (view, &view.contents)) else { continue };
             let compacted = match asked.as_ref().filter(|_| is_outgrown) {
-                Some(asked) => self.builder.recut(&self.recipe_for(view, asked, &now), contents, &now.tables).await,
+                Some(asked) => self.builder.recut(&self.spec_for(view, asked, &now), contents, &now.tables).await,
                 None => self.builder.compact(&view.definition, contents).await,
             };
             match compacted {

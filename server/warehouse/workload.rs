@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use base::error::{Kind, Result};
 use catalog::Snapshot;
-use router::Aggregation;
+use router::RoutedAggregate;
 use serde::{Deserialize, Serialize};
 use sql::Sql;
-use tuning::workload::{Entry, Sighting};
+use tuning::workload::{Entry, LoggedQuery};
 use utoipa::ToSchema;
 use views::Relationship;
 
@@ -31,26 +31,26 @@ impl Warehouse {
         }
         let warehouse = self.clone();
         let work = async move {
-            let (snapshot, mut sightings, mut skipped) = (warehouse.snapshot(), Vec::new(), Vec::new());
+            let (snapshot, mut arrivals, mut skipped) = (warehouse.snapshot(), Vec::new(), Vec::new());
             for (sql, frequency) in queries {
                 match warehouse.aggregations(&sql, &snapshot).await {
                     Ok(_) if frequency == 0.0 => {
                         skipped.push(Skipped { sql: sql.text, reason: "its frequency is 0".to_owned() })
                     }
-                    Ok(aggregations) => sightings.push(Sighting { sql, aggregations, frequency, elapsed_ms: None }),
+                    Ok(aggregations) => arrivals.push(LoggedQuery { sql, aggregations, frequency, elapsed_ms: None }),
                     Err(error) => skipped.push(Skipped { sql: sql.text, reason: error.message }),
                 }
                 tokio::task::yield_now().await;
             }
-            let accepted = sightings.len();
-            tokio::task::block_in_place(|| warehouse.workload.replace(sightings, &warehouse.catalog.database))?;
+            let accepted = arrivals.len();
+            tokio::task::block_in_place(|| warehouse.workload.replace(arrivals, &warehouse.catalog.database))?;
             Ok((accepted, skipped))
         };
         self.lanes.run(work).await
     }
 
     /// The aggregates of a query that is not run. It must have at least one.
-    pub(crate) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<Aggregation>> {
+    pub(crate) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<RoutedAggregate>> {
         let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
         if plan.get_parameter_names()?.is_empty() {
             self.engine.analyze(plan.clone())?;

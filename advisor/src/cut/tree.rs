@@ -32,12 +32,12 @@ pub(super) struct Sizes {
 /// The lowest and highest code of each filtered attribute.
 type Extent = Vec<(u32, u32)>;
 
-struct Asked {
+struct WeightedFilter {
     sets: Vec<(usize, CodeSet)>,
     frequency: f64,
 }
 
-impl Asked {
+impl WeightedFilter {
     fn reaches(&self, extent: &Extent) -> bool {
         self.sets.iter().all(|(slot, set)| set.meets(extent[*slot]))
     }
@@ -86,13 +86,13 @@ pub(super) fn cut(data: &CodedRows, filters: &[Filter], sizes: Sizes, rows: &mut
     attributes.sort_unstable();
     attributes.dedup();
 
-    let mut asked: Vec<Asked> = distinct
+    let mut asked: Vec<WeightedFilter> = distinct
         .iter()
         .map(|(tests, &frequency)| {
             let coded = |(&attribute, set): (&usize, &ValueSet)| {
                 (attributes.partition_point(|&other| other < attribute), data.columns[attribute].code_set(set))
             };
-            Asked { sets: tests.iter().map(coded).collect(), frequency }
+            WeightedFilter { sets: tests.iter().map(coded).collect(), frequency }
         })
         .collect();
     let patterns = patterns(data, &attributes, &mut asked);
@@ -105,7 +105,7 @@ pub(super) fn cut(data: &CodedRows, filters: &[Filter], sizes: Sizes, rows: &mut
 }
 
 /// Moves part of each filter's frequency to the pattern of its attributes.
-fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [Asked]) -> Vec<Pattern> {
+fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [WeightedFilter]) -> Vec<Pattern> {
     let mut by_slots: BTreeMap<Vec<usize>, Pattern> = BTreeMap::new();
     for filter in asked {
         let slots: Vec<usize> = filter.sets.iter().map(|(slot, _)| *slot).collect();
@@ -127,11 +127,11 @@ fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [Asked]) -> Vec<
 }
 
 impl Cutter<'_> {
-    fn divide(&self, rows: &mut [u32], asked: &[&Asked], depth: usize) -> Layout {
+    fn divide(&self, rows: &mut [u32], asked: &[&WeightedFilter], depth: usize) -> Layout {
         if rows.len() >= self.divisible && depth < MAX_DEPTH {
             let judged = self.judged_rows(rows);
             let whole = extent(&judged, &Vec::from_iter(0..rows.len().min(ROWS_JUDGED)));
-            let asked: Vec<&Asked> = asked.iter().copied().filter(|filter| filter.reaches(&whole)).collect();
+            let asked: Vec<&WeightedFilter> = asked.iter().copied().filter(|filter| filter.reaches(&whole)).collect();
             for test in self.useful_cuts(&judged, &whole, &asked, rows.len()) {
                 let passing = partition(self.data, &test, rows);
                 // The judged rows only estimate the halves.
@@ -155,7 +155,7 @@ impl Cutter<'_> {
     }
 
     /// The few most important cuts, best first.
-    fn useful_cuts(&self, judged: &[Vec<u32>], whole: &Extent, asked: &[&Asked], rows: usize) -> Vec<Test> {
+    fn useful_cuts(&self, judged: &[Vec<u32>], whole: &Extent, asked: &[&WeightedFilter], rows: usize) -> Vec<Test> {
         let count = rows.min(ROWS_JUDGED);
         let smallest = (self.smallest * count).div_ceil(rows).max(1);
         let uncut = self.demand(whole, asked) * count as f64;
@@ -184,14 +184,14 @@ impl Cutter<'_> {
     }
 
     /// How often the workload would read a fragment with this extent.
-    fn demand(&self, extent: &Extent, asked: &[&Asked]) -> f64 {
+    fn demand(&self, extent: &Extent, asked: &[&WeightedFilter]) -> f64 {
         let as_asked: f64 = asked.iter().filter(|filter| filter.reaches(extent)).map(|filter| filter.frequency).sum();
         as_asked + self.patterns.iter().map(|pattern| pattern.frequency * pattern.chance_to_reach(extent)).sum::<f64>()
     }
 }
 
 /// Where the sorted codes of `slot` may be parted: at quantiles, and at the edges of frequent filters.
-fn cut_places(sorted: &[u32], slot: usize, asked: &[&Asked], smallest: usize) -> Vec<usize> {
+fn cut_places(sorted: &[u32], slot: usize, asked: &[&WeightedFilter], smallest: usize) -> Vec<usize> {
     let quantiles = (1..CUTS_PER_ATTRIBUTE).map(|step| sorted[step * sorted.len() / CUTS_PER_ATTRIBUTE]);
     let edges = asked
         .iter()

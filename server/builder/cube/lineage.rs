@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use views::{Function, Measure};
 
-use crate::builder::Recipe;
+use crate::builder::BuildSpec;
 
 /// A parent must have at most this share of the fact rows, or the shared scan serves as well.
 const LARGEST_PARENT: f64 = 0.5;
@@ -17,12 +17,11 @@ pub(super) struct Lineage {
 }
 
 /// `rows` has the likely rows of each view.
-pub(super) fn lineages(recipes: &[Recipe], rows: &[f64], fact_rows: u64) -> Vec<Lineage> {
-    let attributes = |view: usize| &recipes[view].definition.attributes;
-    let root = |recipe: &Recipe| Lineage { parent: None, generation: 0, measures: recipe.definition.measures.clone() };
-    let mut lineages = recipes.iter().map(root).collect_vec();
-    let widest_first =
-        (0..recipes.len()).sorted_by_key(|&view| std::cmp::Reverse(attributes(view).len())).collect_vec();
+pub(super) fn lineages(specs: &[BuildSpec], rows: &[f64], fact_rows: u64) -> Vec<Lineage> {
+    let attributes = |view: usize| &specs[view].definition.attributes;
+    let root = |spec: &BuildSpec| Lineage { parent: None, generation: 0, measures: spec.definition.measures.clone() };
+    let mut lineages = specs.iter().map(root).collect_vec();
+    let widest_first = (0..specs.len()).sorted_by_key(|&view| std::cmp::Reverse(attributes(view).len())).collect_vec();
     for (place, &view) in widest_first.iter().enumerate() {
         // Each view numbers the values in its own bitmaps.
         if lineages[view].measures.iter().any(|measure| measure.function == Function::Distinct) {

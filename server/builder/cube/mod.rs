@@ -4,14 +4,14 @@
 //! parent. A view's input is divided by the hash of its keys, and the partitions are aggregated
 //! one to a core, a generation of views at a time. What must wait and does not fit goes to disk.
 
-mod groups;
-mod intake;
+mod buffer;
+mod hash_aggregate;
 mod keys;
 mod lineage;
 mod node;
+mod partial_aggregate;
 mod regions;
-mod shelf;
-mod source;
+mod shared_scan;
 mod workers;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -27,14 +27,14 @@ use storage::DataFile;
 use tokio_util::sync::CancellationToken;
 use views::{Contents, JoinTree, PieceScan, ROW_COUNT, attribute_column, measure_column};
 
-use self::intake::Intake;
+use self::buffer::BufferPool;
 use self::lineage::lineages;
-use self::node::{Node, Setting, Values};
+use self::node::{BuildContext, Node, Values};
+use self::partial_aggregate::PartialAggregator;
 use self::regions::Regions;
-use self::shelf::Room;
-use self::source::{Coder, Source};
+use self::shared_scan::{Coder, SharedScan};
 use self::workers::{Assignment, share_out};
-use crate::builder::{Builder, Progress, Recipe};
+use crate::builder::{BuildSpec, Builder, Progress};
 
 /// A slower method in place of the usual one, for `benches/run build` to compare with.
 static BASELINE: LazyLock<String> = LazyLock::new(|| std::env::var("TESSERA_BUILD_BASELINE").unwrap_or_default());
@@ -51,9 +51,9 @@ struct Cube {
     nodes: Vec<Node>,
     /// By node.
     regions: Vec<Regions>,
-    room: Room,
-    /// The bytes that the intakes of all workers may hold together.
-    intake_bytes: usize,
+    pool: BufferPool,
+    /// The bytes that the partial aggregators of all workers may hold together.
+    aggregator_bytes: usize,
     stop: CancellationToken,
     progress: Progress,
     /// In rows read, aggregated and written.
@@ -70,72 +70,66 @@ impl Builder {
     /// The views must be of one fact table, whose joins are on unique keys.
     pub(crate) async fn build_cube(
         &self,
-        recipes: &[Recipe],
+        specs: &[BuildSpec],
         tables: &Tables,
         progress: Progress,
     ) -> Result<Vec<Contents>> {
-        let definitions = || recipes.iter().map(|recipe| &recipe.definition);
-        let mut tree = JoinTree { fact: recipes[0].definition.tree.fact.clone(), joins: Vec::new() };
+        let definitions = || specs.iter().map(|spec| &spec.definition);
+        let mut tree = JoinTree { fact: specs[0].definition.tree.fact.clone(), joins: Vec::new() };
         definitions().flat_map(|view| &view.tree.joins).for_each(|join| tree.add(join.clone()));
         let attributes = definitions().flat_map(|view| view.attributes.clone()).unique().collect_vec();
         let arguments = definitions().flat_map(|view| &view.measures).map(|measure| measure.argument.clone());
         let arguments = arguments.unique().collect_vec();
 
-        let source = Source::of_star(&tree, &attributes, &arguments, tables, &self.engine).await?;
-        let setting = Setting {
+        let source = SharedScan::of_star(&tree, &attributes, &arguments, tables, &self.engine).await?;
+        let context = BuildContext {
             tree: &tree,
             attributes: &attributes,
             dictionaries: &source.dictionaries,
             tables,
             engine: &self.engine,
         };
-        let nodes = plan(recipes, Values::Arguments(&arguments, &source.value_types), source.rows, &setting)?;
+        let nodes = plan(specs, Values::Arguments(&arguments, &source.value_types), source.rows, &context)?;
         let (builder, tables) = (self.clone(), tables.clone());
         self.run(nodes, source, progress, move |node, regions| {
             let numbering = builder.write_numbering(&node.numbering, 0)?.into_iter().collect();
-            regions.finish(node, node.recipe.definition.tree.versions(&tables).unwrap_or_default(), numbering)
+            regions.finish(node, node.spec.definition.tree.versions(&tables).unwrap_or_default(), numbering)
         })
         .await
     }
 
     /// Cuts a view for other filters, without reading the base tables.
-    pub async fn recut(&self, recipe: &Recipe, contents: &Arc<Contents>, tables: &Tables) -> Result<Contents> {
+    pub async fn recut(&self, spec: &BuildSpec, contents: &Arc<Contents>, tables: &Tables) -> Result<Contents> {
         let pieces = contents.pieces_of(&Vec::from_iter(0..contents.fragment_count()));
-        let stored = PieceScan::all_columns(contents, &recipe.definition.schema, &self.cache, pieces).plan()?;
-        self.cut_groups(
-            recipe,
-            (stored, contents.rows()),
-            tables,
-            contents.versions.clone(),
-            contents.numbering.clone(),
-        )
-        .await
+        let stored = PieceScan::all_columns(contents, &spec.definition.schema, &self.cache, pieces).plan()?;
+        self.cut_groups(spec, (stored, contents.rows()), tables, contents.versions.clone(), contents.numbering.clone())
+            .await
     }
 
     /// Takes a plan that yields rows of the view, and their number.
     pub(crate) async fn cut_groups(
         &self,
-        recipe: &Recipe,
+        spec: &BuildSpec,
         (stored, rows): (LogicalPlanBuilder, u64),
         tables: &Tables,
         versions: Vec<u64>,
         numbering: Vec<Arc<DataFile>>,
     ) -> Result<Contents> {
-        let view = &recipe.definition;
+        let view = &spec.definition;
         let attributes = (0..view.attributes.len()).map(attribute_column).collect_vec();
         let measures: Vec<Expr> =
             std::iter::once(ident(ROW_COUNT)).chain((0..view.measures.len()).map(measure_column)).collect();
 
-        let source = Source::of_plan(stored, &attributes, &measures, rows, &self.engine).await?;
-        let setting = Setting {
+        let source = SharedScan::of_plan(stored, &attributes, &measures, rows, &self.engine).await?;
+        let context = BuildContext {
             tree: &view.tree,
             attributes: &view.attributes,
             dictionaries: &source.dictionaries,
             tables,
             engine: &self.engine,
         };
-        let recipe = Recipe { rows: Some(rows as f64), ..recipe.clone() };
-        let nodes = plan(&[recipe], Values::Measures(&view.measures), rows, &setting)?;
+        let spec = BuildSpec { rows: Some(rows as f64), ..spec.clone() };
+        let nodes = plan(&[spec], Values::Measures(&view.measures), rows, &context)?;
         let finish = move |node: &Node, regions: Regions| regions.finish(node, versions.clone(), numbering.clone());
         Ok(self.run(nodes, source, Arc::new(|_| {}), finish).await?.swap_remove(0))
     }
@@ -143,7 +137,7 @@ impl Builder {
     async fn run(
         &self,
         nodes: Vec<Node>,
-        source: Source,
+        source: SharedScan,
         progress: Progress,
         finish: impl Fn(&Node, Regions) -> Result<Contents> + Send + Sync + 'static,
     ) -> Result<Vec<Contents>> {
@@ -153,23 +147,23 @@ impl Builder {
             regions: nodes.iter().map(|node| Regions::new(node, self)).collect::<Result<_>>()?,
             work: source.rows as f64 + nodes.iter().map(|node| 2.0 * node.rows).sum::<f64>(),
             nodes,
-            room: Room::new(self.engine.clone(), self.store.scratch()),
-            intake_bytes: self.engine.memory_limit() / 4,
+            pool: BufferPool::new(self.engine.clone(), self.store.scratch()),
+            aggregator_bytes: self.engine.memory_limit() / 4,
             stop,
             progress,
             work_done: AtomicU64::new(0),
         });
-        let Source { streams, codings, .. } = source;
+        let SharedScan { streams, codings, .. } = source;
         on_each_stream(streams, |mut stream| {
             let (cube, codings) = (cube.clone(), codings.clone());
             async move {
-                let (mut coder, mut intakes) = (Coder::new(codings)?, cube.intakes(0)?);
+                let (mut coder, mut aggregators) = (Coder::new(codings)?, cube.aggregators(0)?);
                 while let Some(batch) = stream.try_next().await? {
                     let batch = coder.code(&batch)?;
-                    intakes.iter_mut().try_for_each(|(_, intake)| intake.take(&batch))?;
+                    aggregators.iter_mut().try_for_each(|(_, aggregator)| aggregator.take(&batch))?;
                     cube.advance(batch.rows)?;
                 }
-                intakes.iter_mut().try_for_each(|(_, intake)| intake.shelve())
+                aggregators.iter_mut().try_for_each(|(_, aggregator)| aggregator.flush())
             }
         })
         .await?;
@@ -184,25 +178,25 @@ impl Builder {
     }
 }
 
-fn plan(recipes: &[Recipe], source: Values, source_rows: u64, setting: &Setting) -> Result<Vec<Node>> {
-    let at_most = |recipe: &Recipe| {
-        let own = setting
+fn plan(specs: &[BuildSpec], source: Values, source_rows: u64, context: &BuildContext) -> Result<Vec<Node>> {
+    let at_most = |spec: &BuildSpec| {
+        let own = context
             .attributes
             .iter()
-            .zip(setting.dictionaries)
-            .filter(|(attribute, _)| recipe.definition.attribute(attribute).is_some());
+            .zip(context.dictionaries)
+            .filter(|(attribute, _)| spec.definition.attribute(attribute).is_some());
         own.map(|(_, dictionary)| dictionary.domain() as f64).product::<f64>().min(source_rows as f64)
     };
-    let rows = recipes.iter().map(|recipe| recipe.rows.unwrap_or_else(|| at_most(recipe))).collect_vec();
-    let lineages = lineages(recipes, &rows, source_rows);
+    let rows = specs.iter().map(|spec| spec.rows.unwrap_or_else(|| at_most(spec))).collect_vec();
+    let lineages = lineages(specs, &rows, source_rows);
     let node = |view: usize| {
         let input = match lineages[view].parent {
             Some(parent) => (Values::Measures(&lineages[parent].measures), rows[parent]),
             None => (source, source_rows as f64),
         };
-        Node::new(&recipes[view], &lineages[view], rows[view], input, setting)
+        Node::new(&specs[view], &lineages[view], rows[view], input, context)
     };
-    (0..recipes.len()).map(node).collect()
+    (0..specs.len()).map(node).collect()
 }
 
 impl Cube {
@@ -210,11 +204,11 @@ impl Cube {
         self.nodes.iter().enumerate().filter(move |(_, node)| Some(node.generation) == generation)
     }
 
-    /// One worker's intakes for the views of a generation, each with the view's parent.
-    fn intakes(&self, generation: usize) -> Result<Vec<(Option<usize>, Intake<'_>)>> {
+    /// One worker's partial aggregators for the views of a generation, each with the view's parent.
+    fn aggregators(&self, generation: usize) -> Result<Vec<(Option<usize>, PartialAggregator<'_>)>> {
         let nodes = self.generation(Some(generation)).map(|(_, node)| node).collect_vec();
-        let allowance = self.intake_bytes / rayon::current_num_threads() / nodes.len().max(1);
-        nodes.into_iter().map(|node| Ok((node.parent, Intake::new(node, &self.room, allowance)?))).collect()
+        let allowance = self.aggregator_bytes / rayon::current_num_threads() / nodes.len().max(1);
+        nodes.into_iter().map(|node| Ok((node.parent, PartialAggregator::new(node, &self.pool, allowance)?))).collect()
     }
 
     /// Aggregates the views of one generation, while those of the one before are written.
@@ -231,27 +225,32 @@ impl Cube {
             steps.extend(regions.map(|(region, rows)| (rows, Step::Write { node, region })));
         }
         share_out(steps, assignment(), |steps| {
-            let mut children = self.intakes(generation + 1)?;
+            let mut children = self.aggregators(generation + 1)?;
             for step in steps {
                 let rows = match *step {
                     Step::Aggregate { node, partition } => self.aggregate(node, partition, &mut children)?,
-                    Step::Write { node, region } => self.regions[node].write(&self.nodes[node], region, &self.room)?,
+                    Step::Write { node, region } => self.regions[node].write(&self.nodes[node], region, &self.pool)?,
                 };
                 self.advance(rows)?;
             }
-            children.iter_mut().try_for_each(|(_, intake)| intake.shelve())
+            children.iter_mut().try_for_each(|(_, aggregator)| aggregator.flush())
         })
     }
 
     /// Returns the number of groups.
-    fn aggregate(&self, number: usize, partition: usize, children: &mut [(Option<usize>, Intake)]) -> Result<usize> {
+    fn aggregate(
+        &self,
+        number: usize,
+        partition: usize,
+        children: &mut [(Option<usize>, PartialAggregator)],
+    ) -> Result<usize> {
         let node = &self.nodes[number];
-        let groups = node.aggregate(partition, &self.room)?;
+        let groups = node.aggregate(partition, &self.pool)?;
         let coded = node.coded(&groups);
-        self.regions[number].gather(node, &groups, &coded, &self.room)?;
+        self.regions[number].gather(node, &groups, &coded, &self.pool)?;
         let input = node.handed_down(&groups, coded);
         let mut own = children.iter_mut().filter(|(parent, _)| *parent == Some(number));
-        own.try_for_each(|(_, intake)| intake.take(&input))?;
+        own.try_for_each(|(_, aggregator)| aggregator.take(&input))?;
         Ok(groups.num_rows())
     }
 

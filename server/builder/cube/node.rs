@@ -15,12 +15,12 @@ use sql::functions::Numbering;
 use sql::{Engine, Tables};
 use views::{Definition, JoinTree, Measure};
 
-use super::groups::{Aggregation, Groups};
+use super::buffer::{BufferPool, PartitionedBuffer};
+use super::hash_aggregate::{Groups, HashAggregate};
 use super::keys::KeyLayout;
 use super::lineage::Lineage;
-use super::shelf::{Room, Shelf};
-use super::source::CodedBatch;
-use crate::builder::Recipe;
+use super::shared_scan::CodedBatch;
+use crate::builder::BuildSpec;
 use crate::dictionary::Dictionary;
 
 /// A partition of about this many groups is aggregated within the processor's cache.
@@ -39,7 +39,7 @@ pub(super) enum Values<'a> {
 }
 
 /// The attributes of a build, and what else its nodes are planned from.
-pub(super) struct Setting<'a> {
+pub(super) struct BuildContext<'a> {
     pub tree: &'a JoinTree,
     pub attributes: &'a [Expr],
     pub dictionaries: &'a [Dictionary],
@@ -48,7 +48,7 @@ pub(super) struct Setting<'a> {
 }
 
 pub(super) struct Node {
-    pub recipe: Recipe,
+    pub spec: BuildSpec,
     pub parent: Option<usize>,
     pub generation: usize,
     /// The likely rows of the view, and of what it is computed from.
@@ -63,11 +63,11 @@ pub(super) struct Node {
     pub dictionaries: Vec<Dictionary>,
     /// Which of its input's values it reads.
     picks: Vec<usize>,
-    pub of_input: Aggregation,
-    of_groups: Aggregation,
+    pub of_input: HashAggregate,
+    of_groups: HashAggregate,
     /// By partition: rows as they came, and groups that a worker has begun.
-    pub inputs: Shelf,
-    pub begun: Shelf,
+    pub inputs: PartitionedBuffer,
+    pub begun: PartitionedBuffer,
 }
 
 fn places<T: PartialEq>(wanted: &[T], among: &[T]) -> Vec<usize> {
@@ -76,21 +76,21 @@ fn places<T: PartialEq>(wanted: &[T], among: &[T]) -> Vec<usize> {
 
 impl Node {
     pub fn new(
-        recipe: &Recipe,
+        spec: &BuildSpec,
         lineage: &Lineage,
         rows: f64,
         (input, input_rows): (Values, f64),
-        setting: &Setting,
+        context: &BuildContext,
     ) -> Result<Self> {
-        let Setting { tables, engine, .. } = *setting;
-        let attributes = places(&recipe.definition.attributes, setting.attributes);
-        let dictionaries = attributes.iter().map(|&attribute| setting.dictionaries[attribute].clone()).collect_vec();
+        let BuildContext { tables, engine, .. } = *context;
+        let attributes = places(&spec.definition.attributes, context.attributes);
+        let dictionaries = attributes.iter().map(|&attribute| context.dictionaries[attribute].clone()).collect_vec();
         let keys = KeyLayout::new(dictionaries.iter().map(Dictionary::domain));
         let keyed = |fields: Vec<Field>| Arc::new(Schema::new(keys.fields().chain(fields).collect_vec()));
 
-        let measured = Definition::new(setting.tree, Vec::new(), lineage.measures.clone(), tables)?;
+        let measured = Definition::new(context.tree, Vec::new(), lineage.measures.clone(), tables)?;
         let groups = keyed(measured.schema.fields().iter().map(|field| Field::clone(field)).collect());
-        let merging = || Aggregation::new(groups.clone(), measured.merges(), groups.clone(), engine);
+        let merging = || HashAggregate::new(groups.clone(), measured.merges(), groups.clone(), engine);
         let numbering = Arc::new(Numbering::default());
         let (picks, of_input) = match input {
             Values::Measures(measures) => {
@@ -106,7 +106,7 @@ impl Node {
                     Measure { argument: ident(format!("x{pick}")), ..*measure }.aggregate(&numbering)
                 });
                 let aggregates = std::iter::once(count(ident("k0"))).chain(aggregates).collect();
-                let aggregation = Aggregation::new(keyed(fields.collect()), aggregates, groups.clone(), engine)?;
+                let aggregation = HashAggregate::new(keyed(fields.collect()), aggregates, groups.clone(), engine)?;
                 (picks, aggregation)
             }
         };
@@ -117,12 +117,12 @@ impl Node {
         let partition_rows = affordable.clamp(SMALLEST_PARTITION, LARGEST_PARTITION);
         let partitions = (rows as usize).div_ceil(partition_rows.min(CACHED_GROUPS)).clamp(1, MOST_PARTITIONS);
         Ok(Self {
-            recipe: recipe.clone(),
+            spec: spec.clone(),
             parent: lineage.parent,
             generation: lineage.generation,
             of_groups: merging()?,
-            inputs: Shelf::new(partitions),
-            begun: Shelf::new(partitions),
+            inputs: PartitionedBuffer::new(partitions),
+            begun: PartitionedBuffer::new(partitions),
             rows,
             input_rows,
             partition_rows,
@@ -136,7 +136,7 @@ impl Node {
     }
 
     pub fn partitions(&self) -> usize {
-        self.inputs.bins()
+        self.inputs.partitions()
     }
 
     /// What it needs of some input, under its own keys.
@@ -148,10 +148,10 @@ impl Node {
     }
 
     /// Empties a partition, and returns its groups.
-    pub fn aggregate(&self, partition: usize, room: &Room) -> Result<RecordBatch> {
-        let memory = room.reservation();
-        let take_all = |groups: &mut Groups, shelf: &Shelf| {
-            shelf.take(partition).try_for_each(|rows| -> Result<()> {
+    pub fn aggregate(&self, partition: usize, pool: &BufferPool) -> Result<RecordBatch> {
+        let memory = pool.reservation();
+        let take_all = |groups: &mut Groups, buffer: &PartitionedBuffer| {
+            buffer.take(partition).try_for_each(|rows| -> Result<()> {
                 groups.take(&rows?)?;
                 Ok(memory.try_resize(groups.bytes())?)
             })
@@ -184,7 +184,7 @@ impl Node {
 
     /// Its groups without the measures that it carries for others.
     pub fn own_columns(&self, groups: &RecordBatch) -> Result<RecordBatch> {
-        Ok(groups.project(&Vec::from_iter(0..self.keys.words + 1 + self.recipe.definition.measures.len()))?)
+        Ok(groups.project(&Vec::from_iter(0..self.keys.words + 1 + self.spec.definition.measures.len()))?)
     }
 
     /// Joins batches of [`Self::own_columns`].

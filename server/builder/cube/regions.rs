@@ -13,8 +13,8 @@ use parking_lot::Mutex;
 use storage::DataFile;
 use views::{Contents, ImportanceRecord, Piece, no_hits};
 
+use super::buffer::{BufferPool, PartitionedBuffer};
 use super::node::Node;
-use super::shelf::{Room, Shelf};
 use crate::builder::Builder;
 use crate::fragment_file::{FragmentFile, ViewRows};
 
@@ -32,7 +32,7 @@ struct Plan {
     /// Its fragments are the regions.
     first_cuts: Layout,
     view_rows: f64,
-    shelf: Shelf,
+    buffer: PartitionedBuffer,
     written: Vec<Mutex<Written>>,
 }
 
@@ -41,13 +41,13 @@ type Written = (Layout, Vec<Vec<Piece>>);
 
 impl Regions {
     pub fn new(node: &Node, builder: &Builder) -> Result<Self> {
-        let file = FragmentFile::create(&node.recipe.definition, &builder.store, &builder.cache)?;
+        let file = FragmentFile::create(&node.spec.definition, &builder.store, &builder.cache)?;
         Ok(Self { plan: OnceLock::new(), importances: Mutex::default(), file })
     }
 
     /// Takes the groups of one partition.
-    pub fn gather(&self, node: &Node, groups: &RecordBatch, coded: &CodedRows, room: &Room) -> Result<()> {
-        let importances = advisor::importances(coded, &node.recipe.filters);
+    pub fn gather(&self, node: &Node, groups: &RecordBatch, coded: &CodedRows, pool: &BufferPool) -> Result<()> {
+        let importances = advisor::importances(coded, &node.spec.filters);
         let mut so_far = self.importances.lock();
         *so_far = advisor::importances_of_parts(so_far.drain(..).chain(importances));
         drop(so_far);
@@ -57,21 +57,21 @@ impl Regions {
             (node.own_columns(groups)?, advisor::cut_like(&plan.first_cuts, coded));
         let mut order = order.into_iter();
         for (region, rows) in layout.iter().filter_map(Part::rows).enumerate() {
-            plan.shelf.put(region, &groups, order.by_ref().take(rows as usize).collect(), room)?;
+            plan.buffer.put(region, &groups, order.by_ref().take(rows as usize).collect(), pool)?;
         }
         Ok(())
     }
 
     /// The rows of each region, once every partition has been gathered.
     pub fn sizes(&self) -> Vec<usize> {
-        let sizes = |plan: &Plan| (0..plan.shelf.bins()).map(|region| plan.shelf.rows(region)).collect();
+        let sizes = |plan: &Plan| (0..plan.buffer.partitions()).map(|region| plan.buffer.rows(region)).collect();
         self.plan.get().map(sizes).unwrap_or_default()
     }
 
     /// Returns the region's rows.
-    pub fn write(&self, node: &Node, region: usize, room: &Room) -> Result<usize> {
+    pub fn write(&self, node: &Node, region: usize, pool: &BufferPool) -> Result<usize> {
         let Some(plan) = self.plan.get() else { return Ok(0) };
-        let (filters, strategy, memory) = (&node.recipe.filters, node.recipe.strategy, room.reservation());
+        let (filters, strategy, memory) = (&node.spec.filters, node.spec.strategy, pool.reservation());
         let write = |batches: Vec<RecordBatch>, cut: &dyn Fn(&CodedRows) -> Cutting| -> Result<Written> {
             let groups = node.joined(&batches)?;
             drop(batches);
@@ -82,9 +82,9 @@ impl Regions {
             let pieces = self.file.append(&rows, &cutting)?;
             Ok((cutting.layout, pieces))
         };
-        let rows = plan.shelf.rows(region);
+        let rows = plan.buffer.rows(region);
         let written = if rows <= 2 * REGION_PARTITIONS * node.partition_rows {
-            write(plan.shelf.take(region).try_collect()?, &|rows| match plan.shelf.bins() {
+            write(plan.buffer.take(region).try_collect()?, &|rows| match plan.buffer.partitions() {
                 1 => advisor::cut(rows, filters, strategy),
                 _ => advisor::cut_region(rows, filters, strategy, plan.view_rows),
             })?
@@ -92,7 +92,7 @@ impl Regions {
             // No cut divides it, so it is one fragment, written a piece at a time.
             let uncut = |rows: &CodedRows| advisor::cut(rows, filters, Strategy::Whole);
             let (mut batches, mut fragment, mut pieces) =
-                (plan.shelf.take(region).peekable(), None::<Part>, Vec::new());
+                (plan.buffer.take(region).peekable(), None::<Part>, Vec::new());
             while batches.peek().is_some() {
                 let (mut some, mut rows) = (Vec::new(), 0);
                 while rows < node.partition_rows
@@ -126,7 +126,7 @@ impl Regions {
         }
         let tree = FragmentTree::new(layout).ok_or_else(no_tree)?;
 
-        let definition = &node.recipe.definition;
+        let definition = &node.spec.definition;
         let subjects = definition.subjects();
         let importances = (self.importances.into_inner().into_iter())
             .filter(|entry| !definition.tree.is_matched_flag(&definition.attributes[entry.test.attribute]))
@@ -139,7 +139,7 @@ impl Regions {
             });
         Ok(Contents {
             versions,
-            expected_rows: tree.mean_rows_read(&node.recipe.filters),
+            expected_rows: tree.mean_rows_read(&node.spec.filters),
             tree,
             fragment_hits: no_hits(pieces.len()),
             pieces,
@@ -154,10 +154,10 @@ impl Plan {
     fn from_sample(node: &Node, partition: &CodedRows) -> Self {
         let sample = CodedRows { weight: node.partitions() as f64, ..partition.clone() };
         let (view_rows, region_rows) = (sample.weighted_rows(), (REGION_PARTITIONS * node.partition_rows) as f64);
-        let strategy = if view_rows > region_rows { node.recipe.strategy } else { Strategy::Whole };
-        let first_cuts = advisor::cut_into_regions(&sample, &node.recipe.filters, strategy, region_rows);
+        let strategy = if view_rows > region_rows { node.spec.strategy } else { Strategy::Whole };
+        let first_cuts = advisor::cut_into_regions(&sample, &node.spec.filters, strategy, region_rows);
         let regions = first_cuts.iter().filter_map(Part::rows).count();
         let written = (0..regions).map(|_| Mutex::default()).collect();
-        Self { first_cuts, view_rows, shelf: Shelf::new(regions), written }
+        Self { first_cuts, view_rows, buffer: PartitionedBuffer::new(regions), written }
     }
 }

@@ -19,7 +19,7 @@ use super::options::Options;
 use super::profile::{Markers, Profile, parse_boolean};
 use super::reading::{Conventions, Expected, Reading, integer_range};
 use super::record::{Record, Records};
-use super::{Source, date, invalid, number, shown};
+use super::{FileReader, date, invalid, number, shown};
 
 const BATCH_ROWS: usize = 8_192;
 const BATCH_BYTES: usize = 8 << 20;
@@ -60,7 +60,7 @@ pub(super) fn open(
     types: &[(String, DataType)],
     target: Option<&Table>,
     mut warnings: Vec<String>,
-) -> Result<Source> {
+) -> Result<FileReader> {
     let delimiter = records.delimiter();
     let markers = match (&options.null, delimiter) {
         (Some(list), _) => Markers::Chosen(list.split(',').map(|marker| marker.trim().to_owned()).collect()),
@@ -99,7 +99,7 @@ pub(super) fn open(
         }
         Err(error) => Some(Err(error)),
     };
-    Ok(Source { columns: Schema::new(fields), warnings, batches: Box::new(std::iter::from_fn(next)) })
+    Ok(FileReader { columns: Schema::new(fields), warnings, batches: Box::new(std::iter::from_fn(next)) })
 }
 
 fn profile(batches: &mut Batches, markers: &Markers, warnings: &mut Vec<String>) -> Result<Vec<Profile>> {

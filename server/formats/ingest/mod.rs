@@ -37,7 +37,7 @@ pub struct Upload {
 }
 
 /// A file's columns, and its rows as they are read.
-pub struct Source {
+pub struct FileReader {
     /// A column without a value has the type NULL.
     pub columns: Schema,
     pub warnings: Vec<String>,
@@ -45,7 +45,7 @@ pub struct Source {
 }
 
 /// `target` is the table that the rows will join, whose types guide how text is read.
-pub fn open(upload: Upload, target: Option<&Table>, scratch: &Path) -> Result<Source> {
+pub fn open(upload: Upload, target: Option<&Table>, scratch: &Path) -> Result<FileReader> {
     let Upload { file, options, types } = upload;
     let mut file = container::decompressed(file, scratch)?;
     let mut warnings = Vec::new();

@@ -9,7 +9,7 @@ use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use storage::storable_type;
 
 use super::columns::{chosen_types, clean_names};
-use super::{Source, invalid};
+use super::{FileReader, invalid};
 
 const BATCH_ROWS: usize = 16_384;
 
@@ -22,7 +22,7 @@ fn guarded<T, E: std::fmt::Display>(decode: impl FnOnce() -> Result<T, E>) -> Re
     catch_unwind(AssertUnwindSafe(decode)).map_err(|_| broken("its pages are inconsistent"))?.map_err(broken)
 }
 
-pub(super) fn open(file: File, types: &[(String, DataType)]) -> Result<Source> {
+pub(super) fn open(file: File, types: &[(String, DataType)]) -> Result<FileReader> {
     let builder = guarded(|| ParquetRecordBatchReaderBuilder::try_new(file))?;
     let (stored, mut warnings) = (builder.schema().clone(), Vec::new());
     let names = clean_names(stored.fields().iter().map(|field| field.name().as_str()), &mut warnings)?;
@@ -43,5 +43,5 @@ pub(super) fn open(file: File, types: &[(String, DataType)]) -> Result<Source> {
     let columns = Schema::new(names.iter().zip(stored.fields()).zip(chosen).map(field).collect::<Vec<_>>());
     let mut reader = guarded(|| builder.with_batch_size(BATCH_ROWS).build())?;
     let next = move || guarded(|| reader.next().transpose()).transpose().map(|batch| Ok(batch?.columns().to_vec()));
-    Ok(Source { columns, warnings, batches: Box::new(std::iter::from_fn(next)) })
+    Ok(FileReader { columns, warnings, batches: Box::new(std::iter::from_fn(next)) })
 }

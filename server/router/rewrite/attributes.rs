@@ -5,15 +5,15 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::Expr;
 use views::{Grain, attribute_column};
 
-use super::{Deriver, Missing};
+use super::{Matcher, Missing};
 
-impl Deriver<'_> {
+impl Matcher<'_> {
     pub(super) fn over_attributes(&self, expr: &Expr) -> Result<Expr, Missing> {
         let mut missing = None;
         let derived = expr.clone().transform_down(|part| {
             let found = match self.view.attribute(&part) {
                 Some(index) => Ok(attribute_column(index)),
-                None if part.try_as_col().is_some() || self.conditions.tree.is_matched_flag(&part) => self.leaf(&part),
+                None if part.try_as_col().is_some() || self.analyzer.tree.is_matched_flag(&part) => self.leaf(&part),
                 None => match self.over_time_grain(&part) {
                     Some(found) => found,
                     None => return Ok(Transformed::no(part)),
@@ -39,7 +39,7 @@ impl Deriver<'_> {
 
     /// `None` unless `part` is about a time column that the view keeps only at a coarser grain.
     fn over_time_grain(&self, part: &Expr) -> Option<Result<Expr, Missing>> {
-        let schema = self.conditions.schema;
+        let schema = self.analyzer.schema;
         let is_coarsened = |column: &Column| {
             self.view.keeps_time(column) && self.view.attribute(&Expr::Column(column.clone())).is_none()
         };
@@ -49,11 +49,11 @@ impl Deriver<'_> {
         let (column, grain) = match Grain::required_by(part, schema) {
             Some((column, grain)) => (column.clone(), grain),
             None => {
-                crate::conditions::tested_operand(part)?
+                crate::predicates::tested_operand(part)?
                     .column_refs()
                     .into_iter()
                     .find(|column| is_coarsened(column))?;
-                let subject = self.conditions.condition(part)?.subject;
+                let subject = self.analyzer.condition(part)?.subject;
                 Grain::of_attribute(&subject, schema).map(|(column, grain)| (column.clone(), grain))?
             }
         };

@@ -12,34 +12,34 @@ use sql::Engine;
 use sql::functions::{bitmap_count, mean_of_parts};
 use views::{Function, Measure, ROW_COUNT, measure_column, only_where, spread_of_parts};
 
-use super::{Deriver, Missing};
-use crate::calls::{Call, Outcome};
+use super::{Matcher, Missing};
+use crate::calls::{AggregateCall, Finalizer};
 
-impl Deriver<'_> {
+impl Matcher<'_> {
     pub(super) fn aggregate(&mut self, aggregate: &Expr) -> Result<Option<Expr>, Missing> {
         let (result, argument, filter) =
-            match Call::of(aggregate, self.conditions.schema).map_err(Missing::Impossible)? {
-                Call::Grouping => return Ok(None),
-                Call::OverAttributes(_) => return Ok(Some(self.merge(self.over_attributes(aggregate)?))),
-                Call::FromParts { result, argument, filter } => (result, argument, filter),
+            match AggregateCall::of(aggregate, self.analyzer.schema).map_err(Missing::Impossible)? {
+                AggregateCall::Grouping => return Ok(None),
+                AggregateCall::OverAttributes(_) => return Ok(Some(self.merge(self.over_attributes(aggregate)?))),
+                AggregateCall::FromParts { result, argument, filter } => (result, argument, filter),
             };
         let part = |function| self.part(function, argument, filter);
         let result_type = self.type_of(aggregate)?;
         let value = match result {
-            Outcome::Merged(Function::Count) => {
+            Finalizer::Merged(Function::Count) => {
                 return Ok(Some(coalesce(vec![self.merge(sum(part(Function::Count)?)), lit(0i64)])));
             }
-            Outcome::Merged(Function::Sum) => self.merge(sum(part(Function::Sum)?)),
-            Outcome::Merged(Function::Distinct) => match self.over_attributes(aggregate) {
+            Finalizer::Merged(Function::Sum) => self.merge(sum(part(Function::Sum)?)),
+            Finalizer::Merged(Function::Distinct) => match self.over_attributes(aggregate) {
                 Ok(direct) => self.merge(direct),
                 Err(_) => self.merge(bitmap_count(part(Function::Distinct)?)),
             },
-            Outcome::Merged(function) => self.merge(function.reapplied(part(function)?).unwrap_or_default()),
-            Outcome::Average => {
+            Finalizer::Merged(function) => self.merge(function.reapplied(part(function)?).unwrap_or_default()),
+            Finalizer::Average => {
                 let (total, count) = (part(Function::Sum)?, part(Function::Count)?);
                 mean_of_parts(self.merge(sum(total)), self.merge(sum(count)), &self.type_of(argument)?)
             }
-            Outcome::Spread(spread) => {
+            Finalizer::Spread(spread) => {
                 let variance = part(Function::Variance)?;
                 self.merge(spread_of_parts(spread, part(Function::Sum)?, part(Function::Count)?, variance))
             }
@@ -56,7 +56,7 @@ impl Deriver<'_> {
     }
 
     fn type_of(&self, expr: &Expr) -> Result<DataType, Missing> {
-        Engine::type_of(expr, self.conditions.schema).map_err(|error| Missing::Impossible(error.message))
+        Engine::type_of(expr, self.analyzer.schema).map_err(|error| Missing::Impossible(error.message))
     }
 
     fn part(&self, function: Function, argument: &Expr, filter: Option<&Expr>) -> Result<Expr, Missing> {

@@ -10,7 +10,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, ident};
 use storage::Table;
 use views::{Definition, Measure};
 
-use crate::conditions::Conditions;
+use crate::predicates::PredicateAnalyzer;
 use crate::star::{AggregateNode, Star};
 
 /// What a view lacks.
@@ -33,14 +33,14 @@ pub struct Rollup {
     pub results: Vec<Option<Expr>>,
 }
 
-struct Deriver<'a> {
+struct Matcher<'a> {
     view: &'a Definition,
     fact: &'a Table,
-    conditions: Conditions<'a>,
+    analyzer: PredicateAnalyzer<'a>,
     merges: Vec<Expr>,
 }
 
-impl Deriver<'_> {
+impl Matcher<'_> {
     fn filter(&self, filters: &[Expr]) -> Result<Option<Expr>, Missing> {
         Ok(conjunction(filters.iter().map(|filter| self.over_attributes(filter)).collect::<Result<Vec<_>, _>>()?))
     }
@@ -51,12 +51,12 @@ fn group_column(index: usize) -> Expr {
 }
 
 impl Rollup {
-    pub fn derive(star: &Star, view: &Definition, fact: &Table, conditions: Conditions) -> Result<Self, Missing> {
-        let mut deriver = Deriver { view, fact, conditions, merges: Vec::new() };
-        let groups = star.groups.iter().map(|group| deriver.over_attributes(group)).collect::<Result<_, _>>()?;
-        let filter = deriver.filter(&star.filters)?;
-        let results = star.aggregates.iter().map(|aggregate| deriver.aggregate(aggregate)).collect::<Result<_, _>>()?;
-        Ok(Self { filter, groups, merges: deriver.merges, results })
+    pub fn derive(star: &Star, view: &Definition, fact: &Table, analyzer: PredicateAnalyzer) -> Result<Self, Missing> {
+        let mut matcher = Matcher { view, fact, analyzer, merges: Vec::new() };
+        let groups = star.groups.iter().map(|group| matcher.over_attributes(group)).collect::<Result<_, _>>()?;
+        let filter = matcher.filter(&star.filters)?;
+        let results = star.aggregates.iter().map(|aggregate| matcher.aggregate(aggregate)).collect::<Result<_, _>>()?;
+        Ok(Self { filter, groups, merges: matcher.merges, results })
     }
 
     /// The same for a query with these filters, if the view can apply them.
@@ -65,9 +65,9 @@ impl Rollup {
         filters: &[Expr],
         view: &Definition,
         fact: &Table,
-        conditions: Conditions,
+        analyzer: PredicateAnalyzer,
     ) -> Option<Self> {
-        let filter = Deriver { view, fact, conditions, merges: Vec::new() }.filter(filters).ok()?;
+        let filter = Matcher { view, fact, analyzer, merges: Vec::new() }.filter(filters).ok()?;
         Some(Self { filter, ..self.clone() })
     }
 

@@ -18,13 +18,13 @@ use super::{Refusal, refuse};
 const MAX_INLINED_NODES: usize = 2_000;
 
 #[derive(Default)]
-pub(super) struct Flat {
-    pub tables: Vec<Source>,
+pub(super) struct JoinGraph {
+    pub tables: Vec<JoinedTable>,
     /// From WHERE, and from the ON of inner joins.
     pub conditions: Vec<Expr>,
 }
 
-pub(super) struct Source {
+pub(super) struct JoinedTable {
     pub table: Arc<Table>,
     /// For the optional side of an outer join: which expression each key column must equal.
     pub outer_keys: Option<Vec<(Expr, String)>>,
@@ -51,7 +51,7 @@ pub(super) fn as_key(condition: &Expr, source: usize) -> Option<(Expr, String)> 
         .then(|| key(&equality.left, &equality.right).or_else(|| key(&equality.right, &equality.left)))?
 }
 
-impl Flat {
+impl JoinGraph {
     /// Takes in the plan's tables and conditions, and returns its output columns.
     pub fn absorb(&mut self, plan: &LogicalPlan) -> Result<Vec<Expr>, Refusal> {
         match plan {
@@ -63,7 +63,7 @@ impl Flat {
                     ));
                 };
                 let source = self.tables.len();
-                self.tables.push(Source { table, outer_keys: None });
+                self.tables.push(JoinedTable { table, outer_keys: None });
                 Ok(scan.projected_schema.fields().iter().map(|field| source_column(source, field.name())).collect())
             }
             // No aggregate that a view serves depends on the order of its rows.

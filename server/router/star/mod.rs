@@ -17,7 +17,7 @@ use sql::Tables;
 use storage::{Key, Table};
 use views::{JoinTree, canonical};
 
-use self::flatten::Flat;
+use self::flatten::JoinGraph;
 
 #[derive(Debug, Clone)]
 pub struct Star {
@@ -73,19 +73,19 @@ impl<'a> AggregateNode<'a> {
 
 impl Star {
     pub fn recognise(node: &AggregateNode, tables: &Tables) -> Result<Self, Refusal> {
-        let mut flat = Flat::default();
-        let outputs = flat.absorb(node.input)?;
+        let mut graph = JoinGraph::default();
+        let outputs = graph.absorb(node.input)?;
         let inline = |exprs: &[Expr]| -> Result<Vec<Expr>, Refusal> {
             exprs.iter().map(|expr| flatten::inline(expr, node.input.schema(), &outputs)).collect()
         };
         let (groups, aggregates) = (inline(&node.groups)?, inline(node.aggregates)?);
-        let oriented = orient::orient(&flat, &aggregates)?;
-        let schema = oriented.tree.schema(tables)?;
+        let rooted = orient::orient(&graph, &aggregates)?;
+        let schema = rooted.tree.schema(tables)?;
         let finish = |exprs: Vec<Expr>| -> Result<Vec<Expr>, Refusal> {
-            exprs.into_iter().map(|expr| Ok(canonical(oriented.by_role(expr)?, &schema)?)).collect()
+            exprs.into_iter().map(|expr| Ok(canonical(rooted.by_role(expr)?, &schema)?)).collect()
         };
-        let filters = oriented.matched.iter().cloned().chain(finish(oriented.filters.clone())?).unique().collect();
+        let filters = rooted.matched.iter().cloned().chain(finish(rooted.filters.clone())?).unique().collect();
         let (groups, aggregates) = (finish(groups)?, finish(aggregates)?);
-        Ok(Self { tree: oriented.tree, schema: schema.into(), filters, groups, aggregates })
+        Ok(Self { tree: rooted.tree, schema: schema.into(), filters, groups, aggregates })
     }
 }

@@ -13,10 +13,10 @@ use sql::Engine;
 use storage::Uniqueness;
 use views::{Join, JoinTree, canonical, table_schema};
 
-use super::flatten::{Flat, as_key, source_of};
+use super::flatten::{JoinGraph, as_key, source_of};
 use super::{Refusal, refuse};
 
-pub(super) struct Oriented {
+pub(super) struct RootedJoins {
     pub tree: JoinTree,
     /// For each inner join, the filter that it found a row.
     pub matched: Vec<Expr>,
@@ -29,16 +29,16 @@ pub(super) struct Oriented {
 }
 
 /// Where two tables join one to one, either could be the fact table. The one that is measured is.
-pub(super) fn orient(flat: &Flat, aggregates: &[Expr]) -> Result<Oriented, Refusal> {
+pub(super) fn orient(graph: &JoinGraph, aggregates: &[Expr]) -> Result<RootedJoins, Refusal> {
     let mut facts: Vec<usize> =
-        (0..flat.tables.len()).filter(|&source| flat.tables[source].outer_keys.is_none()).collect();
+        (0..graph.tables.len()).filter(|&source| graph.tables[source].outer_keys.is_none()).collect();
     let measured = aggregates.iter().flat_map(Expr::column_refs).map(source_of).collect_vec();
     facts.sort_by_key(|&source| {
-        (!measured.contains(&source), Reverse(flat.tables[source].table.rows), &flat.tables[source].table.key)
+        (!measured.contains(&source), Reverse(graph.tables[source].table.rows), &graph.tables[source].table.key)
     });
     let mut first_reason = None;
     for fact in facts {
-        match Oriented::from_fact(flat, fact) {
+        match RootedJoins::from_fact(graph, fact) {
             Err(Refusal::Reason(reason)) => first_reason = first_reason.or(Some(reason)),
             settled => return settled,
         }
@@ -46,34 +46,34 @@ pub(super) fn orient(flat: &Flat, aggregates: &[Expr]) -> Result<Oriented, Refus
     refuse(first_reason.unwrap_or_default())
 }
 
-impl Oriented {
-    fn from_fact(flat: &Flat, fact: usize) -> Result<Self, Refusal> {
-        let table = &flat.tables[fact].table;
+impl RootedJoins {
+    fn from_fact(graph: &JoinGraph, fact: usize) -> Result<Self, Refusal> {
+        let table = &graph.tables[fact].table;
         let role = TableReference::bare(table.key.as_str());
-        let mut oriented = Self {
+        let mut rooted = Self {
             tree: JoinTree { fact: table.key.clone(), joins: Vec::new() },
             matched: Vec::new(),
-            filters: flat.conditions.clone(),
-            roles: vec![None; flat.tables.len()],
+            filters: graph.conditions.clone(),
+            roles: vec![None; graph.tables.len()],
             schema: table_schema(&role, table)?,
             same_as: HashMap::default(),
         };
-        oriented.roles[fact] = Some(role);
-        while let Some(stranded) = oriented.roles.iter().position(Option::is_none) {
+        rooted.roles[fact] = Some(role);
+        while let Some(stranded) = rooted.roles.iter().position(Option::is_none) {
             let mut bad_key = None;
-            if !oriented.attach_one(flat, &mut bad_key)? {
-                let name = &flat.tables[stranded].table.name;
+            if !rooted.attach_one(graph, &mut bad_key)? {
+                let name = &graph.tables[stranded].table.name;
                 let unjoined = || format!("{name} is not joined by an equality of columns; add the join's key");
                 return refuse(bad_key.unwrap_or_else(unjoined));
             }
         }
-        Ok(oriented)
+        Ok(rooted)
     }
 
     /// Joins one more table, if any can be reached through a unique key.
-    fn attach_one(&mut self, flat: &Flat, bad_key: &mut Option<String>) -> Result<bool, Refusal> {
-        for (source, entry) in flat.tables.iter().enumerate().filter(|(source, _)| self.roles[*source].is_none()) {
-            for keys in self.possible_keys(flat, source) {
+    fn attach_one(&mut self, graph: &JoinGraph, bad_key: &mut Option<String>) -> Result<bool, Refusal> {
+        for (source, entry) in graph.tables.iter().enumerate().filter(|(source, _)| self.roles[*source].is_none()) {
+            for keys in self.possible_keys(graph, source) {
                 let by_role = |(parent, column): &(Expr, String)| {
                     Ok((canonical(self.with_roles(parent.clone())?, &self.schema)?, column.clone()))
                 };
@@ -84,7 +84,7 @@ impl Oriented {
                     Some(Uniqueness::Repeats) => _ = bad_key.get_or_insert_with(|| join.repeated_key_reason()),
                     Some(Uniqueness::Unknown(error)) => _ = bad_key.get_or_insert(error.message),
                     Some(Uniqueness::Unique) => {
-                        self.attach(flat, source, join, &keys)?;
+                        self.attach(graph, source, join, &keys)?;
                         return Ok(true);
                     }
                 }
@@ -94,11 +94,11 @@ impl Oriented {
     }
 
     /// The equalities with each attached table, and then with all of them together.
-    fn possible_keys(&self, flat: &Flat, source: usize) -> Vec<Vec<(Expr, String)>> {
+    fn possible_keys(&self, graph: &JoinGraph, source: usize) -> Vec<Vec<(Expr, String)>> {
         let parents =
             |key: &(Expr, String)| key.0.column_refs().into_iter().map(source_of).sorted().dedup().collect_vec();
         let is_ready = |key: &(Expr, String)| parents(key).iter().all(|&parent| self.roles[parent].is_some());
-        if let Some(keys) = &flat.tables[source].outer_keys {
+        if let Some(keys) = &graph.tables[source].outer_keys {
             return keys.iter().all(is_ready).then(|| keys.clone()).into_iter().collect();
         }
         let all = self.filters.iter().filter_map(|condition| as_key(condition, source)).filter(is_ready).collect_vec();
@@ -110,8 +110,8 @@ impl Oriented {
         choices
     }
 
-    fn attach(&mut self, flat: &Flat, source: usize, join: Join, keys: &[(Expr, String)]) -> Result<(), Refusal> {
-        let entry = &flat.tables[source];
+    fn attach(&mut self, graph: &JoinGraph, source: usize, join: Join, keys: &[(Expr, String)]) -> Result<(), Refusal> {
+        let entry = &graph.tables[source];
         self.schema.merge(&table_schema(&join.role, &entry.table)?);
         if entry.outer_keys.is_none() {
             self.filters.retain(|condition| as_key(condition, source).is_none_or(|key| !keys.contains(&key)));

@@ -26,7 +26,7 @@ use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{Case, Expr, Filter, Join, LogicalPlan, Union, ident, lit};
 
 use self::lift::Names;
-use self::rows::{Rows, as_outer, is_one_row, needs_join, read_twice};
+use self::rows::{OuterRows, as_outer, is_one_row, needs_join, read_twice};
 use crate::functions::unknowable;
 use crate::plans::{self, any_expr};
 
@@ -53,7 +53,7 @@ fn rewrite(plan: LogicalPlan, names: &Names) -> Result<LogicalPlan> {
         LogicalPlan::Filter(Filter { predicate, input, .. }) => filtered(Arc::unwrap_or_clone(input), predicate, names),
         node => {
             let [input] = node.inputs()[..] else { return not_impl_err!("a subquery in this place") };
-            let joined = Rows::with(input.clone(), names, |mut rows| {
+            let joined = OuterRows::with(input.clone(), names, |mut rows| {
                 let exprs = node.expressions().into_iter().map(|expr| rows.value(expr)).collect::<Result<_>>()?;
                 Ok((node.with_new_exprs(exprs, vec![rows.plan])?, rows.is_read_twice))
             })?;
@@ -78,7 +78,7 @@ fn admitting_null(part: Expr) -> Result<Transformed<Expr>> {
 fn filtered(input: LogicalPlan, predicate: Expr, names: &Names) -> Result<LogicalPlan> {
     let (tests, plain): (Vec<Expr>, Vec<Expr>) = split_conjunction_owned(predicate).into_iter().partition(holds_join);
     let columns = plans::columns(&input);
-    let joined = Rows::with(plans::filter(input, plain), names, |mut rows| {
+    let joined = OuterRows::with(plans::filter(input, plain), names, |mut rows| {
         tests.iter().try_for_each(|test| rows.keep(test.clone()))?;
         Ok((rows.plan, rows.is_read_twice))
     })?;
@@ -167,7 +167,7 @@ fn lateral(
     conditions: Vec<Expr>,
     names: &Names,
 ) -> Result<LogicalPlan> {
-    Rows::with(left, names, |mut rows| {
+    OuterRows::with(left, names, |mut rows| {
         rows.join(right.clone(), kind, conditions.clone())?;
         Ok((rows.plan, rows.is_read_twice))
     })

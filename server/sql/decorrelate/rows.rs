@@ -31,7 +31,7 @@ pub(super) fn as_outer(expr: Expr, plan: &LogicalPlan) -> Result<Expr> {
 }
 
 /// The rows over which some subqueries are evaluated.
-pub(super) struct Rows<'a> {
+pub(super) struct OuterRows<'a> {
     /// With the results of the subqueries so far.
     pub plan: LogicalPlan,
     /// Before any was joined.
@@ -40,7 +40,7 @@ pub(super) struct Rows<'a> {
     names: &'a Names,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> OuterRows<'a> {
     /// `build` says whether it read the source twice. If the two reads could differ, it is run again on shared rows.
     pub(super) fn with(
         source: LogicalPlan,

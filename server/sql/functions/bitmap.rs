@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use roaring::RoaringTreemap;
 
-use super::fold::{Fold, Rows, internal};
+use super::fold::{Fold, GroupedRows, internal};
 
 /// Numbers for the values that do not fit in 64 bits, such as text. Bitmaps that are to be merged
 /// must share one numbering.
@@ -110,7 +110,7 @@ impl Fold for Bitmaps {
         vec![DataType::BinaryView]
     }
 
-    fn update(&self, bitmaps: &mut [RoaringTreemap], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, bitmaps: &mut [RoaringTreemap], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let Some(numbering) = &self.0 else { return self.merge(bitmaps, arguments, rows) };
         let numbers = numbers(&arguments[0], numbering)?;
         rows.each(|row, group| {
@@ -119,7 +119,7 @@ impl Fold for Bitmaps {
         Ok(())
     }
 
-    fn merge(&self, bitmaps: &mut [RoaringTreemap], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, bitmaps: &mut [RoaringTreemap], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let (encoded, mut outcome) = (partial[0].as_binary_view(), Ok(()));
         rows.each(|row, group| {
             if let Err(error) = add_encoded(&mut bitmaps[group], encoded.value(row)) {

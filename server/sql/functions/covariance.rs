@@ -9,7 +9,7 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float64Array};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::Result;
 
-use super::fold::{Fold, Rows};
+use super::fold::{Fold, GroupedRows};
 use super::sliding::Run;
 
 /// The means of some points (y, x), and the sums of the products of their distances from those means.
@@ -100,7 +100,7 @@ impl Fold for Statistic {
         vec![DataType::Float64; 6]
     }
 
-    fn update(&self, groups: &mut [Points], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, groups: &mut [Points], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let [ys, xs] = [0, 1].map(|index| arguments[index].as_primitive::<Float64Type>());
         rows.each(|row, group| {
             if xs.is_valid(row) {
@@ -110,7 +110,7 @@ impl Fold for Statistic {
         Ok(())
     }
 
-    fn merge(&self, groups: &mut [Points], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, groups: &mut [Points], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let columns = [0, 1, 2, 3, 4, 5].map(|index| partial[index].as_primitive::<Float64Type>());
         rows.each(|row, group| {
             let [count, y, x, yy, xx, xy] = columns.map(|column| column.value(row));

@@ -10,7 +10,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, PrimitiveArray};
 use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType};
 use datafusion::common::Result;
 
-use super::fold::{Fold, Rows};
+use super::fold::{Fold, GroupedRows};
 
 #[derive(Debug)]
 pub(super) struct Extreme<T> {
@@ -37,7 +37,7 @@ impl<T: ArrowPrimitiveType<Native: Into<f64>> + Debug + Send + Sync> Fold for Ex
         vec![T::DATA_TYPE]
     }
 
-    fn update(&self, extremes: &mut [Self::State], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, extremes: &mut [Self::State], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let values = arguments[0].as_primitive::<T>().values();
         let above = |a: f64, b: f64| a > b || (a.is_nan() && !b.is_nan());
         rows.each(|row, group| {
@@ -52,7 +52,7 @@ impl<T: ArrowPrimitiveType<Native: Into<f64>> + Debug + Send + Sync> Fold for Ex
         Ok(())
     }
 
-    fn merge(&self, extremes: &mut [Self::State], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, extremes: &mut [Self::State], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         self.update(extremes, partial, rows)
     }
 

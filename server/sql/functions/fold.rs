@@ -22,16 +22,16 @@ pub(super) trait Fold: Debug + Clone + Send + Sync + 'static {
     /// The columns in which a partial state travels.
     fn state_types(&self) -> Vec<DataType>;
 
-    fn update(&self, states: &mut [Self::State], arguments: &[ArrayRef], rows: Rows) -> Result<()>;
+    fn update(&self, states: &mut [Self::State], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()>;
 
-    fn merge(&self, states: &mut [Self::State], partial: &[ArrayRef], rows: Rows) -> Result<()>;
+    fn merge(&self, states: &mut [Self::State], partial: &[ArrayRef], rows: GroupedRows) -> Result<()>;
 
     fn save(&self, states: &[Self::State]) -> Result<Vec<ArrayRef>>;
 
     fn finish(&self, states: &[Self::State], result: &DataType) -> Result<ArrayRef>;
 
     /// Undoes `update`, for a sliding window.
-    fn retract(&self, _state: &mut Self::State, _arguments: &[ArrayRef], _rows: Rows) -> Result<()> {
+    fn retract(&self, _state: &mut Self::State, _arguments: &[ArrayRef], _rows: GroupedRows) -> Result<()> {
         not_impl_err!("this aggregate cannot slide")
     }
 
@@ -44,12 +44,12 @@ pub(super) trait Fold: Debug + Clone + Send + Sync + 'static {
 }
 
 /// The rows that count: those that pass the filter and whose first column is not NULL.
-pub(super) struct Rows<'a> {
+pub(super) struct GroupedRows<'a> {
     groups: &'a [usize],
     counted: Option<BooleanBuffer>,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> GroupedRows<'a> {
     fn new(groups: &'a [usize], columns: &[ArrayRef], filter: Option<&BooleanArray>) -> Self {
         let present = columns.first().and_then(|column| column.logical_nulls());
         let present = NullBuffer::union(present.as_ref(), filter.and_then(Array::nulls)).map(NullBuffer::into_inner);
@@ -200,12 +200,12 @@ impl<F: Fold> GroupsAccumulator for Groups<F> {
         count: usize,
     ) -> Result<()> {
         self.states.resize_with(count, F::State::default);
-        self.fold.update(&mut self.states, values, Rows::new(groups, values, filter))
+        self.fold.update(&mut self.states, values, GroupedRows::new(groups, values, filter))
     }
 
     fn merge_batch(&mut self, partial: &[ArrayRef], groups: &[usize], count: usize) -> Result<()> {
         self.states.resize_with(count, F::State::default);
-        self.fold.merge(&mut self.states, partial, Rows::new(groups, partial, None))
+        self.fold.merge(&mut self.states, partial, GroupedRows::new(groups, partial, None))
     }
 
     fn evaluate(&mut self, emit: EmitTo) -> Result<ArrayRef> {
@@ -219,7 +219,7 @@ impl<F: Fold> GroupsAccumulator for Groups<F> {
     fn convert_to_state(&self, values: &[ArrayRef], filter: Option<&BooleanArray>) -> Result<Vec<ArrayRef>> {
         let groups: Vec<usize> = (0..row_count(values)).collect();
         let mut states = vec![F::State::default(); groups.len()];
-        self.fold.update(&mut states, values, Rows::new(&groups, values, filter))?;
+        self.fold.update(&mut states, values, GroupedRows::new(&groups, values, filter))?;
         self.fold.save(&states)
     }
 
@@ -250,7 +250,7 @@ impl<F: Fold> Accumulator for OneGroup<F> {
 
     fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
         let groups = vec![0; row_count(values)];
-        self.0.fold.retract(&mut self.0.states[0], values, Rows::new(&groups, values, None))
+        self.0.fold.retract(&mut self.0.states[0], values, GroupedRows::new(&groups, values, None))
     }
 
     fn supports_retract_batch(&self) -> bool {

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{DataType, Decimal128Type, Float64Type};
 use datafusion::common::Result;
 use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
 
-use super::fold::{Fold, Rows, internal};
+use super::fold::{Fold, GroupedRows, internal};
 
 /// Ten thousand million values of this many digits still sum within 128 bits.
 const MOST_DIGITS: u8 = 28;
@@ -45,14 +45,14 @@ impl Fold for Mean {
         vec![TOTAL, DataType::Float64]
     }
 
-    fn update(&self, states: &mut [Self::State], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, states: &mut [Self::State], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let decimals = arguments[0].as_primitive::<Decimal128Type>();
         let (values, weight) = (decimals.values(), 10f64.powi(decimals.scale().into()));
         rows.each(|row, group| states[group] = (states[group].0.saturating_add(values[row]), states[group].1 + weight));
         Ok(())
     }
 
-    fn merge(&self, states: &mut [Self::State], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, states: &mut [Self::State], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let (sums, weights) = (partial[0].as_primitive::<Decimal128Type>(), partial[1].as_primitive::<Float64Type>());
         rows.each(|row, group| {
             states[group] = (states[group].0.saturating_add(sums.value(row)), states[group].1 + weights.value(row))

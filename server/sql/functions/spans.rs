@@ -12,7 +12,7 @@ use datafusion::arrow::datatypes::{
 };
 use datafusion::common::{DataFusionError, Result};
 
-use super::fold::{Fold, Rows};
+use super::fold::{Fold, GroupedRows};
 use super::time::scale_interval;
 
 const PART: DataType = DataType::Decimal128(38, 0);
@@ -66,7 +66,7 @@ impl Fold for Spans {
         vec![PART; 4]
     }
 
-    fn update(&self, totals: &mut [Total], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, totals: &mut [Total], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         if let Some(intervals) = arguments[0].as_primitive_opt::<IntervalMonthDayNanoType>() {
             rows.each(|row, group| {
                 let IntervalMonthDayNano { months, days, nanoseconds } = intervals.value(row);
@@ -80,13 +80,13 @@ impl Fold for Spans {
         Ok(())
     }
 
-    fn merge(&self, totals: &mut [Total], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, totals: &mut [Total], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let parts = [0, 1, 2, 3].map(|index| partial[index].as_primitive::<Decimal128Type>());
         rows.each(|row, group| add(&mut totals[group], parts.map(|part| part.value(row))));
         Ok(())
     }
 
-    fn retract(&self, total: &mut Total, arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn retract(&self, total: &mut Total, arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let mut leaving = [Total::default()];
         self.update(&mut leaving, arguments, rows)?;
         add(total, leaving[0].map(|part| -part));

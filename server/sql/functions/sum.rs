@@ -11,7 +11,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray, Decimal128Array, LargeBinaryAr
 use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, Decimal128Type};
 use datafusion::common::{DataFusionError, Result};
 
-use super::fold::{Fold, Rows};
+use super::fold::{Fold, GroupedRows};
 
 const TOTAL: DataType = DataType::Decimal128(38, 0);
 
@@ -50,7 +50,7 @@ impl Total {
     }
 }
 
-fn add_up<N: Copy + Into<i128>>(totals: &mut [Total], values: &[N], rows: &Rows) -> Result<()> {
+fn add_up<N: Copy + Into<i128>>(totals: &mut [Total], values: &[N], rows: &GroupedRows) -> Result<()> {
     let mut overflowed = false;
     rows.each(|row, group| {
         let total = &mut totals[group];
@@ -86,15 +86,15 @@ impl<T: Summable> Fold for Sum<T> {
         vec![TOTAL]
     }
 
-    fn update(&self, totals: &mut [Total], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, totals: &mut [Total], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         add_up(totals, arguments[0].as_primitive::<T>().values(), &rows)
     }
 
-    fn merge(&self, totals: &mut [Total], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, totals: &mut [Total], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         add_up(totals, partial[0].as_primitive::<Decimal128Type>().values(), &rows)
     }
 
-    fn retract(&self, total: &mut Total, arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn retract(&self, total: &mut Total, arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let mut leaving = [Total::default()];
         self.update(&mut leaving, arguments, rows)?;
         let sum = total.sum.checked_sub(leaving[0].sum).ok_or_else(|| overflow(&TOTAL))?;
@@ -118,13 +118,13 @@ impl<T: Summable> Fold for DistinctSum<T> {
         vec![DataType::LargeBinary]
     }
 
-    fn update(&self, sets: &mut [Self::State], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, sets: &mut [Self::State], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let values = arguments[0].as_primitive::<T>().values();
         rows.each(|row, group| sets[group].extend([values[row].into()]));
         Ok(())
     }
 
-    fn merge(&self, sets: &mut [Self::State], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, sets: &mut [Self::State], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let saved = partial[0].as_binary::<i64>();
         rows.each(|row, group| {
             sets[group].extend(saved.value(row).as_chunks().0.iter().copied().map(i128::from_le_bytes))

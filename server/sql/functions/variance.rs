@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::Result;
 use datafusion::logical_expr::Expr;
 
-use super::fold::{Fold, Rows, internal};
+use super::fold::{Fold, GroupedRows, internal};
 use super::sliding::Run;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -91,7 +91,7 @@ impl Fold for Moments {
         vec![DataType::Float64; 3]
     }
 
-    fn update(&self, summaries: &mut [Summary], arguments: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn update(&self, summaries: &mut [Summary], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let means = doubles(&arguments[0]);
         if let [_, counts, variances] = arguments {
             let (counts, variances) = (doubles(counts), doubles(variances));
@@ -102,7 +102,7 @@ impl Fold for Moments {
         Ok(())
     }
 
-    fn merge(&self, summaries: &mut [Summary], partial: &[ArrayRef], rows: Rows) -> Result<()> {
+    fn merge(&self, summaries: &mut [Summary], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let [means, counts, squares] = [0, 1, 2].map(|index| doubles(&partial[index]));
         rows.each(|row, group| summaries[group].absorb(means[row], counts[row], squares[row]));
         Ok(())

@@ -7,7 +7,7 @@ use datafusion::physical_plan::displayable;
 use futures::TryStreamExt;
 use storage::ColumnCache;
 
-use crate::{Effort, Engine, Now, Sql, Tables};
+use crate::{Engine, ExecutionMode, Now, Sql, Tables};
 
 /// `k` repeats, `s` is long, `f` has both zeros, and each is sometimes NULL.
 const TABLES: &str = "with t as (select value as i, value % 3 as g, nullif(value * 7919 % 5003, 17) as k,
@@ -16,20 +16,20 @@ const TABLES: &str = "with t as (select value as i, value % 3 as g, nullif(value
     u as (select value as i, nullif(value * 3 % 6007, 9) as k, 'another text, which is long as well ' || value as s from range(9000))";
 
 /// The rows as lines, and the names of the plan's operators.
-async fn run(sql: &str, memory: usize, effort: Effort) -> (Vec<String>, String) {
+async fn run(sql: &str, memory: usize, mode: ExecutionMode) -> (Vec<String>, String) {
     let folder = tempfile::tempdir().unwrap();
     let engine = Engine::new(memory, folder.path(), Arc::new(ColumnCache::new(0)), None).unwrap();
     let parsed = Sql::from(format!("{TABLES} {sql}").as_str()).parse().unwrap();
     let plan = engine.bind(&parsed, &Tables::new()).unwrap().described().plan;
-    let physical = engine.plan(plan.clone(), Now::read(), effort).await.unwrap().plan;
-    let batches: Vec<_> = engine.execute(plan, Now::read(), effort).await.unwrap().try_collect().await.expect(sql);
+    let physical = engine.plan(plan.clone(), Now::read(), mode).await.unwrap().plan;
+    let batches: Vec<_> = engine.execute(plan, Now::read(), mode).await.unwrap().try_collect().await.expect(sql);
     let lines = pretty_format_batches(&batches).unwrap().to_string().lines().map(str::to_owned).collect();
     (lines, displayable(&*physical).indent(false).to_string())
 }
 
 async fn agree(sql: &str, operator: &str) {
-    let (mut expected, _) = run(sql, 1 << 30, Effort::OneCore).await;
-    let (mut spilled, plan) = run(sql, 800_000, Effort::Spilling).await;
+    let (mut expected, _) = run(sql, 1 << 30, ExecutionMode::OneCore).await;
+    let (mut spilled, plan) = run(sql, 800_000, ExecutionMode::Spilling).await;
     assert!(plan.contains(operator), "{sql}\n{plan}");
     if !sql.contains(" order by 1") {
         expected.sort();

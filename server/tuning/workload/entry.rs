@@ -2,12 +2,12 @@
 
 use datafusion::logical_expr::Expr;
 use itertools::Itertools;
-use router::{Aggregation, Star};
+use router::{RoutedAggregate, Star};
 use serde::{Deserialize, Serialize};
 use sql::Sql;
 use views::Relationship;
 
-use super::Sighting;
+use super::LoggedQuery;
 
 const MAX_SAMPLES: usize = 32;
 /// A shape keeps at least one sample, however long.
@@ -53,9 +53,9 @@ pub struct Sample {
 }
 
 impl Entry {
-    pub(super) fn new(sighting: &Sighting, now: f64) -> Self {
+    pub(super) fn new(logged: &LoggedQuery, now: f64) -> Self {
         let texts = |parts: fn(&Star) -> Vec<&Expr>| {
-            let stars = sighting.aggregations.iter().flat_map(|aggregation| &aggregation.star);
+            let stars = logged.aggregations.iter().flat_map(|aggregation| &aggregation.star);
             let of_star = |star: &std::sync::Arc<Star>| {
                 parts(star).into_iter().map(|part| shortened(star.tree.brief(part, &star.schema))).collect_vec()
             };
@@ -65,7 +65,7 @@ impl Entry {
             attributes: texts(|star| star.groups.iter().chain(conditions(star).flat_map(columns)).collect()),
             measures: texts(|star| star.aggregates.iter().collect()),
             predicates: texts(|star| conditions(star).collect()),
-            relationships: sighting
+            relationships: logged
                 .aggregations
                 .iter()
                 .flat_map(|aggregation| &aggregation.star)
@@ -91,7 +91,7 @@ impl Entry {
     }
 
     /// Notes the routes of its latest query.
-    pub fn went_by(&mut self, aggregations: &[Aggregation]) {
+    pub fn went_by(&mut self, aggregations: &[RoutedAggregate]) {
         let routes = || aggregations.iter().map(|aggregation| &aggregation.route);
         self.view = routes().find_map(|route| route.view.clone());
         self.reason = routes().find_map(|route| route.reason.clone());
@@ -113,7 +113,7 @@ impl Entry {
         }
     }
 
-    pub(super) fn add(&mut self, Sighting { sql, aggregations, frequency, elapsed_ms }: Sighting, now: f64) {
+    pub(super) fn add(&mut self, LoggedQuery { sql, aggregations, frequency, elapsed_ms }: LoggedQuery, now: f64) {
         self.fade(now);
         self.frequency += frequency;
         self.last_seen = now;

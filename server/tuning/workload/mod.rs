@@ -13,7 +13,7 @@ use base::error::Result;
 use catalog::Database;
 pub use entry::Entry;
 use parking_lot::{Mutex, MutexGuard};
-use router::Aggregation;
+use router::RoutedAggregate;
 use sql::Sql;
 use views::Relationship;
 
@@ -23,16 +23,16 @@ const MAX_SAMPLE_BYTES: usize = 64 << 20;
 const MAX_QUEUED: usize = 4_096;
 
 /// One query, run or only declared.
-pub struct Sighting {
+pub struct LoggedQuery {
     pub sql: Sql,
-    pub aggregations: Vec<Aggregation>,
+    pub aggregations: Vec<RoutedAggregate>,
     pub frequency: f64,
     /// `None` if it was not run.
     pub elapsed_ms: Option<f64>,
 }
 
 pub struct Workload {
-    queued: Mutex<Vec<Sighting>>,
+    queued: Mutex<Vec<LoggedQuery>>,
     log: Mutex<Log>,
     clock: Clock,
 }
@@ -50,9 +50,9 @@ impl Workload {
         Ok(Self { queued: Mutex::default(), log: Mutex::new(log), clock })
     }
 
-    pub fn record(&self, sighting: Sighting) {
+    pub fn record(&self, logged: LoggedQuery) {
         let mut queued = self.queued.lock();
-        queued.push(sighting);
+        queued.push(logged);
         if queued.len() > MAX_QUEUED {
             drop(queued);
             drop(self.filed());
@@ -92,11 +92,11 @@ impl Workload {
         self.filed().entries.values().flat_map(|entry| &entry.relationships).cloned().collect()
     }
 
-    pub fn replace(&self, sightings: Vec<Sighting>, database: &Database) -> Result<()> {
+    pub fn replace(&self, arrivals: Vec<LoggedQuery>, database: &Database) -> Result<()> {
         let mut log = self.filed();
         let mut replacement =
             Log { unsaved: log.entries.keys().chain(&log.unsaved).cloned().collect(), ..Log::default() };
-        replacement.file(sightings, (self.clock)());
+        replacement.file(arrivals, (self.clock)());
         replacement.save(database)?;
         *log = replacement;
         Ok(())
@@ -109,13 +109,13 @@ impl Workload {
 }
 
 impl Log {
-    fn file(&mut self, sightings: Vec<Sighting>, now: f64) {
-        if sightings.is_empty() {
+    fn file(&mut self, arrivals: Vec<LoggedQuery>, now: f64) {
+        if arrivals.is_empty() {
             return;
         }
-        for sighting in sightings {
-            let shape = shape::of(&sighting);
-            self.entries.entry(shape.clone()).or_insert_with(|| Entry::new(&sighting, now)).add(sighting, now);
+        for logged in arrivals {
+            let shape = shape::of(&logged);
+            self.entries.entry(shape.clone()).or_insert_with(|| Entry::new(&logged, now)).add(logged, now);
             self.unsaved.insert(shape);
         }
         self.evict(now);
@@ -158,16 +158,16 @@ mod tests {
 
     use super::*;
 
-    fn sighting(sql: &str, frequency: f64) -> Sighting {
-        let aggregation = Aggregation { star: None, view: None, route: Route::on_base(1, String::new()) };
-        Sighting { sql: sql.into(), aggregations: vec![aggregation], frequency, elapsed_ms: None }
+    fn logged(sql: &str, frequency: f64) -> LoggedQuery {
+        let aggregation = RoutedAggregate { star: None, view: None, route: Route::on_base(1, String::new()) };
+        LoggedQuery { sql: sql.into(), aggregations: vec![aggregation], frequency, elapsed_ms: None }
     }
 
     #[test]
     fn a_full_log_forgets_the_rarest_shapes() {
         let mut log = Log::default();
-        let rare = (0..MAX_SHAPES + 5).map(|column| sighting(&format!("select max(c{column}) from t"), 1.0));
-        log.file(rare.chain([sighting("select min(a) from t", 2.0)]).collect(), 0.0);
+        let rare = (0..MAX_SHAPES + 5).map(|column| logged(&format!("select max(c{column}) from t"), 1.0));
+        log.file(rare.chain([logged("select min(a) from t", 2.0)]).collect(), 0.0);
         assert_eq!(log.entries.len(), MAX_SHAPES);
         assert!(log.entries.values().any(|entry| entry.frequency == 2.0));
     }
@@ -175,8 +175,8 @@ mod tests {
     #[test]
     fn weight_halves_each_hour_and_the_count_stays() {
         let mut log = Log::default();
-        log.file(vec![sighting("select max(a) from t where b = 1", 8.0)], 0.0);
-        log.file(vec![sighting("select max(a) from t where b = 2", 1.0)], 7_200.0);
+        log.file(vec![logged("select max(a) from t where b = 1", 8.0)], 0.0);
+        log.file(vec![logged("select max(a) from t where b = 2", 1.0)], 7_200.0);
         let entries: Vec<(f64, f64)> = log.entries.values().map(|entry| (entry.frequency, entry.weight())).collect();
         assert_eq!(entries, [(9.0, 3.0)]);
     }

@@ -11,12 +11,12 @@ use itertools::Itertools;
 use router::Star;
 use sql::{Sql, is_constant};
 
-use super::Sighting;
+use super::LoggedQuery;
 
-pub(super) fn of(sighting: &Sighting) -> String {
+pub(super) fn of(logged: &LoggedQuery) -> String {
     let stars: Option<Vec<String>> =
-        sighting.aggregations.iter().map(|aggregation| aggregation.star.as_deref().map(star_text)).collect();
-    let text = stars.map_or_else(|| token_text(&sighting.sql), |stars| stars.join(";"));
+        logged.aggregations.iter().map(|aggregation| aggregation.star.as_deref().map(star_text)).collect();
+    let text = stars.map_or_else(|| token_text(&logged.sql), |stars| stars.join(";"));
     // FNV-1a, because the name is stored and so must not change from one build to the next.
     let hash = text
         .bytes()

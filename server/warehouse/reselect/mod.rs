@@ -9,11 +9,11 @@ use std::sync::Arc;
 use advisor::Strategy;
 use base::error::{Kind, Result};
 use base::jobs::Job;
-use builder::Recipe;
+use builder::BuildSpec;
 use catalog::Snapshot;
 use itertools::Itertools;
 use router::Router;
-use tuning::{Asked, Decision, Goal, Plan, Planner, bind_workload};
+use tuning::{Decision, Goal, Plan, Planner, WorkloadQuery, bind_workload};
 use views::View;
 
 use crate::Warehouse;
@@ -36,19 +36,19 @@ pub struct Reselection {
 }
 
 /// A view of the new selection, and how to build it again if its tables change meanwhile.
-struct Chosen {
+struct SelectedView {
     view: Arc<View>,
-    recipe: Option<Recipe>,
+    spec: Option<BuildSpec>,
     /// Its place in the plan.
     step: Option<usize>,
 }
 
-struct Run<'a> {
+struct ReselectionRun<'a> {
     warehouse: &'a Warehouse,
     request: &'a Reselection,
     job: &'a Arc<Job>,
     snapshot: Arc<Snapshot>,
-    asked: Vec<Asked>,
+    asked: Vec<WorkloadQuery>,
     pinned: Vec<Arc<View>>,
     goal: Goal,
     last_view: u32,
@@ -79,8 +79,17 @@ impl Warehouse {
             wants_curve: request.curve,
         };
         let last_view = snapshot.settings.last_view;
-        let mut run =
-            Run { warehouse: self, request, job, snapshot, asked, pinned, goal, last_view, warnings: Vec::new() };
+        let mut run = ReselectionRun {
+            warehouse: self,
+            request,
+            job,
+            snapshot,
+            asked,
+            pinned,
+            goal,
+            last_view,
+            warnings: Vec::new(),
+        };
         let (plan, mut chosen) = run.choose().await?;
         if !request.dry_run {
             run.publish(&mut chosen).await?;
@@ -100,12 +109,12 @@ impl Warehouse {
     }
 }
 
-impl Run<'_> {
+impl ReselectionRun<'_> {
     fn router<'r>(&'r self, views: &'r [Arc<View>]) -> Router<'r> {
         Router { views, ..self.warehouse.router(&self.snapshot) }
     }
 
-    async fn choose(&mut self) -> Result<(Plan, Vec<Chosen>)> {
+    async fn choose(&mut self) -> Result<(Plan, Vec<SelectedView>)> {
         let (mut failing, mut existing) =
             (Vec::new(), self.snapshot.views.iter().filter(|view| !view.pinned).cloned().collect_vec());
         for attempt in 1.. {
@@ -135,10 +144,12 @@ impl Run<'_> {
     }
 
     /// By itself, the server drops a view only for the room, or because its table changes too often.
-    fn keep_what_fits(&self, chosen: &mut Vec<Chosen>) {
+    fn keep_what_fits(&self, chosen: &mut Vec<SelectedView>) {
         let use_of = |view: &View| {
-            let served =
-                self.asked.iter().filter(|query| query.now.view.as_ref().is_some_and(|serving| serving.id == view.id));
+            let served = self
+                .asked
+                .iter()
+                .filter(|query| query.routed.view.as_ref().is_some_and(|serving| serving.id == view.id));
             served.map(|query| query.weight).sum::<f64>()
         };
         let others = self
@@ -156,27 +167,27 @@ impl Run<'_> {
                 .sum();
             let bytes = view.bytes() + chosen.iter().map(|chosen| chosen.view.bytes()).sum::<u64>();
             if bytes <= self.goal.budget_bytes && chosen.len() < self.goal.max_views && upkeep <= use_of(view) {
-                chosen.push(Chosen { view: view.clone(), recipe: None, step: None });
+                chosen.push(SelectedView { view: view.clone(), spec: None, step: None });
             }
         }
     }
 
-    async fn publish(&mut self, chosen: &mut Vec<Chosen>) -> Result<()> {
+    async fn publish(&mut self, chosen: &mut Vec<SelectedView>) -> Result<()> {
         self.job.report(0.98, "publishing");
         let writer = self.warehouse.catalog.writer().await;
         let mut draft = writer.draft();
         let is_new = |view: &View| view.id.0 > self.snapshot.settings.last_view;
         let mut views = Vec::new();
-        for Chosen { view, recipe, .. } in chosen.iter() {
-            match (draft.view_by_id(view.id), recipe) {
+        for SelectedView { view, spec, .. } in chosen.iter() {
+            match (draft.view_by_id(view.id), spec) {
                 // It has been dropped meanwhile.
                 (None, _) if !is_new(view) => {}
                 // The catalog's version has followed every change since the snapshot.
                 (Some(current), None) => views.push(current.clone()),
-                (current, recipe) => {
-                    let recipe =
-                        recipe.clone().unwrap_or_else(|| self.warehouse.recipe_for(view, &self.asked, &self.snapshot));
-                    match self.warehouse.caught_up(view.clone(), &recipe, &self.snapshot, &writer).await {
+                (current, spec) => {
+                    let spec =
+                        spec.clone().unwrap_or_else(|| self.warehouse.spec_for(view, &self.asked, &self.snapshot));
+                    match self.warehouse.caught_up(view.clone(), &spec, &self.snapshot, &writer).await {
                         Ok(view) => views.push(view),
                         Err(error) => {
                             self.warnings.push(format!("{} could not follow a change to its tables: {error}", view.id));

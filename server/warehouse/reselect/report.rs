@@ -4,22 +4,23 @@ use std::sync::Arc;
 
 use base::clock;
 use itertools::Itertools;
-use router::{Conditions, Needs};
-use tuning::{Asked, Decision, Plan, Planned, ViewOutcome};
+use router::{PredicateAnalyzer, Requirements};
+use tuning::{Decision, Plan, Planned, ViewOutcome, WorkloadQuery};
 use views::View;
 
-use super::{Chosen, Run};
+use super::{ReselectionRun, SelectedView};
 
-impl Run<'_> {
+impl ReselectionRun<'_> {
     /// For each asked aggregate, the rows that it will read on a view, or why it has none.
-    pub(super) fn rows_after(&self, plan: &Plan, chosen: &[Chosen]) -> Vec<Result<f64, String>> {
+    pub(super) fn rows_after(&self, plan: &Plan, chosen: &[SelectedView]) -> Vec<Result<f64, String>> {
         let views = chosen.iter().map(|chosen| chosen.view.clone()).collect_vec();
         let router = self.router(&views);
-        let on_views = |query: &Asked| {
-            let star = query.star().ok_or_else(|| query.now.route.reason.clone().unwrap_or_default())?;
-            router.cheapest(star, &query.demanded).map(|(_, rows)| rows as f64).ok_or_else(|| {
+        let on_views = |query: &WorkloadQuery| {
+            let star = query.star().ok_or_else(|| query.routed.route.reason.clone().unwrap_or_default())?;
+            router.cheapest(star, &query.filter).map(|(_, rows)| rows as f64).ok_or_else(|| {
                 let impossible =
-                    Needs::of(star, Conditions::of(star, router.engine, router.now), router.tables, &[]).err();
+                    Requirements::of(star, PredicateAnalyzer::of(star, router.engine, router.now), router.tables, &[])
+                        .err();
                 impossible.unwrap_or_else(|| {
                     "a view for it would not fit the limits, or not save enough rows to pay for itself".to_owned()
                 })
@@ -28,16 +29,16 @@ impl Run<'_> {
         let mut after = self.asked.iter().map(on_views).collect_vec();
         let estimated = chosen
             .iter()
-            .filter(|chosen| self.request.dry_run && (chosen.view.contents.is_err() || chosen.recipe.is_some()));
+            .filter(|chosen| self.request.dry_run && (chosen.view.contents.is_err() || chosen.spec.is_some()));
         for &(query, rows) in estimated.filter_map(|chosen| chosen.step).flat_map(|step| &plan.views[step].serves) {
             after[query] = Ok(after[query].as_ref().map_or(rows, |known| known.min(rows)));
         }
         after
     }
 
-    pub(super) fn decision(&self, plan: &Plan, chosen: &[Chosen]) -> Decision {
-        let was_there = |chosen: &&Chosen| self.snapshot.view_by_id(chosen.view.id).is_some();
-        let ids = |wanted: &dyn Fn(&&Chosen) -> bool| {
+    pub(super) fn decision(&self, plan: &Plan, chosen: &[SelectedView]) -> Decision {
+        let was_there = |chosen: &&SelectedView| self.snapshot.view_by_id(chosen.view.id).is_some();
+        let ids = |wanted: &dyn Fn(&&SelectedView) -> bool| {
             chosen.iter().filter(wanted).map(|chosen| chosen.view.id).sorted().map(|id| id.to_string()).collect()
         };
         let is_dropped = |view: &&Arc<View>| chosen.iter().all(|chosen| chosen.view.id != view.id);
@@ -53,7 +54,7 @@ impl Run<'_> {
             dry_run: self.request.dry_run,
             added: ids(&|chosen| !was_there(chosen)),
             kept: ids(&was_there),
-            recut: ids(&|chosen| was_there(chosen) && chosen.recipe.is_some()),
+            recut: ids(&|chosen| was_there(chosen) && chosen.spec.is_some()),
             dropped: self.snapshot.views.iter().filter(is_dropped).map(|view| view.id.to_string()).collect(),
             steps: plan.views.iter().enumerate().map(step).collect(),
             views: chosen

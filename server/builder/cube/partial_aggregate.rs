@@ -8,10 +8,10 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::concat_batches;
 use datafusion::execution::memory_pool::MemoryReservation;
 
-use super::groups::Groups;
+use super::buffer::{BufferPool, PartitionedBuffer};
+use super::hash_aggregate::Groups;
 use super::node::{CACHED_GROUPS, Node};
-use super::shelf::{Room, Shelf};
-use super::source::CodedBatch;
+use super::shared_scan::CodedBatch;
 
 /// Aggregating early pays from this many rows a group, while the table stays in the processor's cache.
 const REDUCTION: usize = 4;
@@ -21,9 +21,9 @@ const MOST_EARLY_GROUPS: usize = 1 << 19;
 /// Rows are divided once each partition would get about this many.
 const SLICE_ROWS: usize = 1_024;
 
-pub(super) struct Intake<'a> {
+pub(super) struct PartialAggregator<'a> {
     node: &'a Node,
-    room: &'a Room,
+    pool: &'a BufferPool,
     /// The bytes that it may hold.
     allowance: usize,
     memory: MemoryReservation,
@@ -31,13 +31,13 @@ pub(super) struct Intake<'a> {
     waiting: Vec<RecordBatch>,
 }
 
-impl<'a> Intake<'a> {
-    pub fn new(node: &'a Node, room: &'a Room, allowance: usize) -> Result<Self> {
+impl<'a> PartialAggregator<'a> {
+    pub fn new(node: &'a Node, pool: &'a BufferPool, allowance: usize) -> Result<Self> {
         let reduction = if node.rows > (2 * CACHED_GROUPS) as f64 { REDUCTION_PAST_CACHE } else { REDUCTION };
         let is_too_fine = node.rows > MOST_EARLY_GROUPS as f64 || node.rows * reduction as f64 > node.input_rows;
         // Without an estimate, the rows are only a bound, and trying will tell.
-        let groups = if is_too_fine && node.recipe.rows.is_some() { None } else { Some(node.of_input.start()?) };
-        Ok(Self { node, room, allowance, memory: room.reservation(), groups, waiting: Vec::new() })
+        let groups = if is_too_fine && node.spec.rows.is_some() { None } else { Some(node.of_input.start()?) };
+        Ok(Self { node, pool, allowance, memory: pool.reservation(), groups, waiting: Vec::new() })
     }
 
     pub fn take(&mut self, batch: &CodedBatch) -> Result<()> {
@@ -55,13 +55,13 @@ impl<'a> Intake<'a> {
             }
         };
         if is_full || bytes > self.allowance || self.memory.try_resize(bytes).is_err() {
-            self.shelve()?;
+            self.flush()?;
         }
         Ok(())
     }
 
     /// Passes on all that it holds.
-    pub fn shelve(&mut self) -> Result<()> {
+    pub fn flush(&mut self) -> Result<()> {
         if let Some(groups) = self.groups.take() {
             if groups.rows_taken >= groups.count() * REDUCTION {
                 self.groups = Some(self.node.of_input.start()?);
@@ -74,7 +74,7 @@ impl<'a> Intake<'a> {
         Ok(())
     }
 
-    fn divide(&self, rows: &RecordBatch, shelf: &Shelf) -> Result<()> {
-        shelf.scatter(rows, &self.node.keys.partitions(rows.columns(), shelf.bins()), self.room)
+    fn divide(&self, rows: &RecordBatch, buffer: &PartitionedBuffer) -> Result<()> {
+        buffer.scatter(rows, &self.node.keys.partitions(rows.columns(), buffer.partitions()), self.pool)
     }
 }

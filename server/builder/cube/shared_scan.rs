@@ -17,11 +17,11 @@ use datafusion::physical_plan::aggregates::group_values::GroupValues;
 use futures::TryStreamExt;
 use itertools::Itertools;
 use rayon::prelude::*;
-use sql::{Effort, Engine, Now, Tables, on_each_stream};
+use sql::{Engine, ExecutionMode, Now, Tables, on_each_stream};
 use storage::{ROW_NUMBER, in_memory};
 use views::{Join, JoinTree};
 
-use super::groups::key_table;
+use super::hash_aggregate::key_table;
 use crate::dictionary::Dictionary;
 
 /// Rows whose attributes are codes.
@@ -32,7 +32,7 @@ pub(super) struct CodedBatch {
     pub rows: usize,
 }
 
-pub(super) struct Source {
+pub(super) struct SharedScan {
     pub dictionaries: Vec<Dictionary>,
     /// The types of [`CodedBatch::values`].
     pub value_types: Vec<DataType>,
@@ -66,7 +66,7 @@ struct Coded {
     codes: Vec<u32>,
 }
 
-impl Source {
+impl SharedScan {
     /// The rows of a fact table with its joins.
     pub async fn of_star(
         tree: &JoinTree,
@@ -92,7 +92,7 @@ impl Source {
             let table = &tables[&join.table];
             let read = table.plan(join.role.table())?.project(read)?.build()?;
             let schema = read.schema().clone();
-            let stream = engine.execute(read, Now::read(), Effort::for_rows(table.rows)).await?;
+            let stream = engine.execute(read, Now::read(), ExecutionMode::for_rows(table.rows)).await?;
             let dimension = concat_batches(&stream.schema(), &stream.try_collect::<Vec<_>>().await?)?;
             memory.try_grow(dimension.num_rows() * 32 * (dimension.num_columns() + 1))?;
 
@@ -172,7 +172,7 @@ async fn scan(
 ) -> Result<(SchemaRef, Vec<SendableRecordBatchStream>)> {
     let named =
         columns.iter().enumerate().map(|(index, &column)| column.clone().alias(index.to_string())).collect_vec();
-    engine.execute_in_parts(plan.project(named)?.build()?, Effort::for_rows(rows)).await
+    engine.execute_in_parts(plan.project(named)?.build()?, ExecutionMode::for_rows(rows)).await
 }
 
 async fn by_distinct_values(

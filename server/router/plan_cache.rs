@@ -18,18 +18,18 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
-use sql::{Bound, Parsed, Reusable, Template};
+use sql::{Bound, CompiledPlan, Parsed, Template};
 use views::{Definition, PieceScan, View, ViewId, canonical, is_timeless};
 
-use crate::conditions::Conditions;
+use crate::predicates::PredicateAnalyzer;
 use crate::rewrite::Rollup;
-use crate::router::{Aggregation, Choice, Router};
+use crate::router::{Choice, RoutedAggregate, Router};
 use crate::star::{AggregateNode, Star};
 
 const SHAPES_KEPT: usize = 2_048;
 const PLANS_PER_SHAPE: usize = 8;
 
-pub struct PreparedShapes(Cache<String, State>);
+pub struct PlanCache(Cache<String, State>);
 
 #[derive(Clone)]
 enum State {
@@ -61,22 +61,22 @@ struct Compiled {
     /// The view's columns that the plan takes, and their fields.
     columns: Vec<usize>,
     schema: SchemaRef,
-    plan: Reusable,
+    plan: CompiledPlan,
 }
 
-pub struct PreparedAnswer {
+pub struct CachedPlanRun {
     pub names: Vec<String>,
-    pub aggregation: Aggregation,
+    pub aggregation: RoutedAggregate,
     pub rows: SendableRecordBatchStream,
 }
 
-impl Default for PreparedShapes {
+impl Default for PlanCache {
     fn default() -> Self {
         Self(Cache::new(SHAPES_KEPT))
     }
 }
 
-impl PreparedShapes {
+impl PlanCache {
     pub fn note_served(&self, template: Template) {
         if !self.0.contains_key(&template.key) {
             self.0.insert(template.key, State::Served);
@@ -84,7 +84,7 @@ impl PreparedShapes {
     }
 
     /// `None` sends the query the ordinary way. So does a route of more than `most_rows`.
-    pub async fn answer(&self, template: &Template<'_>, router: Router<'_>, most_rows: u64) -> Option<PreparedAnswer> {
+    pub async fn answer(&self, template: &Template<'_>, router: Router<'_>, most_rows: u64) -> Option<CachedPlanRun> {
         let shape = match self.0.get(&template.key)? {
             State::Unsuitable => return None,
             State::Prepared(shape) if shape.star.tree.versions(router.tables).as_ref() == Some(&shape.versions) => {
@@ -105,7 +105,7 @@ impl PreparedShapes {
         };
         let rows = compiled.plan.run(compiled.filtered_rows(&choice, router).ok()?).ok()?;
         let base_rows = router.tables[&star.tree.fact].rows;
-        Some(PreparedAnswer { names: shape.names.clone(), aggregation: choice.aggregation(star, base_rows), rows })
+        Some(CachedPlanRun { names: shape.names.clone(), aggregation: choice.aggregation(star, base_rows), rows })
     }
 }
 
@@ -129,13 +129,18 @@ impl Shape {
 
     /// The view that the router would take for `star`, which is this shape with its literals.
     fn choose<'a>(&self, star: &Star, router: Router<'a>) -> Option<Choice<'a>> {
-        let (fact, conditions) = (&router.tables[&star.tree.fact], Conditions::of(star, router.engine, router.now));
-        let demanded = conditions.demanded_by(&star.filters);
+        let (fact, analyzer) =
+            (&router.tables[&star.tree.fact], PredicateAnalyzer::of(star, router.engine, router.now));
+        let query_filter = analyzer.query_filter(&star.filters);
         let offer = |view: &'a Arc<View>| {
             let contents = view.contents.as_ref().ok().filter(|_| view.definition.tree.fact == fact.key)?;
-            let rollup =
-                self.unfiltered(view, router)?.refiltered(&star.filters, &view.definition, fact, conditions)?;
-            Some(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(&demanded)) })
+            let rollup = self.unfiltered(view, router)?.refiltered(&star.filters, &view.definition, fact, analyzer)?;
+            Some(Choice {
+                view,
+                rollup,
+                contents,
+                route: contents.tree.route(&view.definition.predicate(&query_filter)),
+            })
         };
         let mut able = router.views.iter().filter_map(offer).collect_vec();
         let best = advisor::fewest_rows(able.iter().map(|choice| &choice.route), fact.rows)?;
@@ -149,7 +154,8 @@ impl Shape {
             return known.rollup.clone();
         }
         let (star, fact) = (Star { filters: Vec::new(), ..self.star.clone() }, &router.tables[&self.star.tree.fact]);
-        let rollup = Rollup::derive(&star, &view.definition, fact, Conditions::of(&star, router.engine, router.now));
+        let rollup =
+            Rollup::derive(&star, &view.definition, fact, PredicateAnalyzer::of(&star, router.engine, router.now));
         let rollup = rollup.ok().map(Arc::new);
         rollups.retain(|_, known| known.view.strong_count() > 0);
         rollups.insert(view.id, Unfiltered { view: Arc::downgrade(&view.definition), rollup: rollup.clone() });
@@ -178,9 +184,9 @@ impl Shape {
         let bound = router.engine.bind(&template.parse()?, router.tables)?.described().plan;
         let plan = bound.transform_up(|plan| {
             let reads_a_table =
-                plan.exists(|node| Ok(matches!(node, LogicalPlan::TableScan(scan) if !Reusable::is_input(scan))))?;
+                plan.exists(|node| Ok(matches!(node, LogicalPlan::TableScan(scan) if !CompiledPlan::is_input(scan))))?;
             match AggregateNode::of(&plan).filter(|_| reads_a_table) {
-                Some(node) => Ok(Transformed::yes(rollup.plan(&node, Reusable::input(schema.clone())?)?)),
+                Some(node) => Ok(Transformed::yes(rollup.plan(&node, CompiledPlan::input(schema.clone())?)?)),
                 None => Ok(Transformed::no(plan)),
             }
         })?;

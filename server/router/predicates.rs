@@ -11,7 +11,7 @@ use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, Operator};
 use sql::{Engine, Now, is_constant};
 use views::grain::{self, ticks_per_day, unit_call};
-use views::{Demanded, Grain, JoinTree};
+use views::{Grain, JoinTree, QueryFilter};
 
 use crate::star::Star;
 
@@ -23,22 +23,22 @@ pub(crate) struct Condition {
 }
 
 #[derive(Clone, Copy)]
-pub struct Conditions<'a> {
+pub struct PredicateAnalyzer<'a> {
     pub engine: &'a Engine,
     pub now: Now,
     pub tree: &'a JoinTree,
     pub schema: &'a DFSchema,
 }
 
-impl<'a> Conditions<'a> {
+impl<'a> PredicateAnalyzer<'a> {
     pub fn of(star: &'a Star, engine: &'a Engine, now: Now) -> Self {
         Self { engine, now, tree: &star.tree, schema: &star.schema }
     }
 
-    pub fn demanded_by(&self, filters: &[Expr]) -> Demanded {
+    pub fn query_filter(&self, filters: &[Expr]) -> QueryFilter {
         let mut subjects = Vec::new();
         let parts: Vec<Predicate> = filters.iter().map(|filter| self.predicate(filter, true, &mut subjects)).collect();
-        Demanded { predicate: Predicate::all(parts), subjects }
+        QueryFilter { predicate: Predicate::all(parts), subjects }
     }
 
     /// The columns that filters compare with a parameter whose value is not known, each with

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use router::{Aggregation, Conditions, Router, Star};
+use router::{PredicateAnalyzer, RoutedAggregate, Router, Star};
 use sql::Sql;
-use views::Demanded;
+use views::QueryFilter;
 
 use crate::workload::Entry;
 
@@ -15,33 +15,33 @@ const BOUND_AT_ONCE: usize = 64;
 
 /// One aggregate of one sampled query.
 #[derive(Clone)]
-pub struct Asked {
+pub struct WorkloadQuery {
     /// Its shape's place in the list of entries.
     pub entry: usize,
     pub weight: f64,
-    /// Where it would go now.
-    pub now: Aggregation,
-    pub demanded: Demanded,
+    /// How the views that exist would serve it.
+    pub routed: RoutedAggregate,
+    pub filter: QueryFilter,
 }
 
-impl Asked {
+impl WorkloadQuery {
     pub fn star(&self) -> Option<&Arc<Star>> {
-        self.now.star.as_ref()
+        self.routed.star.as_ref()
     }
 
     /// What reading this many rows costs. On the base tables, each join is one more pass over them.
     pub fn cost(&self, rows_on_a_view: Option<u64>) -> f64 {
         let passes = self.star().map_or(1, |star| 1 + star.tree.joins.len());
-        rows_on_a_view.map_or(self.now.route.base_rows as f64 * passes as f64, |rows| rows as f64)
+        rows_on_a_view.map_or(self.routed.route.base_rows as f64 * passes as f64, |rows| rows as f64)
     }
 
     pub fn cost_now(&self) -> f64 {
-        self.cost(self.now.view.as_ref().map(|_| self.now.route.rows_scanned))
+        self.cost(self.routed.view.as_ref().map(|_| self.routed.route.rows_scanned))
     }
 }
 
 /// A query that no longer binds, because its table is gone or changed, is left out.
-pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Asked> {
+pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<WorkloadQuery> {
     let per_shape = (SAMPLES_BOUND / entries.len().max(1)).max(1);
     let samples = entries.iter().enumerate().flat_map(|(index, (_, entry))| {
         let latest = &entry.samples[entry.samples.len().saturating_sub(per_shape)..];
@@ -50,22 +50,23 @@ pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> V
     });
     let samples: Vec<(usize, &Sql, f64)> = samples.collect();
     let bind = |sql: &Sql| Some(router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.described().plan);
-    let mut asked = Vec::new();
+    let mut queries = Vec::new();
     for some in samples.chunks(BOUND_AT_ONCE) {
         let plans: Vec<_> = tokio::task::block_in_place(|| some.par_iter().map(|(_, sql, _)| bind(sql)).collect());
         for (&(entry, _, weight), plan) in some.iter().zip(plans) {
             let Some(plan) = plan else { continue };
-            for now in router.route(&plan).await.map(|(_, aggregations)| aggregations).unwrap_or_default() {
-                let demanded = |star: &Star| Conditions::of(star, router.engine, router.now).demanded_by(&star.filters);
-                asked.push(Asked {
+            for routed in router.route(&plan).await.map(|(_, aggregations)| aggregations).unwrap_or_default() {
+                let filter_of =
+                    |star: &Star| PredicateAnalyzer::of(star, router.engine, router.now).query_filter(&star.filters);
+                queries.push(WorkloadQuery {
                     entry,
                     weight,
-                    demanded: now.star.as_deref().map(demanded).unwrap_or_default(),
-                    now,
+                    filter: routed.star.as_deref().map(filter_of).unwrap_or_default(),
+                    routed,
                 });
             }
         }
         tokio::task::yield_now().await;
     }
-    asked
+    queries
 }

@@ -8,34 +8,34 @@ use sql::{Engine, Tables, is_constant};
 use views::grain::unit_call;
 use views::{Grain, Measure, is_timeless, only_where};
 
-use crate::calls::Call;
-use crate::conditions::Conditions;
+use crate::calls::AggregateCall;
+use crate::predicates::PredicateAnalyzer;
 use crate::star::Star;
 
 #[derive(Debug, Clone, Default)]
-pub struct Needs {
+pub struct Requirements {
     pub attributes: Vec<Expr>,
     pub measures: Vec<Measure>,
 }
 
 struct Collector<'a> {
-    conditions: Conditions<'a>,
+    analyzer: PredicateAnalyzer<'a>,
     tables: &'a Tables,
     failing: &'a [Expr],
-    needs: Needs,
+    required: Requirements,
 }
 
-impl Needs {
+impl Requirements {
     /// `failing` lists expressions that raise an error on some row, so that a view must keep their
     /// columns instead. The error says why no view can serve the query.
-    pub fn of(star: &Star, conditions: Conditions, tables: &Tables, failing: &[Expr]) -> Result<Self, String> {
-        let mut collector = Collector { conditions, tables, failing, needs: Self::default() };
+    pub fn of(star: &Star, analyzer: PredicateAnalyzer, tables: &Tables, failing: &[Expr]) -> Result<Self, String> {
+        let mut collector = Collector { analyzer, tables, failing, required: Self::default() };
         star.groups.iter().for_each(|group| collector.group(group));
         star.filters.iter().for_each(|filter| collector.filter(filter));
         for aggregate in &star.aggregates {
-            collector.aggregate(&Call::of(aggregate, &star.schema)?);
+            collector.aggregate(&AggregateCall::of(aggregate, &star.schema)?);
         }
-        for attribute in &collector.needs.attributes {
+        for attribute in &collector.required.attributes {
             let data_type = Engine::type_of(attribute, &star.schema).map_err(|error| error.message)?;
             if !is_ordered(&data_type) {
                 let name = star.tree.brief(attribute, &star.schema);
@@ -45,36 +45,36 @@ impl Needs {
                 ));
             }
         }
-        Ok(collector.needs)
+        Ok(collector.required)
     }
 }
 
 impl Collector<'_> {
     fn add(&mut self, attribute: &Expr) {
-        if !self.needs.attributes.contains(attribute) {
-            self.needs.attributes.push(attribute.clone());
+        if !self.required.attributes.contains(attribute) {
+            self.required.attributes.push(attribute.clone());
         }
     }
 
     /// A view's definition is kept as SQL, so an expression must also read back as itself.
     fn is_storable(&self, expr: &Expr) -> bool {
-        let Conditions { tree, engine, .. } = self.conditions;
+        let PredicateAnalyzer { tree, engine, .. } = self.analyzer;
         let reads_back =
             || tree.parse(&tree.sql(expr), &tree.aliases(), self.tables, engine).is_ok_and(|read| read == *expr);
         !self.failing.contains(expr) && (expr.try_as_col().is_some() || (is_timeless(expr) && reads_back()))
     }
 
     fn can_be_attribute(&self, expr: &Expr) -> bool {
-        Engine::type_of(expr, self.conditions.schema).is_ok_and(|data_type| is_ordered(&data_type))
+        Engine::type_of(expr, self.analyzer.schema).is_ok_and(|data_type| is_ordered(&data_type))
             && self.is_storable(expr)
     }
 
     /// The attribute for a function of a time column.
     fn time_attribute(&self, expr: &Expr) -> Option<Expr> {
-        let (column, grain) = Grain::required_by(expr, self.conditions.schema)?;
+        let (column, grain) = Grain::required_by(expr, self.analyzer.schema)?;
         // The hour of the day has 24 values, and the hours of a year 8,760.
         let is_cyclic = grain < Grain::Month && unit_call(expr, "date_part").is_some();
-        Some(if is_cyclic { expr.clone() } else { grain.attribute(column, self.conditions.schema) })
+        Some(if is_cyclic { expr.clone() } else { grain.attribute(column, self.analyzer.schema) })
     }
 
     fn group(&mut self, expr: &Expr) {
@@ -87,7 +87,7 @@ impl Collector<'_> {
         let _ = expr.apply(|part| {
             let attribute = match part {
                 Expr::Column(_) => Some(part.clone()),
-                _ if self.conditions.tree.is_matched_flag(part) => Some(part.clone()),
+                _ if self.analyzer.tree.is_matched_flag(part) => Some(part.clone()),
                 _ => self.coarser_than_its_columns(part).filter(|attribute| self.can_be_attribute(attribute)),
             };
             Ok(attribute.map_or(TreeNodeRecursion::Continue, |attribute| {
@@ -108,26 +108,26 @@ impl Collector<'_> {
             return Some(part.clone());
         }
         self.time_attribute(part).or_else(|| {
-            let subject = self.conditions.condition(part)?.subject;
-            let (column, grain) = Grain::of_attribute(&subject, self.conditions.schema)?;
+            let subject = self.analyzer.condition(part)?.subject;
+            let (column, grain) = Grain::of_attribute(&subject, self.analyzer.schema)?;
             // A bound that follows the clock starts a month only on some days, and one in seven starts a week by chance.
             let grain = if is_timeless(part) && grain != Grain::Week { grain } else { grain.min(Grain::Day) };
-            Some(grain.attribute(column, self.conditions.schema))
+            Some(grain.attribute(column, self.analyzer.schema))
         })
     }
 
-    fn aggregate(&mut self, call: &Call) {
+    fn aggregate(&mut self, call: &AggregateCall) {
         match *call {
-            Call::Grouping => {}
-            Call::OverAttributes(call) => {
+            AggregateCall::Grouping => {}
+            AggregateCall::OverAttributes(call) => {
                 let sorted_by = call.params.order_by.iter().map(|sort| &sort.expr);
                 call.params.args.iter().chain(sorted_by).for_each(|argument| self.group(argument));
                 call.params.filter.iter().for_each(|filter| self.filter(filter));
             }
-            Call::FromParts { result, argument, filter } => {
+            AggregateCall::FromParts { result, argument, filter } => {
                 let measured = only_where(filter, argument.clone());
                 let is_attribute =
-                    |column| self.needs.attributes.iter().any(|attribute| attribute.try_as_col() == Some(column));
+                    |column| self.required.attributes.iter().any(|attribute| attribute.try_as_col() == Some(column));
                 if measured.column_refs().into_iter().all(is_attribute) {
                     return;
                 }
@@ -140,8 +140,8 @@ impl Collector<'_> {
                     _ => return self.filter(&measured),
                 };
                 for measure in Measure::family(result.function(), stored) {
-                    if !self.needs.measures.contains(&measure) {
-                        self.needs.measures.push(measure);
+                    if !self.required.measures.contains(&measure) {
+                        self.required.measures.push(measure);
                     }
                 }
             }

@@ -22,13 +22,13 @@ pub(super) fn key_table(fields: impl IntoIterator<Item = Field>) -> Result<Box<d
 }
 
 /// Turns rows into groups. Both start with the same key words.
-pub(super) struct Aggregation {
+pub(super) struct HashAggregate {
     pub input: SchemaRef,
     pub output: SchemaRef,
     aggregates: Vec<Arc<AggregateFunctionExpr>>,
 }
 
-impl Aggregation {
+impl HashAggregate {
     pub fn new(input: SchemaRef, aggregates: Vec<Expr>, output: SchemaRef, engine: &Engine) -> Result<Self> {
         let schema = DFSchema::try_from(input.clone())?;
         let aggregates = aggregates.into_iter().map(|aggregate| engine.compile_aggregate(aggregate, &schema));

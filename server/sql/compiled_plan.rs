@@ -15,13 +15,13 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 
-pub struct Reusable {
+pub struct CompiledPlan {
     pub(crate) plan: Arc<dyn ExecutionPlan>,
     pub(crate) task: Arc<TaskContext>,
 }
 
 /// The rows of one run. They travel in its task context.
-struct Rows(Vec<RecordBatch>);
+struct InputBatches(Vec<RecordBatch>);
 
 #[derive(Debug)]
 struct Input(SchemaRef);
@@ -32,12 +32,13 @@ impl PartitionStream for Input {
     }
 
     fn execute(&self, task: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let batches = task.session_config().get_extension::<Rows>().map(|rows| rows.0.clone()).unwrap_or_default();
+        let batches =
+            task.session_config().get_extension::<InputBatches>().map(|rows| rows.0.clone()).unwrap_or_default();
         Box::pin(RecordBatchStreamAdapter::new(self.0.clone(), futures::stream::iter(batches.into_iter().map(Ok))))
     }
 }
 
-impl Reusable {
+impl CompiledPlan {
     /// The start of a plan: the rows that each run is given.
     pub fn input(schema: SchemaRef) -> datafusion::error::Result<LogicalPlanBuilder> {
         let table = StreamingTable::try_new(schema.clone(), vec![Arc::new(Input(schema))])?;
@@ -49,7 +50,7 @@ impl Reusable {
     }
 
     pub fn run(&self, rows: Vec<RecordBatch>) -> Result<SendableRecordBatchStream> {
-        let config = self.task.session_config().clone().with_extension(Arc::new(Rows(rows)));
+        let config = self.task.session_config().clone().with_extension(Arc::new(InputBatches(rows)));
         // The plan already holds its functions, and copying the session's lists would cost more than the run.
         let task = TaskContext::new(
             None,
