@@ -23,7 +23,8 @@ impl Key {
             Value::Int(n) => Self(n.saturating_mul(2).clamp(-LIMIT, LIMIT) as i64),
             Value::Text(text) => {
                 // Seven bytes, then the length if that was all.
-                let (mut bytes, kept) = ([0; 8], text.len().min(7));
+                let mut bytes = [0; 8];
+                let kept = text.len().min(7);
                 bytes[..kept].copy_from_slice(&text.as_bytes()[..kept]);
                 Self((u64::from_be_bytes(bytes) >> 2) as i64 + (2 * text.len()).min(15) as i64)
             }

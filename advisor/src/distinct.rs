@@ -35,11 +35,13 @@ pub(crate) fn unseen_groups([once, twice, thrice]: [f64; 3], rest: f64) -> f64 {
         return 0.0;
     }
     let repeats = 2.0 * twice / once;
-    let (measured, error) = (3.0 * thrice / twice.max(1.0) - repeats, 3.0 * thrice.sqrt() / twice.max(1.0));
+    let measured = 3.0 * thrice / twice.max(1.0) - repeats;
+    let error = 3.0 * thrice.sqrt() / twice.max(1.0);
     // A few chance triples would add millions of groups, so skew counts only past twice its standard error.
     let skew = if measured > 2.0 * error { measured - 4.0 * error * error / measured } else { 0.0 }.clamp(1e-6, 1.0);
     // The integral, over the rest of the table, of the rate at which new groups turn up.
-    let (growth, power) = ((skew * rest).ln_1p(), 1.0 - repeats / skew);
+    let growth = (skew * rest).ln_1p();
+    let power = 1.0 - repeats / skew;
     once / skew * if power.abs() < 1e-9 { growth } else { (power * growth).exp_m1() / power }
 }
 
@@ -63,7 +65,8 @@ mod tests {
             let group = |_| ((random.f64().powi(exponent) * 200_000.0) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
             let table: Vec<u64> = (0..400_000).map(group).collect();
             let mut tally = Tally::default();
-            let (truth, sample) = (tally.groups_with_at_least(&table)[0], tally.groups_with_at_least(&table[..40_000]));
+            let truth = tally.groups_with_at_least(&table)[0];
+            let sample = tally.groups_with_at_least(&table[..40_000]);
             let unseen = unseen_groups([0, 1, 2].map(|size| (sample[size] - sample[size + 1]) as f64), 9.0);
             let share = (sample[0] as f64 + unseen) / truth as f64;
             assert!((0.8..1.2).contains(&share), "{share} at exponent {exponent}");

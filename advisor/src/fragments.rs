@@ -116,7 +116,8 @@ struct Subtree {
 impl FragmentTree {
     /// `None` if the nodes do not form exactly one tree, with bounds for the same attributes throughout.
     pub fn new(layout: Layout) -> Option<Self> {
-        let (nodes, signpost) = (layout.len(), Signpost::OtherCut { second: 0 });
+        let nodes = layout.len();
+        let signpost = Signpost::OtherCut { second: 0 };
         let mut tree = Self {
             signposts: vec![signpost; nodes],
             spans: Vec::new(),
@@ -169,7 +170,8 @@ impl FragmentTree {
 
     /// Each fragment's minterm: at most one test per attribute, all of which its rows pass.
     pub fn minterms(&self) -> Vec<Vec<Test>> {
-        let (mut minterms, mut pending) = (Vec::new(), vec![Vec::new()]);
+        let mut minterms = Vec::new();
+        let mut pending = vec![Vec::new()];
         for node in &self.layout {
             let path = pending.pop().unwrap_or_default();
             match node {
@@ -223,7 +225,8 @@ impl FragmentTree {
     }
 
     fn may_match(&self, node: usize, predicate: &Predicate) -> bool {
-        let (bounds, gaps) = (self.bounds(node), &self.subtrees[node].gaps);
+        let bounds = self.bounds(node);
+        let gaps = &self.subtrees[node].gaps;
         predicate.satisfiable(&|attribute, set| {
             bounds.get(attribute).is_none_or(|bounds| match gaps.iter().find(|gap| gap.attribute == attribute) {
                 Some(gap) => bounds.meets(&set.intersection(&gap.values)),

@@ -152,7 +152,8 @@ impl Search<'_> {
     }
 
     fn benefit(&self, candidate: &Candidate) -> Option<f64> {
-        let (mut benefit, mut worthwhile) = (-candidate.upkeep, false);
+        let mut benefit = -candidate.upkeep;
+        let mut worthwhile = false;
         for &(demand, rows) in &candidate.reads {
             let cost = self.best[demand].1;
             benefit += self.frequencies[demand] * (cost - rows).max(0.0);

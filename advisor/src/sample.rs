@@ -126,7 +126,8 @@ impl FactSample {
     fn keys(&self, attributes: &IdSet) -> IdSet {
         let mut finest_first: Vec<usize> = attributes.iter().collect();
         finest_first.sort_by_key(|&attribute| std::cmp::Reverse(self.data.columns[attribute].domain()));
-        let (mut keys, mut covered) = (IdSet::default(), IdSet::default());
+        let mut keys = IdSet::default();
+        let mut covered = IdSet::default();
         for attribute in finest_first {
             if !covered.contains(attribute) && self.data.rows > 0 {
                 keys.insert(attribute);
@@ -151,7 +152,8 @@ impl FactSample {
         let keys = self.keys(attributes);
         let count = || {
             let at_least = TALLY.with_borrow_mut(|tally| tally.groups_with_at_least(&self.group_hashes(&keys)));
-            let (seen, exactly) = (at_least[0], [0, 1, 2].map(|size| (at_least[size] - at_least[size + 1]) as f64));
+            let seen = at_least[0];
+            let exactly = [0, 1, 2].map(|size| (at_least[size] - at_least[size + 1]) as f64);
             let unseen = unseen_groups(exactly, self.data.weight - 1.0);
             Groups { seen, estimated: (seen as f64 + unseen).min(self.data.weighted_rows()) }
         };
@@ -163,7 +165,8 @@ impl FactSample {
     }
 
     fn bytes(&self, view: &Cuboid) -> f64 {
-        let (rows, keys) = (self.rows(view), self.keys(&view.attributes));
+        let rows = self.rows(view);
+        let keys = self.keys(&view.attributes);
         let chunks = (rows / ROWS_PER_CHUNK).ceil();
         let attribute_bytes = |attribute: usize| {
             let values = self.data.columns[attribute].domain() as f64;
@@ -273,8 +276,8 @@ impl Estimator for Vec<FactSample> {
     }
 
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
-        let (sample, needs) =
-            (&self[view.fact], demands.iter().flat_map(|demand| [&demand.needs.attributes, &demand.needs.measures]));
+        let sample = &self[view.fact];
+        let needs = demands.iter().flat_map(|demand| [&demand.needs.attributes, &demand.needs.measures]);
         let key = needs.chain([&view.attributes]).cloned().collect();
         sample.fragmented.get(&key, || sample.rows_read_once_fragmented(view, demands))
     }

@@ -210,8 +210,10 @@ impl ValueSet {
 
     fn combine(&self, other: &Self, member: impl Fn(bool, bool) -> bool) -> Self {
         let starts_inside = member(self.starts_inside, other.starts_inside);
-        let (mut inside, mut edges) = (starts_inside, Vec::new());
-        let (mut mine, mut theirs) = (0, 0);
+        let mut inside = starts_inside;
+        let mut edges = Vec::new();
+        let mut mine = 0;
+        let mut theirs = 0;
         while let Some(edge) = self.edges.get(mine).into_iter().chain(other.edges.get(theirs)).min() {
             mine += usize::from(self.edges.get(mine) == Some(edge));
             theirs += usize::from(other.edges.get(theirs) == Some(edge));

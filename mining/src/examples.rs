@@ -157,7 +157,8 @@ impl<'a> Examples<'a> {
     /// learner. So every fifth row is held out, in an order that looks random.
     fn divided(&self, groups: HashMap<Vec<u64>, u64>) -> Vec<Rows> {
         let held_among_first = |rows: u64| (rows + HELD_OUT_ONE_IN - 2) / HELD_OUT_ONE_IN;
-        let (mut parts, mut before) = (Vec::new(), 0);
+        let mut parts = Vec::new();
+        let mut before = 0;
         let shuffled =
             groups.iter().sorted_by_cached_key(|(row, _)| (row.iter().fold(0, |hash, key| mix(hash, *key)), *row));
         for (row, &weight) in shuffled {

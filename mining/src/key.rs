@@ -36,8 +36,10 @@ impl Scale {
         if below == NULL || matches!(self, Self::Integer | Self::Category) {
             return if below == NULL { NULL } else { below.midpoint(above) };
         }
-        let (low, high) = (float(below), float(above));
-        let (middle, margin) = (low.midpoint(high), (high - low) / 4.0);
+        let low = float(below);
+        let high = float(above);
+        let middle = low.midpoint(high);
+        let margin = (high - low) / 4.0;
         let rounded = (0..self.digits()).filter_map(|digits| format!("{middle:.digits$e}").parse::<f64>().ok());
         // Some engines round a literal to the column's precision before they compare.
         let is_below_high = |number: f64| self == Self::Double || f64::from(number as f32) < high;

@@ -114,7 +114,8 @@ impl Error {
     /// `None` if the store is the local disk, whose own error says more.
     fn from_store(error: &object_store::Error) -> Option<Self> {
         let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-        let (message, cause) = (error.to_string(), causes.last()?.to_string());
+        let message = error.to_string();
+        let cause = causes.last()?.to_string();
         let message = if message.contains(&cause) { message } else { format!("{message}: {cause}") };
         let is_local = matches!(error, object_store::Error::Generic { store: "LocalFileSystem", .. });
         (!is_local).then(|| {

@@ -111,7 +111,8 @@ impl Jobs {
         }
         list.push_back(job.clone());
 
-        let (work, running) = (AssertUnwindSafe(work(job.clone())).catch_unwind(), job.clone());
+        let work = AssertUnwindSafe(work(job.clone())).catch_unwind();
+        let running = job.clone();
         let run = lane.spawn(async move {
             let state = match running.cancellation.run_until_cancelled(work).await {
                 None => State::Cancelled,

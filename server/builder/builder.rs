@@ -72,7 +72,8 @@ impl Builder {
 
     /// The contents of each view, or why it has none.
     pub async fn build_all(&self, specs: &[BuildSpec], tables: &Tables, progress: Progress) -> Vec<Result<Contents>> {
-        let (mut outcomes, mut possible) = (Vec::new(), Vec::new());
+        let mut outcomes = Vec::new();
+        let mut possible = Vec::new();
         for (place, spec) in specs.iter().enumerate() {
             match spec.definition.tree.check_keys(tables, &self.engine).await {
                 Ok(()) => match self.build_on_cluster(spec, tables).await {
@@ -85,13 +86,13 @@ impl Builder {
                 Err(error) => outcomes.push((place, Err(error))),
             }
         }
-        let (at_once, by_fact) =
-            (if shares_scans() { MOST_VIEWS_AT_ONCE } else { 1 }, possible.into_iter().into_group_map());
+        let at_once = if shares_scans() { MOST_VIEWS_AT_ONCE } else { 1 };
+        let by_fact = possible.into_iter().into_group_map();
         let mut pending = by_fact.values().flat_map(|places| places.chunks(at_once)).collect_vec();
         while let Some(places) = pending.pop() {
             let together = places.iter().map(|&place| specs[place].clone()).collect_vec();
-            let (progress, [done, own, all]) =
-                (progress.clone(), [outcomes.len(), places.len(), specs.len()].map(|views| views as f64));
+            let progress = progress.clone();
+            let [done, own, all] = [outcomes.len(), places.len(), specs.len()].map(|views| views as f64);
             match self.build_cube(&together, tables, Arc::new(move |share| progress((done + share * own) / all))).await
             {
                 Ok(built) => outcomes.extend(places.iter().copied().zip(built.into_iter().map(Ok))),
@@ -135,7 +136,8 @@ impl Builder {
         mode: ExecutionMode,
     ) -> Result<(RecordBatch, MemoryReservation)> {
         let memory = self.engine.reservation("view rows");
-        let (mut stream, mut batches) = (self.engine.execute(plan, Now::read(), mode).await?, Vec::new());
+        let mut stream = self.engine.execute(plan, Now::read(), mode).await?;
+        let mut batches = Vec::new();
         while let Some(batch) = stream.try_next().await? {
             // Once as batches, once joined into one, and once more in fragments.
             memory.try_grow(3 * batch.num_rows() * row_bytes(&view.schema))?;

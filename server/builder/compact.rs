@@ -16,7 +16,9 @@ impl Builder {
         let mode = ExecutionMode::for_rows(later.iter().map(|piece| piece.rows as u64).sum());
         let stored = PieceScan::all_columns(contents, &view.schema, &self.cache, later).plan()?;
         let (rows, _memory) = self.compute(view, view.merged(stored)?, mode).await?;
-        let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());
+        let builder = self.clone();
+        let view = view.clone();
+        let contents = contents.clone();
         tokio::task::spawn_blocking(move || {
             let mut compacted = builder.with_rows(&view, &contents, rows, Existing::Go(&|_, piece| piece.file > 0))?;
             if compacted.numbering.len() > MOST_FILES {

@@ -127,7 +127,8 @@ fn split<'a>(mut rows: &'a mut [u32], sizes: &[usize]) -> Vec<&'a mut [u32]> {
 fn pack(fragment_sizes: &[usize]) -> (Vec<Vec<Piece>>, Vec<usize>) {
     let mut groups: Vec<usize> = Vec::new();
     let mut place = |&size: &usize| {
-        let (mut pieces, mut left) = (Vec::new(), size);
+        let mut pieces = Vec::new();
+        let mut left = size;
         while left > 0 {
             if groups.last().is_none_or(|&rows| rows >= SMALLEST_ROW_GROUP) {
                 groups.push(0);

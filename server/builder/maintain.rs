@@ -103,7 +103,8 @@ impl Builder {
 
     /// The numbering behind the view's bitmaps, and how many values it has.
     pub(crate) fn read_numbering(&self, contents: &Contents) -> Result<(Arc<Numbering>, u64)> {
-        let (numbering, mut count) = (Numbering::default(), 0);
+        let numbering = Numbering::default();
+        let mut count = 0;
         for file in &contents.numbering {
             for batch in file.batches(&numbering_schema())? {
                 count += numbering.numbers(batch?.column(0).as_string_view()).len() as u64;
@@ -123,7 +124,8 @@ impl Builder {
         let rows = ViewRows::new(&rows, view.attributes.len())?;
         let cutting = advisor::cut_like(old.tree.layout(), &rows.attributes);
 
-        let (mut pieces, mut files) = (old.pieces.clone(), old.files.clone());
+        let mut pieces = old.pieces.clone();
+        let mut files = old.files.clone();
         if let Existing::Go(goes) = existing {
             pieces.iter_mut().enumerate().for_each(|(fragment, pieces)| pieces.retain(|piece| !goes(fragment, piece)));
         }

@@ -49,7 +49,8 @@ impl Builder {
             PieceScan::all_columns(contents, &view.schema, &self.cache, contents.pieces_of(&touched)).plan()?;
         let names = DFSchema::try_from(view.schema.clone())?;
 
-        let (mut settled, mut unsettled) = (Vec::new(), Vec::new());
+        let mut settled = Vec::new();
+        let mut unsettled = Vec::new();
         for batch in self
             .engine
             .collect(differences(view, stored, in_memory(&[gone], &names)?)?, ExecutionMode::for_rows(contents.rows()))
@@ -79,7 +80,9 @@ impl Builder {
             );
         }
 
-        let (builder, view, contents) = (self.clone(), view.clone(), contents.clone());
+        let builder = self.clone();
+        let view = view.clone();
+        let contents = contents.clone();
         tokio::task::spawn_blocking(move || {
             let is_touched = |fragment: usize, _: &_| touched.binary_search(&fragment).is_ok();
             builder.with_rows(&view, &contents, concat_batches(&view.schema, &settled)?, Existing::Go(&is_touched))
@@ -94,7 +97,8 @@ fn differences(view: &Definition, stored: LogicalPlanBuilder, gone: LogicalPlanB
         rows.project(view.schema.fields().iter().map(|field| ident(field.name())).chain([lit(is_gone).alias(IS_GONE)]))
     };
     // Number 0 is the row count, and the measures follow.
-    let (held, lost) = (|index: usize| ident(format!("held{index}")), |index: usize| ident(format!("lost{index}")));
+    let held = |index: usize| ident(format!("held{index}"));
+    let lost = |index: usize| ident(format!("lost{index}"));
     let mut merges = Vec::new();
     for (index, merge) in view.merges().into_iter().enumerate() {
         merges.push(merge.clone().filter(!ident(IS_GONE)).build()?.alias(format!("held{index}")));
@@ -102,8 +106,8 @@ fn differences(view: &Definition, stored: LogicalPlanBuilder, gone: LogicalPlanB
     }
     let less = |index: usize| coalesce(vec![held(index) - lost(index), held(index)]);
 
-    let (mut columns, mut unsettled) =
-        ((0..view.attributes.len()).map(attribute_column).chain([less(0)]).collect_vec(), Vec::new());
+    let mut columns = (0..view.attributes.len()).map(attribute_column).chain([less(0)]).collect_vec();
+    let mut unsettled = Vec::new();
     for (index, measure) in (1..).zip(&view.measures) {
         let is_exact = !view.schema.field(view.attributes.len() + index).data_type().is_floating();
         let count = view.measure(Function::Count, &measure.argument).map(|count| less(count + 1));

@@ -34,7 +34,8 @@ pub fn backup(source: &Path, target: &Path) -> Result<Backup> {
             .hint("Name the server's folder with --data."));
     }
     // Under another name until it is whole, so that a server refuses an interrupted backup, and a backup replaces it.
-    let (draft, files) = (std::path::absolute(target.join(PARTIAL_FILE_NAME))?, target.join(DataFile::FOLDER));
+    let draft = std::path::absolute(target.join(PARTIAL_FILE_NAME))?;
+    let files = target.join(DataFile::FOLDER);
     let is_interrupted = draft.exists() && !target.join(FILE_NAME).exists();
     if !is_interrupted && fs::read_dir(target).is_ok_and(|mut entries| entries.next().is_some()) {
         return Err(Kind::Conflict.error(format!("{} is not empty", target.display())));
@@ -48,7 +49,8 @@ pub fn backup(source: &Path, target: &Path) -> Result<Backup> {
 }
 
 fn copy(source: &Path, target: &Path, draft: &Path) -> Result<Backup> {
-    let (from, to) = (source.join(DataFile::FOLDER), target.join(DataFile::FOLDER));
+    let from = source.join(DataFile::FOLDER);
+    let to = target.join(DataFile::FOLDER);
     fs::create_dir(&to)?;
     let live = Connection::open_with_flags(source.join(FILE_NAME), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
     refuse_newer(live.pragma_query_value(None, "user_version", |row| row.get(0))?)?;
@@ -95,7 +97,9 @@ fn copy_files(
     to: &Path,
     gone: &mut HashSet<String>,
 ) -> Result<Option<Vec<String>>> {
-    let (mut wanted, mut warnings, mut is_whole) = (named_files(catalog)?, Vec::new(), true);
+    let mut wanted = named_files(catalog)?;
+    let mut warnings = Vec::new();
+    let mut is_whole = true;
     wanted.retain(|file| !to.join(&file.record.name).exists());
     // Small files are the ones that compaction removes, so they go first.
     wanted.sort_by_key(|file| file.record.bytes);

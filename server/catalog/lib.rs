@@ -78,9 +78,10 @@ impl Writer<'_> {
             let shared: HashSet<&str> = other.files().map(|file| file.record.name.as_str()).collect();
             one.files().filter(|file| !shared.contains(file.record.name.as_str())).cloned().collect()
         };
-        let (new, retired) = (only_in(&next, &current), only_in(&current, &next));
-        let (database, write) =
-            (&self.catalog.database, || records::write_changes(&self.catalog.database, &current, &next));
+        let new = only_in(&next, &current);
+        let retired = only_in(&current, &next);
+        let database = &self.catalog.database;
+        let write = || records::write_changes(&self.catalog.database, &current, &next);
         // At no moment is a file both unnamed and unmarked, so a crash leaves nothing to set aside.
         retired.iter().for_each(|file| file.set_disposable(true));
         let outcome =

@@ -113,7 +113,8 @@ impl Start<'_> {
     }
 
     fn reopen(&self, known: Placement, was_moved: bool) -> Result<Filled> {
-        let (remote, identity) = (known.open(self.store.scratch())?, self.store.identity()?);
+        let remote = known.open(self.store.scratch())?;
+        let identity = self.store.identity()?;
         let found = remote.names()?;
         let is_owner = || match &known.owner {
             _ if was_moved => Ok(true),

@@ -69,7 +69,8 @@ impl Client {
 
     /// Starts a job, shows its progress, and returns its result.
     pub fn run_job<T: DeserializeOwned>(&self, path: &str, request: &impl Serialize) -> Result<T> {
-        let (mut job, bar): (JobReply, _) = (read(self.send_json(Method::POST, path, request)?)?, JobBar::new());
+        let mut job: JobReply = read(self.send_json(Method::POST, path, request)?)?;
+        let bar = JobBar::new();
         while job.state == JobState::Running {
             bar.show(job.progress, job.stage);
             std::thread::sleep(JobBar::POLL);

@@ -85,7 +85,8 @@ impl Demo {
             select_views(&warehouse).await?;
             show(&before, &run_queries(&warehouse, true).await?)?;
             let snapshot = warehouse.snapshot();
-            let (bytes, budget) = (display::size(snapshot.view_bytes()), display::size(snapshot.budget()));
+            let bytes = display::size(snapshot.view_bytes());
+let budget = display::size(snapshot.budget());
             display::print(format!("{} views take {bytes} of a budget of {budget}. In another terminal, try:", snapshot.views.len()))?;
             display::print("  tessera query \"select d_year, sum(lo_revenue) from lineorder join date on lo_orderdate = d_datekey group by 1 order by 1\"")
         })

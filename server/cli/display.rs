@@ -54,7 +54,8 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 /// Columns of numbers are set flush right.
 pub(crate) fn table<S: AsRef<str>>(header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
-    let (mut table, mut is_numeric) = (Table::new(), vec![true; header.len()]);
+    let mut table = Table::new();
+    let mut is_numeric = vec![true; header.len()];
     table.load_preset(presets::UTF8_FULL_CONDENSED).set_header(header.iter().map(|name| printable(name.as_ref())));
     for row in rows {
         for (is_numeric, cell) in is_numeric.iter_mut().zip(&row) {

@@ -67,7 +67,8 @@ impl Load {
             let mode = if self.replace && replaced.insert(fold_case(&table)) { Mode::Replace } else { Mode::Append };
             let reply = self.upload(open(path)?, &table, mode).map_err(|error| error.context(path.display()))?;
             reply.warnings.iter().for_each(|warning| display::note(format!("warning: {}: {warning}", path.display())));
-            let (added, total) = (display::count(reply.rows_added), display::count(reply.rows_total));
+            let added = display::count(reply.rows_added);
+            let total = display::count(reply.rows_total);
             if self.dry_run {
                 display::print(format!("{}: would add {added} rows", reply.table))?;
                 display::table(

@@ -18,12 +18,14 @@ pub(crate) fn completions(shell: Shell, mut commands: Command) -> Result<()> {
 /// One page, with a section for each command.
 pub(crate) fn page(mut commands: Command) -> Result<()> {
     commands.build();
-    let (mut page, top) = (Vec::new(), Man::new(commands.clone()));
+    let mut page = Vec::new();
+    let top = Man::new(commands.clone());
     let parts =
         [Man::render_title, Man::render_name_section, Man::render_synopsis_section, Man::render_options_section];
     parts.iter().try_for_each(|render| render(&top, &mut page))?;
     for command in commands.get_subcommands().filter(|command| command.get_name() != "help") {
-        let (own, mut sections) = (Man::new(command.clone()), Vec::new());
+        let own = Man::new(command.clone());
+        let mut sections = Vec::new();
         let parts = [Man::render_synopsis_section, Man::render_description_section, Man::render_options_section];
         parts.iter().try_for_each(|render| render(&own, &mut sections))?;
         writeln!(page, ".SH \"TESSERA {}\"", command.get_name().to_uppercase())?;

@@ -166,7 +166,8 @@ impl Serve {
         };
         let warehouse = Warehouse::open(config).await?;
         let served = async {
-            let (listener, pg_listener) = (endpoint.open()?, pg_endpoint.map(Endpoint::open).transpose()?);
+            let listener = endpoint.open()?;
+            let pg_listener = pg_endpoint.map(Endpoint::open).transpose()?;
             let Some(prepared) = stop.run_until_cancelled(prepare(warehouse.clone())).await else { return Ok(()) };
             prepared?;
             warehouse.start_background_work(&background);
@@ -198,7 +199,8 @@ impl Serve {
 
 /// Cancelled by SIGTERM or Ctrl-C. A second one ends the process at once.
 fn stop_signal() -> Result<CancellationToken> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     // With a handler, a write past the limit on file size fails instead of ending the process.
     drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
     let stop = CancellationToken::new();

@@ -16,7 +16,8 @@ pub(crate) fn run(query: &Query) -> Result<()> {
     if !io::stdin().is_terminal() {
         return run_script(query, &io::read_to_string(io::stdin())?);
     }
-    let (mut editor, mut commands) = (Context::new(), BasicCompleter::new(vec!["\\tables", "\\views", "\\jobs"]));
+    let mut editor = Context::new();
+    let mut commands = BasicCompleter::new(vec!["\\tables", "\\views", "\\jobs"]);
     let history = std::env::var_os("TESSERA_HISTORY")
         .map(PathBuf::from)
         .or_else(|| Some(std::env::home_dir()?.join(".tessera_history")));

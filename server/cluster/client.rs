@@ -56,13 +56,16 @@ impl Cluster for Ballista {
     }
 
     fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
-        let (config, session) = (self.state.config().ballista_config(), self.state.session_id().to_owned());
+        let config = self.state.config().ballista_config();
+        let session = self.state.session_id().to_owned();
         let query = DistributedQueryExec::with_extension(self.url.clone(), config, plan, Arc::new(TableCodec), session);
-        let (task, url) = (self.state.task_ctx(), self.url.clone());
+        let task = self.state.task_ctx();
+        let url = self.url.clone();
         let mut rows = RecordBatchReceiverStreamBuilder::new(query.schema(), 1);
         let sender = rows.tx();
         let receive = async move {
-            let (mut batches, mut job) = (query.execute(0, task)?, Job { url, query, has_ended: false });
+            let mut batches = query.execute(0, task)?;
+            let mut job = Job { url, query, has_ended: false };
             while let Some(batch) = batches.next().await {
                 // Rows come only once the job has ended.
                 job.has_ended = true;

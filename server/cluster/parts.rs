@@ -61,8 +61,8 @@ pub async fn run_scheduler(settings: SchedulerSettings, announce: impl FnOnce(St
         override_logical_codec: Some(Arc::new(TableCodec)),
         ..SchedulerConfig::default()
     };
-    let (url, cluster) =
-        (config.scheduler_endpoint(), BallistaCluster::new_from_config(&config).await.map_err(failed)?);
+    let url = config.scheduler_endpoint();
+    let cluster = BallistaCluster::new_from_config(&config).await.map_err(failed)?;
     let scheduler =
         create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, config.into()).await.map_err(failed)?;
     announce(format!("scheduler on http://{url}"))?;
@@ -76,8 +76,9 @@ pub async fn run_executor(settings: ExecutorSettings, announce: impl FnOnce(Stri
     let parent = settings.scratch.unwrap_or_else(std::env::temp_dir);
     std::fs::create_dir_all(&parent)?;
     let scratch = tempfile::Builder::new().prefix("tessera-executor-").tempdir_in(parent)?;
-    let (usual, name, spills) =
-        (ExecutorProcessConfig::default(), advertised(settings.advertise, settings.listen)?, scratch.path().to_owned());
+    let usual = ExecutorProcessConfig::default();
+    let name = advertised(settings.advertise, settings.listen)?;
+    let spills = scratch.path().to_owned();
     let config = ExecutorProcessConfig {
         bind_host: host(settings.listen.ip()),
         external_host: Some(name.clone()),

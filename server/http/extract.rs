@@ -23,7 +23,9 @@ pub(crate) fn too_large(limit: u64) -> Error {
 }
 
 pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>> {
-    let (mut chunks, mut bytes, mut seen) = (body.into_data_stream(), Vec::new(), 0);
+    let mut chunks = body.into_data_stream();
+    let mut bytes = Vec::new();
+    let mut seen = 0;
     while seen <= limit + MAX_DISCARDED_BYTES
         && let Some(chunk) = chunks.try_next().await.map_err(interrupted)?
     {

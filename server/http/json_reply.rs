@@ -56,11 +56,14 @@ impl Spool {
 
 /// The body is a [`super::query::QueryReply`].
 pub(crate) async fn json_reply(mut answer: Answer, started: Instant, scratch: &Path) -> Result<Response> {
-    let (mut out, mut spool, mut rows) = (Vec::with_capacity(4_096), Spool::default(), 0);
+    let mut out = Vec::with_capacity(4_096);
+    let mut spool = Spool::default();
+    let mut rows = 0;
     out.extend(b"{\"columns\":");
     serde_json::to_writer(&mut out, &Column::list(&answer.names, &answer.schema))?;
     out.extend(b",\"rows\":[");
-    let (rows_at_a_time, mut since_yield) = (VALUES_AT_A_TIME.div_ceil(answer.names.len().max(1)), 0);
+    let rows_at_a_time = VALUES_AT_A_TIME.div_ceil(answer.names.len().max(1));
+    let mut since_yield = 0;
     while let Some(batch) = answer.batches.try_next().await? {
         rows += batch.num_rows();
         for first in (0..batch.num_rows()).step_by(rows_at_a_time) {

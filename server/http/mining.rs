@@ -138,7 +138,8 @@ pub(crate) async fn find_baskets(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<BasketsRequest>,
 ) -> ApiResult<(StatusCode, Json<JobReply>)> {
-    let (min_support, min_confidence) = (request.min_support, request.min_confidence.unwrap_or(DEFAULT_CONFIDENCE));
+    let min_support = request.min_support;
+    let min_confidence = request.min_confidence.unwrap_or(DEFAULT_CONFIDENCE);
     require(min_support > 0.0 && min_support <= 1.0, "min_support is a share of the baskets: above 0, and at most 1")?;
     require((0.0..=1.0).contains(&min_confidence), "min_confidence is from 0 to 1")?;
     let options = baskets::Options { min_support, min_confidence, segment_map: request.segment_map != Some(false) };

@@ -133,11 +133,13 @@ pub(crate) async fn load(
     }
     let file = spool(&warehouse, body).await?;
     refuse_unknown_options(&uri)?;
-    let (LoadParams { mode, dry_run }, mut options): (_, Options) = (query_string(&uri)?, query_string(&uri)?);
+    let LoadParams { mode, dry_run } = query_string(&uri)?;
+    let mut options: Options = query_string(&uri)?;
     options.format =
         options.format.or_else(|| Format::of_content_type(headers.get(header::CONTENT_TYPE)?.to_str().ok()?));
     let loaded = warehouse.load(name, file, mode, options, dry_run).await?;
-    let (table, columns) = (loaded.table, Column::of(&loaded.columns));
+    let table = loaded.table;
+    let columns = Column::of(&loaded.columns);
     Ok(Json(LoadReply {
         table,
         rows_added: loaded.rows_added,
@@ -167,7 +169,9 @@ async fn spool(warehouse: &Warehouse, body: Body) -> Result<std::fs::File> {
         1 << 20,
         tokio::fs::File::from_std(tempfile::tempfile_in(warehouse.scratch())?),
     );
-    let (mut chunks, mut bytes, mut written) = (body.into_data_stream(), 0, Ok(()));
+    let mut chunks = body.into_data_stream();
+    let mut bytes = 0;
+    let mut written = Ok(());
     while let Some(chunk) = chunks.try_next().await.map_err(interrupted)? {
         bytes += chunk.len() as u64;
         if bytes > MAX_UPLOAD_BYTES {

@@ -83,7 +83,8 @@ impl From<&View> for ViewReply {
 
 impl ViewReply {
     fn without_fragments(view: &View) -> Self {
-        let (contents, (hits, rows_read)) = (view.contents.as_ref().ok(), view.usage.totals());
+        let contents = view.contents.as_ref().ok();
+        let (hits, rows_read) = view.usage.totals();
         Self {
             id: view.id.to_string(),
             table: view.definition.tree.fact.clone(),
@@ -112,7 +113,8 @@ impl ViewReply {
 /// List the views.
 #[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", params(ListParams), responses((status = 200, description = "The views.", body = ViewsReply)))]
 pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<ViewsReply>> {
-    let (snapshot, is_brief) = (warehouse.snapshot(), query_string::<ListParams>(&uri)?.fragments == Some(false));
+    let snapshot = warehouse.snapshot();
+    let is_brief = query_string::<ListParams>(&uri)?.fragments == Some(false);
     let describe = |view: &View| if is_brief { ViewReply::without_fragments(view) } else { view.into() };
     let views = snapshot.views.iter().map(|view| describe(view)).collect();
     Ok(Json(ViewsReply { views, bytes: snapshot.view_bytes(), budget_bytes: snapshot.budget() }))

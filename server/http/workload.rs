@@ -56,7 +56,9 @@ fn whole_if_possible<S: Serializer>(count: &f64, serializer: S) -> Result<S::Ok,
 
 impl From<(String, Entry)> for Shape {
     fn from((id, entry): (String, Entry)) -> Self {
-        let (Sql { text, params }, weight, cost) = (entry.sql(), entry.weight(), entry.cost());
+        let Sql { text, params } = entry.sql();
+        let weight = entry.weight();
+        let cost = entry.cost();
         Self {
             id,
             sql: text,

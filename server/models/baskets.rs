@@ -58,7 +58,8 @@ pub fn find_baskets(
     mut supervisor: Supervisor,
 ) -> Result<Findings> {
     let (baskets, items) = rayon::join(|| coded_column(rows.column(0)), || coded_column(rows.column(1)));
-    let (baskets, items) = (baskets?.codes, items?);
+    let baskets = baskets?.codes;
+    let items = items?;
     let mut row_of_item = vec![0; items.dictionary.len() + 1];
     items.codes.iter().enumerate().for_each(|(row, &code)| row_of_item[code as usize] = row);
     let baskets = Baskets::new(baskets.into_iter().zip(items.codes).collect());

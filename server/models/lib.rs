@@ -68,7 +68,8 @@ impl Model {
             Findings::Rules(found) => ("rules", &found.classifier.target, found.classifier.accuracy),
             Findings::Baskets(found) => ("baskets", &found.item, None),
         };
-        let (source, created) = (self.source.clone(), self.created.clone());
+        let source = self.source.clone();
+        let created = self.created.clone();
         ModelSummary { model: self.model, kind: kind.to_owned(), source, created, subject: subject.clone(), accuracy }
     }
 }

@@ -37,14 +37,18 @@ pub struct ClassRule {
 }
 
 pub fn learn_rules(training: &Training, seed: u64, supervisor: &Supervisor) -> Result<Findings> {
-    let (examples, target) = (training.examples(supervisor)?, training.target());
+    let examples = training.examples(supervisor)?;
+    let target = training.target();
     let learnt = learn(&examples, System::Hierarchical, seed, supervisor).map_err(mining_error)?;
-    let (mut rules, mut cases) = (Vec::new(), Vec::new());
+    let mut rules = Vec::new();
+    let mut cases = Vec::new();
     for rule in &learnt.rules {
         let tests: Vec<_> =
             rule.conditions.iter().map(|(feature, test)| training.feature(*feature).written(test)).try_collect()?;
-        let (class, confidence) = (examples.classes[rule.class], rule.right as f64 / rule.rows.max(1) as f64);
-        let (test, then) = (tests.iter().map(|test| &test.sql).join(" AND "), target.literal(class)?);
+        let class = examples.classes[rule.class];
+        let confidence = rule.right as f64 / rule.rows.max(1) as f64;
+        let test = tests.iter().map(|test| &test.sql).join(" AND ");
+        let then = target.literal(class)?;
         cases.push(match (tests.is_empty(), cases.is_empty()) {
             (false, _) => format!("WHEN {test} THEN {then}"),
             (true, false) => format!("ELSE {then}"),

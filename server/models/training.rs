@@ -55,7 +55,8 @@ pub struct Classifier {
 impl Training {
     /// The streams have the columns, and perhaps one more that says how many rows each stands for.
     pub async fn read(columns: Vec<Column>, streams: Vec<SendableRecordBatchStream>, scratch: &Path) -> Result<Self> {
-        let (spool, rows_without_target) = (Spool::new(scratch)?, AtomicU64::new(0));
+        let spool = Spool::new(scratch)?;
+        let rows_without_target = AtomicU64::new(0);
         let training = Arc::new(Self { columns, spool, rows_without_target, view: None, warnings: Vec::new() });
         let take_all = |mut stream: SendableRecordBatchStream| {
             let training = training.clone();
@@ -89,7 +90,8 @@ impl Training {
 
     /// Leaves out the features that are names rather than categories, unless they were asked for.
     pub fn settle_features(&mut self, were_named: bool) -> Result<()> {
-        let (target, features) = (self.columns.len() - 1, &self.columns[..self.columns.len() - 1]);
+        let target = self.columns.len() - 1;
+        let features = &self.columns[..self.columns.len() - 1];
         for column in features.iter().filter(|column| column.has_too_many_categories()) {
             let why = format!("column \"{}\" has more than {MOST_CATEGORIES} different texts", column.name);
             if were_named {

@@ -81,7 +81,8 @@ struct Writer<'a> {
 impl Writer<'_> {
     /// With the SQL that predicts for its rows.
     fn node(&self, place: usize) -> Result<(TreeNode, String)> {
-        let (node, target) = (&self.tree.nodes[place], self.training.target());
+        let node = &self.tree.nodes[place];
+        let target = self.training.target();
         let class = self.classes[node.class()];
         let leaf = TreeNode { rows: node.rows(), class: target.json(class)?, counts: node.counts.clone(), split: None };
         let Some(split) = &node.split else { return Ok((leaf, target.literal(class)?)) };
@@ -90,7 +91,8 @@ impl Writer<'_> {
             Test::AtMost { key, nulls } => Condition::Within { above: None, at_most: Some(*key), nulls: *nulls },
             Test::Among(keys) => Condition::Among(keys.clone()),
         })?;
-        let ((yes, if_yes), (no, if_no)) = (self.node(split.children[0])?, self.node(split.children[1])?);
+        let (yes, if_yes) = self.node(split.children[0])?;
+        let (no, if_no) = self.node(split.children[1])?;
         // The other side's tests join this CASE, so that only one side nests.
         let rest = if no.split.is_some() { if_no["CASE ".len()..].to_owned() } else { format!("ELSE {if_no} END") };
         let split = TreeSplit { feature: feature.name.clone(), condition: test.readable, gini: split.gini, yes, no };

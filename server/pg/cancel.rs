@@ -24,7 +24,8 @@ pub(crate) struct Cancellable<'a> {
 impl Cancellations {
     pub fn register(&self) -> Cancellable<'_> {
         // The last bytes of a UUID are random, from the system's generator.
-        let (secret, signal) = (SecretKey::I32(uuid::Uuid::new_v4().as_u128() as i32), Arc::new(Notify::new()));
+        let secret = SecretKey::I32(uuid::Uuid::new_v4().as_u128() as i32);
+        let signal = Arc::new(Notify::new());
         let mut all = self.0.lock();
         let pid = std::iter::repeat_with(|| fastrand::i32(1..)).find(|pid| !all.contains_key(pid)).unwrap_or_default();
         all.insert(pid, (secret.clone(), signal.clone()));

@@ -42,7 +42,9 @@ pub(crate) enum Command {
 
 impl Command {
     pub fn of(text: &str) -> Outcome<Self> {
-        let (mut words, mut starts, mut at) = (Vec::new(), Vec::new(), 0);
+        let mut words = Vec::new();
+        let mut starts = Vec::new();
+        let mut at = 0;
         for (token, spelling) in spelt_tokens(text)? {
             let word = match token {
                 Token::Whitespace(_) | Token::SemiColon => None,

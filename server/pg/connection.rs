@@ -86,7 +86,8 @@ async fn converse(wire: &mut Wire, socket: RawFd, server: &Server) -> Outcome<()
     let Ok(admitted) = tokio::time::timeout(STARTUP_TIME, startup::admit(wire, server)).await else { return Ok(()) };
     let Some((parameters, access)) = admitted? else { return Ok(()) };
     let too_many = |_| Failure::new("53300", format!("the limit of {MAX_CONNECTIONS} connections is reached"));
-    let (_place, cancellable) = (server.places.try_acquire().map_err(too_many)?, server.cancellations.register());
+    let _place = server.places.try_acquire().map_err(too_many)?;
+    let cancellable = server.cancellations.register();
     let session = Session::new(server.warehouse.clone(), Settings::new(parameters), access);
     wire.send(Reply::Authentication(Authentication::Ok)).await?;
     for (name, value) in session.settings.reported() {
@@ -175,7 +176,8 @@ impl Connection<'_> {
             return self.wire.send(Reply::EmptyQueryResponse(EmptyQueryResponse::new())).await;
         }
         for (_, text) in statements {
-            let (sql, command) = (Sql::from(text.as_str()), Command::of(&text)?);
+            let sql = Sql::from(text.as_str());
+            let command = Command::of(&text)?;
             let statement = Arc::new(Statement { text, command, parameters: Vec::new(), described: Mutex::default() });
             let mut portal = Portal { statement, sql, formats: Vec::new(), rows: None, has_run: false };
             if portal.statement.command.returns_rows() {
@@ -187,7 +189,8 @@ impl Connection<'_> {
     }
 
     async fn parse(&mut self, Parse { name, query: text, type_oids, .. }: Parse) -> Outcome<()> {
-        let (name, command) = (name.unwrap_or_default(), Command::of(&text)?);
+        let name = name.unwrap_or_default();
+        let command = Command::of(&text)?;
         if !name.is_empty() && self.statements.contains_key(&name) {
             return Err(Failure::new("42P05", format!("prepared statement \"{name}\" already exists")));
         }
@@ -223,7 +226,8 @@ impl Connection<'_> {
 
     async fn bind(&mut self, bind: Bind) -> Outcome<()> {
         let statement = self.statement(&bind.statement_name.unwrap_or_default())?;
-        let (given, wanted) = (bind.parameters.len(), statement.parameters.len());
+        let given = bind.parameters.len();
+        let wanted = statement.parameters.len();
         if given != wanted {
             return Err(Failure::new(
                 PROTOCOL_VIOLATION,
@@ -240,7 +244,8 @@ impl Connection<'_> {
         );
         let values: Vec<Parameter> =
             values.map(|(own, bytes, is_binary)| Parameter { own, bytes, is_binary }).collect();
-        let (sql, formats) = (parameters::bind(&statement.text, &values)?, bind.result_column_format_codes);
+        let sql = parameters::bind(&statement.text, &values)?;
+        let formats = bind.result_column_format_codes;
         self.portals.insert(
             bind.portal_name.unwrap_or_default(),
             Portal { statement, sql, formats, rows: None, has_run: false },

@@ -48,9 +48,10 @@ pub async fn serve(
     tls: Option<TlsAcceptor>,
     stop: CancellationToken,
 ) {
-    let (cancellations, places) = (Cancellations::default(), Semaphore::new(MAX_CONNECTIONS));
-    let (server, connections) =
-        (Arc::new(Server { warehouse, tokens, tls, cancellations, places, stop }), TaskTracker::new());
+    let cancellations = Cancellations::default();
+    let places = Semaphore::new(MAX_CONNECTIONS);
+    let server = Arc::new(Server { warehouse, tokens, tls, cancellations, places, stop });
+    let connections = TaskTracker::new();
     while let Some(accepted) = server.stop.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((socket, _)) => drop(connections.spawn(connection::serve(socket, server.clone()))),

@@ -9,7 +9,8 @@ const NEGATIVE: u16 = 0x4000;
 pub(crate) fn encode(text: &str, out: &mut BytesMut) {
     let unsigned = text.trim_start_matches('-');
     let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    let (before, after) = (whole.len().next_multiple_of(4), fraction.len().next_multiple_of(4));
+    let before = whole.len().next_multiple_of(4);
+    let after = fraction.len().next_multiple_of(4);
     let padded = format!("{whole:0>before$}{fraction:0<after$}");
     let digit = |four: &[u8]| four.iter().fold(0, |sum, digit| sum * 10 + u16::from(digit - b'0'));
     let digits = padded.as_bytes().chunks(4).map(digit).collect_vec();
@@ -35,7 +36,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
     };
     let whole: String = (0..=weight).rev().map(at).collect();
     let fraction: String = (1..=i32::from(scale.div_ceil(4))).map(|place| at(-place)).collect();
-    let (sign, point) = (if sign == NEGATIVE { "-" } else { "" }, if scale > 0 { "." } else { "" });
+    let sign = if sign == NEGATIVE { "-" } else { "" };
+    let point = if scale > 0 { "." } else { "" };
     Some(format!("{sign}{:0>1}{point}{}", whole.trim_start_matches('0'), &fraction[..scale.into()]))
 }
 

@@ -40,7 +40,8 @@ pub(crate) fn bind(text: &str, parameters: &[Parameter]) -> Outcome<Sql> {
     if parameters.is_empty() {
         return Ok(text.into());
     }
-    let (tokens, mut params) = (spelt_tokens(text)?, Vec::new());
+    let tokens = spelt_tokens(text)?;
+    let mut params = Vec::new();
     let mut spellings = tokens.iter().map(|(_, spelling)| (*spelling).to_owned()).collect_vec();
     let words = tokens.iter().positions(|(token, _)| !matches!(token, Token::Whitespace(_))).collect_vec();
     for (index, &place) in words.iter().enumerate() {
@@ -210,7 +211,10 @@ fn binary_as_text(own: &Type, bytes: &[u8]) -> Option<String> {
 /// The members of an array of one dimension in text, such as `{1,"a b",NULL}`.
 pub(crate) fn array_members(text: &str) -> Option<Vec<Option<String>>> {
     let inside = text.trim().strip_prefix('{')?.strip_suffix('}')?;
-    let (mut members, mut member, mut was_quoted, mut is_quoted) = (Vec::new(), String::new(), false, false);
+    let mut members = Vec::new();
+    let mut member = String::new();
+    let mut was_quoted = false;
+    let mut is_quoted = false;
     let mut letters = inside.chars().chain((!inside.is_empty()).then_some(','));
     while let Some(letter) = letters.next() {
         match letter {

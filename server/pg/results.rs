@@ -202,8 +202,9 @@ fn float_text(shortest: String) -> String {
 
 /// Hours, minutes, seconds, and as much of a fraction as there is.
 pub(crate) fn clock_text(micros: i64) -> String {
-    let (sign, seconds, fraction) =
-        (if micros < 0 { "-" } else { "" }, micros.unsigned_abs() / 1_000_000, micros.unsigned_abs() % 1_000_000);
+    let sign = if micros < 0 { "-" } else { "" };
+    let seconds = micros.unsigned_abs() / 1_000_000;
+    let fraction = micros.unsigned_abs() % 1_000_000;
     let fraction = format!(".{fraction:06}");
     format!(
         "{sign}{:02}:{:02}:{:02}{}",

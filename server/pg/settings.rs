@@ -83,7 +83,8 @@ impl Settings {
 
     /// A setting that means nothing here is only remembered.
     fn set(&mut self, name: &str, value: &str) -> Outcome<()> {
-        let (name, lower) = (name.to_lowercase(), value.to_lowercase());
+        let name = name.to_lowercase();
+        let lower = value.to_lowercase();
         if let Some((name, own, others)) = FIXED.iter().find(|(fixed, ..)| fixed.eq_ignore_ascii_case(&name)) {
             let is_own = own.eq_ignore_ascii_case(value) || others.contains(&lower.as_str());
             return if is_own {

@@ -43,7 +43,8 @@ impl<'a> AggregateCall<'a> {
     /// The error says why no view can serve it.
     pub fn of(aggregate: &'a Expr, schema: &DFSchema) -> Result<Self, String> {
         let Expr::AggregateFunction(call) = aggregate else { return Err("it is not a plain aggregate".to_owned()) };
-        let (name, params) = (call.func.name(), &call.params);
+        let name = call.func.name();
+        let params = &call.params;
         let self_merging = Function::self_merging(name);
         let result = match (name, params.distinct, self_merging) {
             ("grouping", ..) => return Ok(Self::Grouping),

@@ -129,8 +129,8 @@ impl Shape {
 
     /// The view that the router would take for `star`, which is this shape with its literals.
     fn choose<'a>(&self, star: &Star, router: Router<'a>) -> Option<Choice<'a>> {
-        let (fact, analyzer) =
-            (&router.tables[&star.tree.fact], PredicateAnalyzer::of(star, router.engine, router.now));
+        let fact = &router.tables[&star.tree.fact];
+        let analyzer = PredicateAnalyzer::of(star, router.engine, router.now);
         let query_filter = analyzer.query_filter(&star.filters);
         let offer = |view: &'a Arc<View>| {
             let contents = view.contents.as_ref().ok().filter(|_| view.definition.tree.fact == fact.key)?;
@@ -153,7 +153,8 @@ impl Shape {
         {
             return known.rollup.clone();
         }
-        let (star, fact) = (Star { filters: Vec::new(), ..self.star.clone() }, &router.tables[&self.star.tree.fact]);
+        let star = Star { filters: Vec::new(), ..self.star.clone() };
+        let fact = &router.tables[&self.star.tree.fact];
         let rollup =
             Rollup::derive(&star, &view.definition, fact, PredicateAnalyzer::of(&star, router.engine, router.now));
         let rollup = rollup.ok().map(Arc::new);

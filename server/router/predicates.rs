@@ -187,7 +187,8 @@ fn value_sets(atom: &Expr) -> Option<(Sets, Option<DataType>)> {
             )
         }
         Expr::Between(between) => {
-            let (low, high) = (between.low.as_literal()?, between.high.as_literal()?);
+            let low = between.low.as_literal()?;
+            let high = between.high.as_literal()?;
             (with_negation(ValueSet::between(scalar_value(low)?, scalar_value(high)?)), Some(low), between.negated)
         }
         Expr::InList(within) => {

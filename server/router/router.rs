@@ -50,14 +50,16 @@ pub struct Considered {
 
 impl Route {
     pub fn on_base(base_rows: u64, reason: String) -> Self {
-        let (fragments, reason) = (Vec::new(), Some(reason));
+        let fragments = Vec::new();
+        let reason = Some(reason);
         Self { view: None, fragments, fragments_total: 0, rows_scanned: base_rows, base_rows, reason, considered: None }
     }
 }
 
 impl std::fmt::Display for Route {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (scanned, base) = (HumanCount(self.rows_scanned), HumanCount(self.base_rows));
+        let scanned = HumanCount(self.rows_scanned);
+        let base = HumanCount(self.base_rows);
         match (&self.view, self.fragments.len()) {
             (Some(view), 0) => write!(out, "view {view}, {scanned} of {base} rows"),
             (Some(view), read) => {
@@ -123,7 +125,8 @@ impl<'a> Router<'a> {
     /// The plan with every aggregate that a view can serve rewritten onto it.
     pub async fn route(&self, plan: &LogicalPlan) -> Result<(LogicalPlan, Vec<RoutedAggregate>)> {
         loop {
-            let (mut aggregations, mut unchecked) = (Vec::new(), Vec::new());
+            let mut aggregations = Vec::new();
+            let mut unchecked = Vec::new();
             let routed = plan.clone().transform_down_with_subqueries(|plan| {
                 let rewritten = self.route_node(&plan, &mut aggregations, &mut unchecked);
                 Ok(rewritten.map_or(Transformed::no(plan), Transformed::yes))
@@ -196,7 +199,8 @@ impl<'a> Router<'a> {
     }
 
     fn offers(&self, star: &Star) -> Vec<(&'a Arc<View>, Offer<'a>)> {
-        let (fact, analyzer) = (&self.tables[&star.tree.fact], PredicateAnalyzer::of(star, self.engine, self.now));
+        let fact = &self.tables[&star.tree.fact];
+        let analyzer = PredicateAnalyzer::of(star, self.engine, self.now);
         let query_filter = std::cell::LazyCell::new(|| analyzer.query_filter(&star.filters));
         let offer = |view: &'a Arc<View>| {
             let rollup = Rollup::derive(star, &view.definition, fact, analyzer).map_err(Unfit::Lacks)?;
@@ -212,7 +216,8 @@ impl<'a> Router<'a> {
     }
 
     fn route_star(&self, star: Arc<Star>, node: &AggregateNode) -> (RoutedAggregate, Option<LogicalPlan>) {
-        let (offers, base_rows) = (self.offers(&star), self.tables[&star.tree.fact].rows);
+        let offers = self.offers(&star);
+        let base_rows = self.tables[&star.tree.fact].rows;
         let served = self.best(&star, &offers).ok_or_else(|| self.miss_reason(&star, &offers)).and_then(|choice| {
             let Choice { view, rollup, contents, route } = choice;
             let scan = PieceScan::all_columns(

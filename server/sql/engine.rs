@@ -111,7 +111,8 @@ impl Engine {
             runtime.with_disk_manager_builder(DiskManagerBuilder::default().with_mode(spill)).build_arc()
         };
         let pool = Pool::new(memory);
-        let (spilling_runtime, runtime) = (runtime(pool.for_spilling())?, runtime(pool)?);
+        let spilling_runtime = runtime(pool.for_spilling())?;
+        let runtime = runtime(pool)?;
         let space = Arc::new(SpillSpace { folder: spill_folder.to_owned(), budget: memory / 8 });
         let session = |mode: ExecutionMode| {
             let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
@@ -264,7 +265,8 @@ impl Engine {
 
     pub fn compile_aggregate(&self, aggregate: Expr, schema: &DFSchema) -> Result<Arc<AggregateFunctionExpr>> {
         let guarded = corrections::corrected(Self::coerce(aggregate, schema)?, schema)?;
-        let (settings, context) = (self.state().execution_props(), PhysicalPlanningContext::default());
+        let settings = self.state().execution_props();
+        let context = PhysicalPlanningContext::default();
         Ok(LoweredAggregateBuilder::new(&guarded, schema, schema.as_arrow(), settings, &context).build()?.aggregate)
     }
 
@@ -278,7 +280,8 @@ pub async fn on_each_stream<T: Send + 'static, F: Future<Output = Result<T>> + S
     streams: Vec<SendableRecordBatchStream>,
     work: impl Fn(SendableRecordBatchStream) -> F,
 ) -> Result<Vec<T>> {
-    let (mut tasks, mut results) = (streams.into_iter().map(work).collect::<JoinSet<_>>(), Vec::new());
+    let mut tasks = streams.into_iter().map(work).collect::<JoinSet<_>>();
+    let mut results = Vec::new();
     while let Some(result) = tasks.join_next().await {
         results.push(result??);
     }

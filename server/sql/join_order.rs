@@ -25,7 +25,8 @@ pub(crate) fn selective_joins_first(plan: LogicalPlan) -> Result<LogicalPlan> {
 /// `None` unless the plan filters inner joins of one table to several smaller ones, in another order.
 fn reordered(plan: &LogicalPlan) -> Result<Option<LogicalPlan>> {
     let LogicalPlan::Filter(filter) = plan else { return Ok(None) };
-    let (mut tables, mut conditions) = (Vec::new(), split_conjunction(&filter.predicate));
+    let mut tables = Vec::new();
+    let mut conditions = split_conjunction(&filter.predicate);
     if flatten(&filter.input, &mut tables, &mut conditions).is_none()
         || tables.len() < 3
         || conditions.iter().any(|condition| condition.contains_outer())

@@ -54,7 +54,8 @@ impl Engine {
     async fn find_no_repeat(&self, table: &Arc<Table>, key: &Key) -> Result<bool> {
         let mut batches = self.execute(key_values(table, key)?.build()?, Now::read(), ExecutionMode::OneCore).await?;
         let fields = batches.schema().fields().iter().map(|field| SortField::new(field.data_type().clone())).collect();
-        let (converter, memory) = (RowConverter::new(fields)?, self.reservation("key check"));
+        let converter = RowConverter::new(fields)?;
+        let memory = self.reservation("key check");
         let mut seen: HashSet<Box<[u8]>> = HashSet::default();
         while let Some(batch) = batches.try_next().await? {
             let rows = converter.convert_columns(batch.columns())?;

@@ -154,7 +154,9 @@ pub(crate) fn literal_token(number: usize, value: &Value) -> Result<Token> {
 
 impl Parsed {
     pub fn from_tokens(mut tokens: Vec<TokenWithSpan>) -> Result<Self> {
-        let (mut words, mut follows_as, mut set_operations) = (Vec::new(), false, 0);
+        let mut words = Vec::new();
+        let mut follows_as = false;
+        let mut set_operations = 0;
         for token in &mut tokens {
             let Token::Word(word) = &mut token.token else {
                 follows_as = false;

@@ -62,7 +62,9 @@ pub(crate) fn join(
     kind: JoinType,
     conditions: impl IntoIterator<Item = Expr>,
 ) -> Result<LogicalPlan> {
-    let (left, right, filter) = (Arc::new(left), Arc::new(right), conjunction(conditions));
+    let left = Arc::new(left);
+    let right = Arc::new(right);
+    let filter = conjunction(conditions);
     Join::try_new(left, right, Vec::new(), filter, kind, JoinConstraint::On, NullEquality::NullEqualsNothing, false)
         .map(LogicalPlan::Join)
 }

@@ -108,7 +108,8 @@ fn overgrown_operand(expr: &mut Expr) -> Option<&mut Expr> {
 
 /// Whether the ANDs and ORs at the top are misgrouped, or too deep to recurse over.
 fn needs_regrouping(expr: &mut Expr) -> bool {
-    let (mut pending, mut depth) = (vec![(expr, 0)], 0);
+    let mut pending = vec![(expr, 0)];
+    let mut depth = 0;
     while let Some((expr, level)) = pending.pop() {
         depth = depth.max(level);
         if overgrown_operand(expr).is_some() {
@@ -129,7 +130,8 @@ enum Piece {
 
 /// The terms and connectives in the order written.
 fn pieces(expr: Expr) -> Vec<Piece> {
-    let (mut pending, mut pieces) = (vec![Piece::Term(expr)], Vec::new());
+    let mut pending = vec![Piece::Term(expr)];
+    let mut pieces = Vec::new();
     while let Some(piece) = pending.pop() {
         match piece {
             Piece::Term(Expr::BinaryOp { left, op: op @ (BinaryOperator::And | BinaryOperator::Or), right }) => {
@@ -154,7 +156,8 @@ fn pieces(expr: Expr) -> Vec<Piece> {
 }
 
 fn regroup(expr: Expr) -> Expr {
-    let (mut alternatives, mut conjuncts) = (Vec::new(), Vec::new());
+    let mut alternatives = Vec::new();
+    let mut conjuncts = Vec::new();
     for piece in pieces(expr).into_iter().chain([Piece::Connective(BinaryOperator::Or)]) {
         match piece {
             Piece::Term(term) => conjuncts.push(term),

@@ -7,7 +7,8 @@ use crate::parse::{Sql, literal_token, parameter_place, tokenize};
 
 /// The tokens of `text`, each with its own characters.
 pub fn spelt_tokens(text: &str) -> Result<Vec<(Token, &str)>> {
-    let (mut rest, mut at) = (text, Location::new(1, 1));
+    let mut rest = text;
+    let mut at = Location::new(1, 1);
     let spell = |TokenWithSpan { token, span }| {
         let mut letters = rest.chars();
         while at < span.end {
@@ -35,8 +36,8 @@ pub fn split_script(script: &str) -> Result<Vec<(Vec<String>, String)>> {
         _ => None,
     };
     let statement = |tokens: &[(Token, &str)]| {
-        let (first, last) =
-            (tokens.iter().position(|token| !is_blank(token))?, tokens.iter().rposition(|token| !is_blank(token))?);
+        let first = tokens.iter().position(|token| !is_blank(token))?;
+        let last = tokens.iter().rposition(|token| !is_blank(token))?;
         Some((
             tokens[..first].iter().filter_map(comment).collect(),
             tokens[first..=last].iter().map(|(_, text)| *text).collect(),

@@ -38,7 +38,8 @@ use crate::plans;
 
 /// Whether two runs of the plan can give different rows.
 pub(crate) fn is_unstable(plan: &LogicalPlan) -> bool {
-    let (mut varies, mut recurses) = (false, false);
+    let mut varies = false;
+    let mut recurses = false;
     let _ = plan.apply_with_subqueries(|node| {
         let depends_on_order = |part: &Expr| match part {
             Expr::AggregateFunction(call) => {
@@ -161,7 +162,8 @@ struct SharedExec {
 
 impl SharedExec {
     fn over(input: Arc<dyn ExecutionPlan>, kept: Arc<Kept>) -> Arc<dyn ExecutionPlan> {
-        let (known, one) = (EquivalenceProperties::new(input.schema()), Partitioning::UnknownPartitioning(1));
+        let known = EquivalenceProperties::new(input.schema());
+        let one = Partitioning::UnknownPartitioning(1);
         let properties = Arc::new(PlanProperties::new(known, one, EmissionType::Final, Boundedness::Bounded));
         Arc::new(Self { input, kept, properties })
     }
@@ -204,7 +206,9 @@ impl ExecutionPlan for SharedExec {
     }
 
     fn execute(&self, _: usize, task: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let (input, kept, schema) = (self.input.clone(), self.kept.clone(), self.schema());
+        let input = self.input.clone();
+        let kept = self.kept.clone();
+        let schema = self.schema();
         let rows = async move {
             let rows = kept.get_or_init(async || collect(input, task).await.map_err(Arc::new)).await.as_ref()?;
             let own = move |batch: RecordBatch| Ok(types::conformed(batch.columns(), &schema, batch.num_rows())?);
@@ -215,7 +219,8 @@ impl ExecutionPlan for SharedExec {
 }
 
 async fn collect(input: Arc<dyn ExecutionPlan>, task: Arc<TaskContext>) -> Result<RowBuffer> {
-    let (mut rows, mut stream) = (RowBuffer::new(&task)?, execute_stream(input, task)?);
+    let mut rows = RowBuffer::new(&task)?;
+    let mut stream = execute_stream(input, task)?;
     while let Some(batch) = stream.try_next().await? {
         rows.push(&batch)?;
     }

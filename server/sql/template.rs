@@ -56,7 +56,8 @@ impl<'a> Template<'a> {
         }
         let mut template = Self { tokens, slots: Vec::new(), literals: Vec::new(), key: String::new() };
         // For each open parenthesis, whether it is a call's.
-        let (mut open, mut in_where) = (Vec::new(), false);
+        let mut open = Vec::new();
+        let mut in_where = false;
         for (place, TokenWithSpan { token, .. }) in tokens.iter().enumerate().skip(1) {
             match token {
                 Token::LParen => open.push(takes_arguments(&tokens[place - 1].token)),

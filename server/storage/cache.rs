@@ -36,7 +36,8 @@ impl Weighter<Chunk, ArrayRef> for ByBytes {
 impl ColumnCache {
     pub fn new(capacity_bytes: usize) -> Self {
         const TYPICAL_CHUNK_BYTES: usize = 16 << 10;
-        let (items, capacity) = ((capacity_bytes / TYPICAL_CHUNK_BYTES).clamp(1, 1 << 17), capacity_bytes as u64);
+        let items = (capacity_bytes / TYPICAL_CHUNK_BYTES).clamp(1, 1 << 17);
+        let capacity = capacity_bytes as u64;
         Self { chunks: Cache::with_weighter(items, capacity, ByBytes), capacity }
     }
 

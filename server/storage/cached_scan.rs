@@ -63,7 +63,8 @@ impl fmt::Debug for CachedScan {
 
 impl DataSource for CachedScan {
     fn open(&self, partition: usize, _: Arc<TaskContext>) -> DataFusionResult<SendableRecordBatchStream> {
-        let (cache, schema) = (self.cache.clone(), self.schema.clone());
+        let cache = self.cache.clone();
+        let schema = self.schema.clone();
         let read = move |group: RowGroup| -> DataFusionResult<RecordBatch> {
             Ok(group.batch(&schema, |column| cache.column(&group.file, group.number, column))?)
         };

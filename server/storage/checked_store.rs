@@ -39,7 +39,8 @@ impl CheckedStore {
 
     /// Checks the object's reads by these from now on. Returns them as its metadata.
     pub(crate) fn remember(&self, key: &Key, blocks: impl Into<Arc<BlockChecksums>>) -> Attributes {
-        let (blocks, mut known) = (blocks.into(), self.checksums.lock());
+        let blocks = blocks.into();
+        let mut known = self.checksums.lock();
         if known.len() >= MOST_REMEMBERED {
             known.clear();
         }
@@ -73,7 +74,8 @@ impl CheckedStore {
         let wanted = wanted.ok_or_else(|| damage(key, "it is too short"))?;
         let place = blocks.around(&wanted);
         let object = self.inner.get_opts(key, options.with_range(Some(place.clone()))).await?;
-        let (meta, attributes) = (object.meta.clone(), object.attributes.clone());
+        let meta = object.meta.clone();
+        let attributes = object.attributes.clone();
         let bytes = object.bytes().await?;
         if !blocks.accept(&bytes, &place) {
             return Err(damage(key, "what the store sent does not match its checksum"));

@@ -23,7 +23,8 @@ fn block_bytes(length: u64) -> u64 {
 
 impl BlockChecksums {
     pub(crate) fn of(mut file: impl Read, length: u64) -> io::Result<Self> {
-        let (size, mut block) = (block_bytes(length), Vec::new());
+        let size = block_bytes(length);
+        let mut block = Vec::new();
         let mut next = |_| {
             block.clear();
             file.by_ref().take(size).read_to_end(&mut block)?;
@@ -44,7 +45,8 @@ impl BlockChecksums {
 
     /// The CRC-32 of the whole file, which the catalog has. So it vouches for these.
     pub(crate) fn of_whole(&self) -> u32 {
-        let (size, mut whole) = (block_bytes(self.length), Hasher::new());
+        let size = block_bytes(self.length);
+        let mut whole = Hasher::new();
         for (start, block) in (0..self.length).step_by(size as usize).zip(&self.blocks) {
             whole.combine(&Hasher::new_with_initial_len(*block, size.min(self.length - start)));
         }

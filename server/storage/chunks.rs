@@ -24,7 +24,8 @@ impl DataFile {
             Place::Local(folder) => return Ok(Chunks::Local(File::open(folder.join(&self.record.name))?)),
             Place::Remote(store) => store.clone(),
         };
-        let (name, starts) = (self.record.name.clone(), Vec::from_iter(ranges.iter().map(|range| range.start)));
+        let name = self.record.name.clone();
+        let starts = Vec::from_iter(ranges.iter().map(|range| range.start));
         let fetched = starts.into_iter().zip(store.read(&name, ranges)?).collect();
         Ok(Chunks::Remote { store, name, length: self.record.bytes, fetched })
     }

@@ -76,11 +76,13 @@ impl RowGroup {
 
 impl Table {
     pub(crate) fn row_groups(&self) -> Result<Vec<RowGroup>> {
-        let (mut groups, mut first_row) = (Vec::new(), 0);
+        let mut groups = Vec::new();
+        let mut first_row = 0;
         for file in &self.files {
             self.verify(file)?;
             for (number, group) in file.data.footer()?.metadata().row_groups().iter().enumerate() {
-                let (rows, encoded_bytes) = (group.num_rows() as usize, group.total_byte_size() as usize);
+                let rows = group.num_rows() as usize;
+                let encoded_bytes = group.total_byte_size() as usize;
                 groups.push(RowGroup { file: file.data.clone(), number, first_row, rows, encoded_bytes });
                 first_row += rows as u64;
             }

@@ -72,7 +72,8 @@ impl Store {
 impl Place {
     /// What cannot be removed now keeps its mark, and is swept at the next start.
     pub fn remove(&self, name: &str, marks: &Marks) {
-        let (own, marks) = (name.to_owned(), marks.clone());
+        let own = name.to_owned();
+        let marks = marks.clone();
         let then = move |outcome: Result<()>| match outcome {
             Ok(()) => marks.remove(&own),
             Err(error) => {

@@ -94,7 +94,8 @@ impl Remote {
         name: &str,
         request: impl FnOnce(Arc<CheckedStore>, Key) -> F,
     ) -> Result<T> {
-        let (request, (sender, receiver)) = (request(self.objects.clone(), self.key(name)), std::sync::mpsc::channel());
+        let request = request(self.objects.clone(), self.key(name));
+        let (sender, receiver) = std::sync::mpsc::channel();
         let _stop_when_unwound = AbortOnDropHandle::new(requests()?.spawn(async move { sender.send(request.await) }));
         tokio::task::block_in_place(|| {
             loop {
@@ -149,7 +150,8 @@ impl Remote {
         let to = to.to_owned();
         self.wait(name, async move |objects, key| {
             let Some(object) = if_found(objects.get(&key).await)? else { return Ok(false) };
-            let (mut chunks, mut file) = (object.into_stream(), tokio::fs::File::create(to).await?);
+            let mut chunks = object.into_stream();
+            let mut file = tokio::fs::File::create(to).await?;
             while let Some(chunk) = chunks.try_next().await? {
                 file.write_all(&chunk).await?;
             }
@@ -196,7 +198,8 @@ impl Remote {
 
     /// Does not wait. `then` is told how it went.
     pub(crate) fn remove(&self, name: &str, then: impl FnOnce(Result<()>) + Send + 'static) {
-        let (objects, key) = (self.objects.clone(), self.key(name));
+        let objects = self.objects.clone();
+        let key = self.key(name);
         if let Ok(requests) = requests() {
             objects.forget(&key);
             requests.spawn(async move { then(if_found(objects.delete(&key).await).map(drop)) });

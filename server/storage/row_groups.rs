@@ -33,7 +33,8 @@ impl RowGroupWriter {
     /// Writes the rows as one row group, leaves them in the cache, and returns the group's number.
     pub fn append(&self, rows: &RecordBatch, cache: &ColumnCache) -> Result<usize> {
         // The encoders need the group's number only to encrypt it.
-        let (mut columns, mut chunks) = (self.encoders.create_column_writers(0)?.into_iter(), Vec::new());
+        let mut columns = self.encoders.create_column_writers(0)?.into_iter();
+        let mut chunks = Vec::new();
         for (field, array) in rows.schema_ref().fields().iter().zip(rows.columns()) {
             for (leaf, mut column) in compute_leaves(field, array)?.iter().zip(&mut columns) {
                 column.write(leaf)?;

@@ -29,7 +29,9 @@ impl DataFile {
     /// The file's batches, with the columns of `schema` in its types. Other columns are skipped.
     pub fn batches(self: &Arc<Self>, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         self.verify()?;
-        let (file, footer, schema) = (self.clone(), self.footer()?, schema.clone());
+        let file = self.clone();
+        let footer = self.footer()?;
+        let schema = schema.clone();
         let wanted = footer.schema().fields().iter().positions(|field| schema.fields().find(field.name()).is_some());
         let wanted = wanted.collect_vec();
         let reader = move |group| file.reader(group, &wanted, BATCH_ROWS).map_err(|error| file.diagnose(error));
@@ -82,8 +84,10 @@ impl Table {
 
     /// The files of the rows that stay, and of those with these numbers. Untouched files are shared.
     pub fn split(&self, numbers: &RoaringTreemap, store: &Store) -> Result<(Vec<TableFile>, Vec<TableFile>)> {
-        let (mut staying, mut leaving) = (Vec::new(), Vec::new());
-        let (mut kept, mut taken) = (TableWriter::new(store, &self.columns), TableWriter::new(store, &self.columns));
+        let mut staying = Vec::new();
+        let mut leaving = Vec::new();
+        let mut kept = TableWriter::new(store, &self.columns);
+        let mut taken = TableWriter::new(store, &self.columns);
         for (mut next, file) in self.files_by_first_row() {
             match numbers.rank(next + file.rows - 1) - next.checked_sub(1).map_or(0, |before| numbers.rank(before)) {
                 0 => staying.push(file.clone()),
@@ -142,7 +146,8 @@ impl PartitionStream for NumberedRows {
     }
 
     fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let (schema, place) = (self.schema.clone(), self.schema.index_of(ROW_NUMBER).ok());
+        let schema = self.schema.clone();
+        let place = self.schema.index_of(ROW_NUMBER).ok();
         let stored = Arc::new(Schema::new(
             schema.fields().iter().filter(|field| field.name() != ROW_NUMBER).cloned().collect_vec(),
         ));

@@ -36,9 +36,11 @@ impl Store {
 
     /// For a folder whose files are on its own disk. `named` are those that the catalog names.
     pub fn sweep_disk(&self, named: &HashSet<String>) -> Result<()> {
-        let (folder, aside) = (self.local_folder(), self.root().join(SET_ASIDE));
+        let folder = self.local_folder();
+        let aside = self.root().join(SET_ASIDE);
         fs::create_dir_all(&folder)?;
-        let (found, marked) = (self.local_names()?, self.marks.all()?);
+        let found = self.local_names()?;
+        let marked = self.marks.all()?;
         let wanted_back = names_in(&aside)?.into_iter().filter(|name| named.contains(name) && !found.contains(name));
         let wanted_back = wanted_back.collect_vec();
         if !wanted_back.is_empty() {
@@ -87,7 +89,8 @@ impl Store {
     }
 
     fn set_aside<'a>(&self, names: impl Iterator<Item = &'a String>) -> Result<()> {
-        let (names, aside) = (names.cloned().sorted().collect_vec(), self.root().join(SET_ASIDE));
+        let names = names.cloned().sorted().collect_vec();
+        let aside = self.root().join(SET_ASIDE);
         if names.is_empty() {
             return Ok(());
         }

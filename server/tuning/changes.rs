@@ -33,7 +33,8 @@ impl Changes {
     }
 
     fn faded(&self, table: &str) -> Counts {
-        let (counts, now) = (self.by_table.lock().get(table).copied().unwrap_or_default(), (self.clock)());
+        let counts = self.by_table.lock().get(table).copied().unwrap_or_default();
+        let now = (self.clock)();
         let share = base::clock::share_left_after(now - counts.at);
         Counts { rows: counts.rows * share, replacements: counts.replacements * share, at: now }
     }

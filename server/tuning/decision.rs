@@ -118,7 +118,8 @@ impl Decision {
             (mean_rows(asked, &rows_before), mean_rows(asked, &rows_after));
         let mut start = 0;
         for of_shape in asked.chunk_by(|a, b| a.entry == b.entry) {
-            let (entry, span) = (&entries[of_shape[0].entry].1, start..start + of_shape.len());
+            let entry = &entries[of_shape[0].entry].1;
+            let span = start..start + of_shape.len();
             let aggregates = of_shape.iter().map(|query| query.weight).sum::<f64>() / entry.weight();
             self.shapes.push(ShapeOutcome {
                 sql: entry.sql().text,

@@ -93,7 +93,8 @@ impl Planner<'_> {
         let mut left_out = LeftOut::new();
         'again: loop {
             let (lattices, groups) = self.group(asked, failing, &mut left_out);
-            let (mut facts, mut samples) = (Vec::new(), Vec::new());
+            let mut facts = Vec::new();
+            let mut samples = Vec::new();
             for mut lattice in lattices {
                 let schema = lattice.tree.schema(self.router.tables)?;
                 lattice.add_neighbours(&schema, failing);
@@ -122,7 +123,8 @@ impl Planner<'_> {
                 let of_fact = of_fact.iter().flat_map(|group| &group.members);
                 let build_cost =
                     BUILD_IN_QUERIES * of_fact.map(|&member| asked[member].cost(None)).fold(f64::INFINITY, f64::min);
-                let (sizes, upkeep) = (lattice.measure_sizes(&schema), self.upkeep(&lattice, build_cost));
+                let sizes = lattice.measure_sizes(&schema);
+                let upkeep = self.upkeep(&lattice, build_cost);
                 let sample =
                     FactSample::new(rows, sizes, (0..lattice.asked_attributes).collect(), self.goal.strategy, upkeep);
                 let affordable_columns = affordable_columns(self.router.tables[&lattice.tree.fact].rows);
@@ -161,7 +163,8 @@ impl Planner<'_> {
 
     fn group(&self, asked: &[WorkloadQuery], failing: &[Expr], left_out: &mut LeftOut) -> (Vec<Lattice>, Vec<Group>) {
         let Router { engine, tables, now, .. } = self.router;
-        let (mut lattices, mut members) = (Vec::<Lattice>::new(), BTreeMap::<Cuboid, Vec<usize>>::new());
+        let mut lattices = Vec::<Lattice>::new();
+        let mut members = BTreeMap::<Cuboid, Vec<usize>>::new();
         for (index, star) in asked.iter().enumerate().filter_map(|(index, query)| Some((index, query.star()?))) {
             let Ok(needs) = Requirements::of(star, PredicateAnalyzer::of(star, engine, now), tables, failing) else {
                 continue;
@@ -236,7 +239,8 @@ impl Selector {
         };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
 
-        let (mut views, mut warnings) = (Vec::new(), Vec::new());
+        let mut views = Vec::new();
+        let mut warnings = Vec::new();
         for (place, (pick, lean)) in picks.iter().zip(&lean).enumerate() {
             let Fact { lattice, build_cost, .. } = &self.facts[pick.view.fact];
             let define = |view: &Cuboid| lattice.definition(view, &self.tables);
@@ -293,7 +297,8 @@ impl Selector {
 
     /// The members' filters, with values from the data in place of unknown parameters.
     fn filters(&self, group: &Group) -> Vec<(QueryFilter, f64)> {
-        let (lattice, sample) = (&self.facts[group.needs.fact].lattice, &self.samples[group.needs.fact]);
+        let lattice = &self.facts[group.needs.fact].lattice;
+        let sample = &self.samples[group.needs.fact];
         let mut filters = Vec::new();
         for query in group.members.iter().map(|&member| &self.asked[member]) {
             let open = query.star().map(|star| PredicateAnalyzer::open_tests(&star.filters)).unwrap_or_default();

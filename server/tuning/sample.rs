@@ -19,7 +19,8 @@ const FEWEST_ROWS: usize = 1 << 17;
 const MOST_ROWS: usize = 3 * FEWEST_ROWS;
 
 pub(crate) async fn draw(lattice: &Lattice, tables: &Tables, engine: &Engine) -> Result<CodedRows> {
-    let (tree, fact_rows) = (&lattice.tree, tables[&lattice.tree.fact].rows as f64);
+    let tree = &lattice.tree;
+    let fact_rows = tables[&lattice.tree.fact].rows as f64;
     if lattice.attributes.is_empty() {
         return Ok(CodedRows { columns: Vec::new(), rows: 1, weight: fact_rows.max(1.0) });
     }
@@ -44,6 +45,7 @@ async fn thinned(lattice: &Lattice, share: f64, tables: &Tables) -> Result<Logic
     let read = lattice.attributes.iter().chain(keys).flat_map(Expr::column_refs);
     let read = read.filter(|column| column.relation == Some(tree.fact_role())).unique().sorted();
     let schema = tree.scan_fact(tables)?.project(read.cloned().map(Expr::Column))?.schema().clone();
-    let (fact, columns) = (tables[&tree.fact].clone(), schema.inner().clone());
+    let fact = tables[&tree.fact].clone();
+    let columns = schema.inner().clone();
     in_memory(&[tokio::task::spawn_blocking(move || fact.sample(&columns, share)).await??], &schema)
 }

@@ -53,7 +53,8 @@ impl Triggers {
     }
 
     fn drift(&mut self, view: &View) -> Option<String> {
-        let (expected, (hits, rows)) = (view.contents.as_ref().ok()?.expected_rows, view.usage.totals());
+        let expected = view.contents.as_ref().ok()?.expected_rows;
+        let (hits, rows) = view.usage.totals();
         let watch = self.watched.entry(view.id).or_insert(Watch { since: (hits, rows), window: HITS_JUDGED });
         let new_hits = Some(hits - watch.since.0).filter(|new_hits| *new_hits >= watch.window)?;
         let measured = (rows - watch.since.1) as f64 / new_hits as f64;

@@ -70,7 +70,8 @@ impl Join {
     }
 
     pub fn repeated_key_reason(&self) -> String {
-        let (table, columns) = (&self.table, self.keys.iter().map(|(_, column)| column).join(", "));
+        let table = &self.table;
+        let columns = self.keys.iter().map(|(_, column)| column).join(", ");
         format!(
             "the key {table}({columns}) is not unique, so the join multiplies rows; remove the duplicate keys, or join on a unique key"
         )

@@ -105,7 +105,8 @@ impl TableProvider for PieceScan {
         let count = session.config().target_partitions().min(self.pieces.len()).max(1);
         let partition = |first: usize| -> Arc<dyn PartitionStream> {
             let pieces = self.pieces.iter().skip(first).step_by(count).copied().collect();
-            let (contents, cache) = (self.contents.clone(), self.cache.clone());
+            let contents = self.contents.clone();
+            let cache = self.cache.clone();
             Arc::new(Self { contents, cache, pieces, columns: columns.clone(), schema: schema.clone() })
         };
         Ok(Arc::new(StreamingTableExec::try_new(

@@ -55,7 +55,9 @@ impl Warehouse {
     /// Commits a new table, or one in the place of another.
     pub(crate) async fn put_table(&self, table: Table) -> Result<Vec<String>> {
         let writer = self.catalog.writer().await;
-        let (mut draft, key, rows) = (writer.draft(), table.key.clone(), table.rows);
+        let mut draft = writer.draft();
+        let key = table.key.clone();
+        let rows = table.rows;
         draft.tables.insert(key.clone(), Arc::new(table));
         let warnings = rebind_views(&mut draft, &key);
         self.commit_change(&writer, draft, &key, Change::Replacement)?;

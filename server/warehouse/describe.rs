@@ -38,9 +38,11 @@ impl Warehouse {
 
     /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
     pub async fn explain(self: &Arc<Self>, sql: Sql, use_views: bool, caller: &Caller) -> Result<Vec<Route>> {
-        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, caller)?);
+        let warehouse = self.clone();
+        let mut supervision = self.supervise(&sql.text, Work::Read, caller)?;
         let explain = async move {
-            let (engine, snapshot) = (&warehouse.engine, warehouse.snapshot());
+            let engine = &warehouse.engine;
+            let snapshot = warehouse.snapshot();
             let plan = engine.bind(&sql.parse()?, &snapshot.tables)?.verified(engine).await?.plan;
             engine.analyze(plan.clone())?;
             let router = Router { explain: true, ..warehouse.router(&snapshot) };
@@ -60,7 +62,8 @@ impl Warehouse {
         if let Some(outcome) = briefly(INLINE_TIME, async { work(self, &sql) }).await {
             return outcome;
         }
-        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, caller)?);
+        let warehouse = self.clone();
+        let mut supervision = self.supervise(&sql.text, Work::Read, caller)?;
         supervision.run_once(async move { work(&warehouse, &sql) }).await
     }
 }

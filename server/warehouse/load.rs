@@ -115,7 +115,8 @@ impl Warehouse {
         let FileReader { columns, mut warnings, batches } = ingest::open(upload, target, &self.scratch())?;
         let placement = Placement::new(&columns, target, &mut warnings)?;
         storage::check_storable(&placement.columns)?;
-        let (mut writer, mut rows) = (TableWriter::new(&self.builder.store, &placement.columns), 0);
+        let mut writer = TableWriter::new(&self.builder.store, &placement.columns);
+        let mut rows = 0;
         let as_file_error = |error: Error| {
             if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidFile, ..error } } else { error }
         };
@@ -142,7 +143,8 @@ impl Warehouse {
             let scale = if let DataType::Decimal128(_, scale) = field.data_type() { *scale } else { 0 };
             let mut largest = batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Float64Type>()).flatten();
             if largest.any(|largest| largest >= 10f64.powi(15 - i32::from(scale))) {
-                let (name, stored) = (field.name(), type_name(field.data_type()));
+                let name = field.name();
+                let stored = type_name(field.data_type());
                 return Err(Kind::InvalidFile
                     .error(format!("column \"{name}\" is DOUBLE in the file, and the table's {stored} values would lose digits as DOUBLE"))
                     .hint("Name an exact type with the option `types`."));

@@ -108,7 +108,9 @@ impl Metrics {
 impl Warehouse {
     /// In the OpenMetrics text format, which Prometheus reads.
     pub fn metrics_text(&self) -> String {
-        let (metrics, snapshot, mut registry) = (&self.metrics, self.snapshot(), Registry::with_prefix("tessera"));
+        let metrics = &self.metrics;
+        let snapshot = self.snapshot();
+        let mut registry = Registry::with_prefix("tessera");
         for (name, help, counter) in [
             ("queries", "Queries answered", &metrics.queries),
             ("failed_queries", "Queries refused or failed", &metrics.failed_queries),

@@ -72,7 +72,8 @@ impl MiningQuery {
 
 impl Warehouse {
     async fn source(self: &Arc<Self>, sql: String) -> Result<MiningQuery> {
-        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql, Work::Read, &Caller::HTTP)?);
+        let warehouse = self.clone();
+        let mut supervision = self.supervise(&sql, Work::Read, &Caller::HTTP)?;
         supervision.run_once(async move { warehouse.bind_source(sql).await }).await
     }
 
@@ -100,11 +101,13 @@ impl Warehouse {
         learner: Learner,
     ) -> Result<Arc<Job>> {
         let source = self.source(sql).await?;
-        let (target, were_named) = (source.find(target, scale_of)?, features.is_some());
+        let target = source.find(target, scale_of)?;
+        let were_named = features.is_some();
         let others = || {
             source.names.iter().filter(|name| fold_case(name) != fold_case(&source.names[target.0])).cloned().collect()
         };
-        let (mut columns, mut warnings) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut warnings = Vec::new();
         for name in features.unwrap_or_else(others).iter().unique_by(|name| fold_case(name)) {
             match source.find(name, scale_of) {
                 Ok(feature) if feature == target => {
@@ -169,9 +172,11 @@ impl Warehouse {
         item: &str,
         options: baskets::Options,
     ) -> Result<Arc<Job>> {
-        let (source, warehouse) = (self.source(sql).await?, self.clone());
+        let source = self.source(sql).await?;
+        let warehouse = self.clone();
         let find = |name| source.find(name, |own| is_ordered(own).then_some(())).map(|(place, ())| place);
-        let (basket, item) = (find(basket)?, find(item)?);
+        let basket = find(basket)?;
+        let item = find(item)?;
         if basket == item {
             return Err(Kind::InvalidRequest.error("the basket and the item must be different columns"));
         }
@@ -179,14 +184,15 @@ impl Warehouse {
         let plan = rows.project([source.expr(basket), source.expr(item)])?.build()?;
         self.jobs.start("baskets", move |job| async move {
             job.report(0.0, "reading the source");
-            let (memory, mut batches) = (warehouse.engine.reservation("baskets"), Vec::new());
+            let memory = warehouse.engine.reservation("baskets");
+            let mut batches = Vec::new();
             let mut stream = warehouse.engine.execute(plan, Now::read(), ExecutionMode::AllCores).await?;
             while let Some(batch) = stream.try_next().await? {
                 memory.try_grow(2 * batch.get_array_memory_size() + batch.num_rows() * BASKET_ROW_BYTES)?;
                 batches.push(batch);
             }
-            let (rows, item) =
-                (concat_batches(&stream.schema(), &std::mem::take(&mut batches))?, source.names[item].clone());
+            let rows = concat_batches(&stream.schema(), &std::mem::take(&mut batches))?;
+            let item = source.names[item].clone();
             let work = move |supervisor| models::find_baskets(&rows, item, options, supervisor);
             let findings = Supervisor::new(job, "counting itemsets", memory.new_empty()).run(work).await?;
             warehouse.save_model(source.sql, findings)

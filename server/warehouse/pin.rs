@@ -25,7 +25,8 @@ struct Pinned {
 impl Warehouse {
     /// Starts a job that builds the leanest view for the query, whatever the literals of its filters.
     pub async fn pin(self: &Arc<Self>, sql: Sql, strategy: Strategy) -> Result<Arc<Job>> {
-        let (warehouse, mut supervision) = (self.clone(), self.supervise(&sql.text, Work::Read, &Caller::HTTP)?);
+        let warehouse = self.clone();
+        let mut supervision = self.supervise(&sql.text, Work::Read, &Caller::HTTP)?;
         let star = supervision.run_once(async move { warehouse.star_to_pin(&sql).await }).await?;
         let warehouse = self.clone();
         self.jobs.start("pin", move |job| async move { warehouse.build_pinned(&star, strategy, &job).await })

@@ -64,7 +64,8 @@ pub struct Answer {
 impl Answer {
     /// Rows that no table was read for.
     pub fn of(rows: RecordBatch) -> Self {
-        let (schema, batches) = (rows.schema(), stream::iter([Ok(rows)]).boxed());
+        let schema = rows.schema();
+        let batches = stream::iter([Ok(rows)]).boxed();
         let names = schema.fields().iter().map(|field| field.name().clone()).collect();
         Self { names, schema, routes: Vec::new(), warnings: Vec::new(), batches }
     }
@@ -95,7 +96,8 @@ impl Warehouse {
             return Ok(rows.into_answer(names, self.log(query.sql, query.use_views, aggregations, started)));
         }
         let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
-        let (mut supervision, query) = (self.supervise(&query.sql.text, work, &query.caller)?, Arc::new(query));
+        let mut supervision = self.supervise(&query.sql.text, work, &query.caller)?;
+        let query = Arc::new(query);
         let Started { mut answer, rest } =
             supervision.run(|mode| self.clone().start_statement(query.clone(), mode, started)).await?;
         if let Some((rest, snapshot)) = rest {
@@ -110,7 +112,8 @@ impl Warehouse {
         if is_cancelled || !query.use_views || query.sql.text.len() > INLINE_SQL_BYTES {
             return None;
         }
-        let (tokens, snapshot) = (query.sql.tokens().ok()?, self.snapshot());
+        let tokens = query.sql.tokens().ok()?;
+        let snapshot = self.snapshot();
         let prepared = async { self.start_cached(&Template::of(&tokens)?, self.router(&snapshot)).await };
         let planned = briefly(INLINE_TIME, prepared).await?.filter(|(_, _, rows)| rows.rest.is_none())?;
         self.metrics.prepared_queries.inc();
@@ -123,8 +126,10 @@ impl Warehouse {
         mode: ExecutionMode,
         started: Instant,
     ) -> Result<Started> {
-        let (tokens, snapshot) = (query.sql.tokens()?, self.snapshot());
-        let (router, template) = (self.router(&snapshot), query.use_views.then(|| Template::of(&tokens)).flatten());
+        let tokens = query.sql.tokens()?;
+        let snapshot = self.snapshot();
+        let router = self.router(&snapshot);
+        let template = query.use_views.then(|| Template::of(&tokens)).flatten();
         let prepared = template.as_ref().filter(|_| mode != ExecutionMode::Spilling);
         let prepared = OptionFuture::from(prepared.map(|template| self.start_cached(template, router))).await;
         let (names, aggregations, mut rows) = match prepared.flatten() {
@@ -208,8 +213,8 @@ impl Warehouse {
     }
 
     fn log(&self, sql: Sql, use_views: bool, aggregations: Vec<RoutedAggregate>, started: Instant) -> Vec<Route> {
-        let (routes, seconds): (Vec<Route>, _) =
-            (aggregations.iter().map(|one| one.route.clone()).collect(), started.elapsed().as_secs_f64());
+        let routes: Vec<Route> = aggregations.iter().map(|one| one.route.clone()).collect();
+        let seconds = started.elapsed().as_secs_f64();
         self.metrics.count_query(&routes, use_views, seconds);
         for aggregation in &aggregations {
             aggregation
@@ -236,8 +241,10 @@ impl Warehouse {
 
     async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Prefetched> {
         let most_bytes = PREFETCHED_BYTES.min(self.engine.memory_limit() / 64);
-        let (schema, mut batches) = (stream.schema(), stream.map_err(Error::from).boxed());
-        let (mut first, mut bytes) = (Vec::new(), 0);
+        let schema = stream.schema();
+        let mut batches = stream.map_err(Error::from).boxed();
+        let mut first = Vec::new();
+        let mut bytes = 0;
         while let Some(batch) = batches.try_next().await? {
             bytes += batch.get_array_memory_size();
             first.push(batch);

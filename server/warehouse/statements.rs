@@ -50,7 +50,8 @@ impl Warehouse {
         };
         let batch =
             RecordBatch::try_from_iter([("count", Arc::new(Int64Array::from(vec![count as i64])) as ArrayRef)])?;
-        let (names, schema) = (vec!["count".to_owned()], batch.schema());
+        let names = vec!["count".to_owned()];
+        let schema = batch.schema();
         Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
     }
 
@@ -158,7 +159,8 @@ impl Warehouse {
         plan: LogicalPlan,
         mode: ExecutionMode,
     ) -> Result<Vec<TableFile>> {
-        let (given, wanted) = (plan.schema().fields().len(), places.len());
+        let given = plan.schema().fields().len();
+        let wanted = places.len();
         if given != wanted {
             return Err(
                 Kind::InvalidSql.error(format!("{given} values are given for {wanted} columns of \"{}\"", table.name))
@@ -178,7 +180,8 @@ impl Warehouse {
     ) -> Result<Vec<TableFile>> {
         let schema = plan.schema().clone();
         let values = schema.columns().into_iter().zip(schema.fields()).enumerate().map(|(index, (column, field))| {
-            let (value, from) = (Expr::Column(column), field.data_type());
+            let value = Expr::Column(column);
+            let from = field.data_type();
             match places.get(index).map(|&place| table.schema.field(place).data_type()) {
                 Some(to) => assigned(value, from, to),
                 None => value,

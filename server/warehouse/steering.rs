@@ -20,7 +20,8 @@ impl Warehouse {
 
     /// The newest first, each with the rows that its views' queries have read since.
     pub fn decisions(&self) -> Result<Vec<Decision>> {
-        let (snapshot, mut decisions) = (self.snapshot(), self.catalog.database.decisions::<Decision>()?);
+        let snapshot = self.snapshot();
+        let mut decisions = self.catalog.database.decisions::<Decision>()?;
         for outcome in decisions.iter_mut().flat_map(|decision| &mut decision.views) {
             let Ok((hits, rows)) = snapshot.view(&outcome.id).map(|view| view.usage.totals()) else { continue };
             let [hits_before, rows_before] = outcome.usage_before;

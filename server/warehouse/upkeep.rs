@@ -117,8 +117,9 @@ impl Warehouse {
             if due.is_empty() {
                 return Ok(());
             }
-            let (mut asked, router, mut specs) =
-                (self.bound_workload(&snapshot).await, self.router(&snapshot), Vec::new());
+            let mut asked = self.bound_workload(&snapshot).await;
+            let router = self.router(&snapshot);
+            let mut specs = Vec::new();
             for &view in &due {
                 specs.push(self.spec_for(view, &asked, &snapshot));
                 let is_its_own = |query: &&mut WorkloadQuery| {
@@ -167,7 +168,8 @@ impl Warehouse {
             return Ok(view);
         }
         let fact = &view.definition.tree.fact;
-        let (old, new) = (then.table(fact)?, now.table(fact)?);
+        let old = then.table(fact)?;
+        let new = now.table(fact)?;
         let mut as_then = now.tables.clone();
         as_then.insert(fact.clone(), old.clone());
         let is_prefix = old.files.len() <= new.files.len()

@@ -53,7 +53,8 @@ impl Watchdog {
 
     /// Returns how long it is safe not to look.
     fn look(&mut self, cache: &ColumnCache) -> Duration {
-        let (tight, mut used) = (self.limit / 10 * 7, self.used());
+        let tight = self.limit / 10 * 7;
+        let mut used = self.used();
         self.after_return = self.after_return.min(used);
         if used > tight && used > self.after_return + self.limit / 32 {
             used = self.return_freed_memory();

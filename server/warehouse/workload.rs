@@ -31,7 +31,9 @@ impl Warehouse {
         }
         let warehouse = self.clone();
         let work = async move {
-            let (snapshot, mut arrivals, mut skipped) = (warehouse.snapshot(), Vec::new(), Vec::new());
+            let snapshot = warehouse.snapshot();
+            let mut arrivals = Vec::new();
+            let mut skipped = Vec::new();
             for (sql, frequency) in queries {
                 match warehouse.aggregations(&sql, &snapshot).await {
                     Ok(_) if frequency == 0.0 => {
@@ -68,7 +70,8 @@ impl Warehouse {
     pub async fn unserved(self: &Arc<Self>) -> Result<Vec<(String, Entry)>> {
         let warehouse = self.clone();
         let work = async move {
-            let (snapshot, mut unserved) = (warehouse.snapshot(), Vec::new());
+            let snapshot = warehouse.snapshot();
+            let mut unserved = Vec::new();
             for (shape, mut entry) in warehouse.workload.entries() {
                 let aggregations = warehouse.aggregations(&entry.sql(), &snapshot).await;
                 entry.went_by(aggregations.as_deref().unwrap_or_default());

@@ -113,7 +113,8 @@ fn partition(data: &CodedRows, test: &Test, rows: &mut [u32]) -> usize {
 }
 
 fn partition_by(rows: &mut [u32], passes: impl Fn(u32) -> bool) -> usize {
-    let (mut front, mut back) = (0, vec![0; rows.len()]);
+    let mut front = 0;
+    let mut back = vec![0; rows.len()];
     // Each row is written to both sides, because a branch here would be a coin toss.
     for index in 0..rows.len() {
         let row = rows[index];
@@ -133,7 +134,9 @@ fn fragment(data: &CodedRows, rows: &[u32]) -> Node {
 }
 
 fn bounds(column: &CodedColumn, rows: &[u32]) -> Bounds {
-    let (mut low, mut high, mut null) = (u32::MAX, 0, false);
+    let mut low = u32::MAX;
+    let mut high = 0;
+    let mut null = false;
     for &row in rows {
         match column.codes[row as usize] {
             0 => null = true,

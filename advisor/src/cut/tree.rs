@@ -117,7 +117,8 @@ fn patterns(data: &CodedRows, attributes: &[usize], asked: &mut [WeightedFilter]
         for (window, (slot, set)) in pattern.windows.iter_mut().zip(&filter.sets) {
             let domain = data.columns[attributes[*slot]].dictionary.len().max(1) as f64;
             // A literal that matches nothing today still says that a value is looked up.
-            let (runs, width) = (set.runs.len().max(1) as f64, f64::from(set.len().max(1)));
+            let runs = set.runs.len().max(1) as f64;
+            let width = f64::from(set.len().max(1));
             let step = share / pattern.frequency;
             window.runs += (runs / domain - window.runs) * step;
             window.width += (width / domain - window.width) * step;

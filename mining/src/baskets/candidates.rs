@@ -20,7 +20,8 @@ impl Level {
 
     /// Each set, with the later ones that differ from it only in their last item.
     fn partners(&self) -> Vec<(&[u32], &[u32])> {
-        let (mut partners, mut end) = (Vec::new(), self.items.len());
+        let mut partners = Vec::new();
+        let mut end = self.items.len();
         for (place, set) in self.sets().enumerate().rev() {
             let later = (place + 1) * self.size;
             if !self.items[later..end].starts_with(&set[..self.size - 1]) {
@@ -49,7 +50,10 @@ impl Level {
         let frequent: HashSet<&[u32]> = self.sets().collect();
         let join = |(set, later): (&[u32], &[u32])| {
             go_on()?;
-            let (mut kept, mut pruned, mut joined, mut subset) = (Vec::new(), 0, set.to_vec(), Vec::new());
+            let mut kept = Vec::new();
+            let mut pruned = 0;
+            let mut joined = set.to_vec();
+            let mut subset = Vec::new();
             for partner in later.chunks_exact(self.size) {
                 joined.splice(self.size.., [partner[self.size - 1]]);
                 let is_frequent_without = |place: usize| {

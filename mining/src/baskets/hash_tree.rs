@@ -71,11 +71,13 @@ impl<'a> HashTree<'a> {
         let used = uses.iter().filter(|uses| **uses > 0).count();
         let fan_out = fan_out.min(used).clamp(2, MOST_BRANCHES);
         // The items are dealt out forwards and then backwards, the most used first, to balance the branches.
-        let (mut branches, dealt) = (vec![None; items], (0..fan_out).chain((0..fan_out).rev()).cycle());
+        let mut branches = vec![None; items];
+        let dealt = (0..fan_out).chain((0..fan_out).rev()).cycle();
         let by_use = (0..items).filter(|&item| uses[item] > 0).sorted_by_key(|&item| Reverse(uses[item]));
         by_use.zip(dealt).for_each(|(item, branch)| branches[item] = Some(branch as u16));
 
-        let (nodes, members) = (vec![Node::Leaf(0..count as u32)], (0..count as u32).collect());
+        let nodes = vec![Node::Leaf(0..count as u32)];
+        let members = (0..count as u32).collect();
         let mut tree = Self {
             candidates,
             branches,
@@ -122,8 +124,8 @@ impl<'a> HashTree<'a> {
     pub fn count(&self, baskets: &Baskets, go_on: impl Fn() -> Result<()> + Sync) -> Result<Vec<u32>> {
         let workers = if self.members.is_empty() { 0 } else { rayon::current_num_threads() };
         let of_worker = |worker: usize| {
-            let (is_in_basket, taken) =
-                (vec![false; self.branches.len()], vec![0; self.candidates.size * self.fan_out]);
+            let is_in_basket = vec![false; self.branches.len()];
+            let taken = vec![0; self.candidates.size * self.fan_out];
             let mut counter = Counter { counts: vec![0; self.members.len() + 1], is_in_basket, taken, visits: 0 };
             for first in (0..baskets.count()).step_by(BASKETS_PER_TURN).skip(worker).step_by(workers) {
                 go_on()?;
@@ -147,7 +149,8 @@ impl<'a> HashTree<'a> {
 
     /// `rest` is the basket after the items that led here.
     fn visit(&self, node: usize, depth: usize, rest: &[u32], counter: &mut Counter) {
-        let (size, node) = (self.candidates.size, &self.nodes[node]);
+        let size = self.candidates.size;
+        let node = &self.nodes[node];
         let first = match node {
             Node::Leaf(range) => return self.check(range.clone(), counter),
             Node::Inner { first_child: first } | Node::Last { first_bound: first } => *first as usize,

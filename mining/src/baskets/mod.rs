@@ -97,8 +97,8 @@ pub fn find(all: &Baskets, options: Options, supervisor: &dyn Supervisor) -> Res
     supervisor.hold(held)?;
     let map = options.segment_map.then(|| SegmentMap::new(&baskets, &counts, least));
     let mut level = Level { size: 1, items: (0..names.len() as u32).collect() };
-    let (mut found, mut counts) =
-        (Found { itemsets: Vec::new(), rules: Vec::new(), candidates_counted: 0, candidates_pruned: 0 }, counts);
+    let mut found = Found { itemsets: Vec::new(), rules: Vec::new(), candidates_counted: 0, candidates_pruned: 0 };
+    let mut counts = counts;
     while !counts.is_empty() {
         held += counts.len() * RESULT_BYTES;
         supervisor

@@ -29,7 +29,8 @@ pub(super) fn among(
         let mut pending = vec![(items.clone(), Vec::new())];
         while let Some((from, moved)) = pending.pop().filter(|_| items.len() > 1) {
             for place in (0..from.len()).filter(|&place| from.len() > 1 && Some(&from[place]) > moved.last()) {
-                let (mut given, mut then) = (from.clone(), moved.clone());
+                let mut given = from.clone();
+                let mut then = moved.clone();
                 then.push(given.remove(place));
                 let confidence = f64::from(count) / counts[&given[..]];
                 if confidence >= min_confidence {

@@ -51,7 +51,8 @@ impl Buckets {
         let sorted = values.iter().copied().filter(|key| !is_ordered || *key != NULL).sorted().collect_vec();
         let runs = sorted.iter().copied().dedup_with_count().collect_vec();
         let keys = if is_ordered {
-            let (mut keys, mut below) = (Vec::new(), 0);
+            let mut keys = Vec::new();
+            let mut below = 0;
             for (&(rows, key), &(_, next)) in runs.iter().tuple_windows() {
                 let range = below * MOST_RANGES / sorted.len();
                 below += rows;
@@ -112,7 +113,8 @@ impl Buckets {
     }
 
     pub fn condition(&self, mask: u64) -> Condition {
-        let (has_special, range) = (mask & self.special() != 0, mask & !self.special());
+        let has_special = mask & self.special() != 0;
+        let range = mask & !self.special();
         let listed = |wanted: bool| {
             (0..).zip(&self.keys).filter(move |(bit, _)| (mask >> bit & 1 == 1) == wanted).map(|(_, key)| *key)
         };

@@ -62,14 +62,17 @@ fn roulette(strengths: &[f64], dice: &mut Rng) -> usize {
 
 /// Two groups swap some of their members, which are of `member` rules each.
 fn exchange(population: &mut Population, group: usize, member: usize, dice: &mut Rng) {
-    let ([one, other], members) = (parents(population, group, dice), dice.usize(1..group / member));
+    let [one, other] = parents(population, group, dice);
+    let members = dice.usize(1..group / member);
     (0..members * member).for_each(|place| population.rules.swap(one + place, other + place));
 }
 
 /// The rules of two groups are paired off, and each pair swaps the conditions of the same features.
 fn cross(population: &Population, group: usize, dice: &mut Rng) -> Vec<Vec<u64>> {
-    let ([one, other], features) = (parents(population, group, dice), population.rules[0].masks.len());
-    let (start, end) = (dice.usize(..=features), dice.usize(..=features));
+    let [one, other] = parents(population, group, dice);
+    let features = population.rules[0].masks.len();
+    let start = dice.usize(..=features);
+    let end = dice.usize(..=features);
     let swapped = start.min(end)..start.max(end);
     let of_pair = |place: usize| {
         let [mut one, mut other] = [one, other].map(|first| population.rules[first + place].masks.clone());
@@ -88,7 +91,8 @@ fn mutate(masks: &mut [u64], sample: &Sample, dice: &mut Rng) {
         (Some((feature, _)), 0) => masks[feature] = sample.buckets[feature].all,
         (Some((feature, mask)), 1) => masks[feature] = sample.buckets[feature].nudged(mask, dice),
         _ => {
-            let (feature, row) = (dice.usize(..masks.len()), dice.usize(..sample.weights.len()));
+            let feature = dice.usize(..masks.len());
+            let row = dice.usize(..sample.weights.len());
             masks[feature] = sample.buckets[feature].around(sample.bucket_of[feature][row].into(), dice);
         }
     }

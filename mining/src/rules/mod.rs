@@ -60,10 +60,15 @@ pub fn first_match(rules: &[Rule], features: &[Vec<u64>], row: usize) -> usize {
 }
 
 pub fn learn(examples: &Examples, system: System, seed: u64, supervisor: &dyn Supervisor) -> Result<Learnt> {
-    let (sample, mut dice) = (Sample::draw(examples, supervisor)?, Rng::with_seed(seed));
+    let sample = Sample::draw(examples, supervisor)?;
+    let mut dice = Rng::with_seed(seed);
     let mut population = Population::new(&sample, system, &mut dice);
-    let (mut best, mut best_at) = (List::default(), 0);
-    let (mut peak, mut since_peak, mut iterations, mut generations) = (0, 0, 0, 0);
+    let mut best = List::default();
+    let mut best_at = 0;
+    let mut peak = 0;
+    let mut since_peak = 0;
+    let mut iterations = 0;
+    let mut generations = 0;
     while iterations < MOST_ITERATIONS.min(best_at + ITERATIONS_IN_VAIN) {
         supervisor.report(iterations as f64 / MOST_ITERATIONS as f64)?;
         iterations += 1;
@@ -112,7 +117,8 @@ impl List {
     /// Takes each bidder that gets enough of the rows still open right, and then drops those that
     /// turn out not to be needed.
     fn shortest(bidders: &[&Classifier], sample: &Sample) -> Self {
-        let (mut open, mut rules) = (sample.all(), Vec::new());
+        let mut open = sample.all();
+        let mut rules = Vec::new();
         for &rule in bidders.iter().filter(|rule| rule.specificity > 0) {
             let counts = sample.counts(&rule.matched.and(&open));
             if counts[rule.class] > 0 && commonest(&counts) == rule.class {
@@ -133,13 +139,15 @@ impl List {
 
     /// The worth of the rules, and the class that is best after them.
     fn value(rules: &[&Classifier], sample: &Sample) -> (i64, usize) {
-        let (mut open, mut right) = (sample.all(), 0);
+        let mut open = sample.all();
+        let mut right = 0;
         for rule in rules {
             right += sample.weight(&rule.right.and(&open));
             open = open.without(&rule.matched);
         }
         let rest = sample.counts(&open);
-        let (otherwise, price) = (commonest(&rest), sample.rows.max(ROWS_PER_RULE / 2));
+        let otherwise = commonest(&rest);
+        let price = sample.rows.max(ROWS_PER_RULE / 2);
         let conditions: usize = rules.iter().map(|rule| rule.specificity).sum();
         let gain = (right + rest[otherwise]) * ROWS_PER_RULE;
         (gain as i64 - (rules.len() as u64 * price) as i64 - conditions as i64, otherwise)

@@ -40,10 +40,12 @@ impl Classifier {
     pub fn new(masks: Vec<u64>, sample: &Sample) -> Self {
         let matched = sample.matching(&masks);
         let counts = sample.counts(&matched);
-        let (class, rows) = (commonest(&counts), counts.iter().sum::<u64>() as f64);
+        let class = commonest(&counts);
+        let rows = counts.iter().sum::<u64>() as f64;
         // By Laplace's rule, a rule that has met few rows is not yet believed.
         let quality = ((counts[class] as f64 + 1.0) / (rows + 2.0)).powi(ACCURACY_POWER);
-        let (specificity, right) = (sample.asked(&masks).count(), matched.and(&sample.of_class[class]));
+        let specificity = sample.asked(&masks).count();
+        let right = matched.and(&sample.of_class[class]);
         Self { masks, specificity, class, matched, right, quality, claim: quality * rows * rows, strength: 0.0 }
     }
 

@@ -73,7 +73,9 @@ impl Sample {
             }
         }
         let (rows, classes, weights): (Vec<_>, Vec<_>, Vec<_>) = drawn.into_values().multiunzip();
-        let (mut buckets, mut bucket_of, mut members) = (Vec::new(), Vec::new(), Vec::new());
+        let mut buckets = Vec::new();
+        let mut bucket_of = Vec::new();
+        let mut members = Vec::new();
         for (feature, &scale) in examples.scales.iter().enumerate() {
             let keys = rows.iter().map(|row| row[feature]).collect_vec();
             let own = Buckets::new(&keys, scale);
@@ -86,7 +88,8 @@ impl Sample {
         }
         let of_class =
             (0..examples.classes.len() as u32).map(|class| RowSet::of(rows.len(), |row| classes[row] == class));
-        let (of_class, all) = (of_class.collect(), RowSet::of(rows.len(), |_| true));
+        let of_class = of_class.collect();
+        let all = RowSet::of(rows.len(), |_| true);
         Ok(Self { buckets, bucket_of, members, of_class, classes, rows: weights.iter().sum(), weights, all })
     }
 
@@ -129,7 +132,8 @@ impl Sample {
     /// Gives each row to the first bidder that matches it. Returns the weight of the rows that got
     /// their class, and the other rows.
     pub fn auction(&self, bidders: &[&Classifier]) -> (u64, Vec<usize>) {
-        let (mut open, mut missed) = (self.all(), self.all());
+        let mut open = self.all();
+        let mut missed = self.all();
         for bidder in bidders {
             missed = missed.without(&bidder.right.and(&open));
             open = open.without(&bidder.matched);

@@ -53,11 +53,13 @@ pub(super) fn find_splits(
 
 /// It also brings the lists' table of rows up to date.
 fn count(level: &Level, features: &[usize], leaves: &Range<usize>, lists: &mut Lists) -> Result<Vec<Counts>> {
-    let (start, bytes) = (|| vec![Counts::default(); features.len()], AtomicUsize::new(lists.bytes));
+    let start = || vec![Counts::default(); features.len()];
+    let bytes = AtomicUsize::new(lists.bytes);
     let cells = |counts: &[Counts]| counts.iter().map(Counts::len).sum::<usize>();
     let take = |mut counts: Vec<Counts>, (block, table): (usize, &mut [RowState])| {
         level.go_on()?;
-        let (rows, cells_before) = (level.examples.read(block)?, cells(&counts));
+        let rows = level.examples.read(block)?;
+        let cells_before = cells(&counts);
         let states = states_of(level, &rows);
         for (&feature, counts) in features.iter().zip(&mut counts) {
             for (state, &key) in states.iter().zip(&rows.features[feature]) {

@@ -89,7 +89,8 @@ fn grow_with_lists(
     let method = if counted.len() == examples.scales.len() { Method::Aggregation } else { Method::Lists };
     let mut trees = examples.class_rows()?.map(|counts| Tree { nodes: vec![Node::leaf(counts)] });
     let min_leaf_rows = options.min_leaf_rows.max(1);
-    let (mut newest, mut was_cut_short) = (vec![(0, 0), (1, 0)], false);
+    let mut newest = vec![(0, 0), (1, 0)];
+    let mut was_cut_short = false;
 
     for depth in 0..options.max_depth {
         let may_split = |node: &Node| node.rows() / 2 >= min_leaf_rows && node.counts[node.class()] < node.rows();
@@ -99,7 +100,8 @@ fn grow_with_lists(
         }
         let mut numbers = trees.each_ref().map(|tree| vec![CLOSED; tree.nodes.len()]);
         newest.iter().zip(0..).for_each(|(&(tree, node), number)| numbers[tree][node] = number);
-        let (leaves, progress) = (std::mem::take(&mut newest), (depth + 1) as f64 / (options.max_depth + 2) as f64);
+        let leaves = std::mem::take(&mut newest);
+        let progress = (depth + 1) as f64 / (options.max_depth + 2) as f64;
         let level = Level { examples, trees: &trees, leaves, numbers, min_leaf_rows, supervisor, progress };
         let mut best = vec![None::<Candidate>; level.leaves.len()];
         counts::find_splits(&level, &counted, 0..level.leaves.len(), &mut lists, &mut best)?;

@@ -23,7 +23,8 @@ pub(super) fn pruned(tree: &Tree, examples: &Examples) -> Tree {
             }
         }
     }
-    let (mut kept, mut nodes) = (vec![0], Vec::new());
+    let mut kept = vec![0];
+    let mut nodes = Vec::new();
     while let Some(&place) = kept.get(nodes.len()) {
         let Node { counts, split } = tree.nodes[place].clone();
         let split = split.filter(|_| best[place].1.is_none()).map(|split| {

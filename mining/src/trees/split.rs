@@ -57,13 +57,15 @@ struct Sides<'a> {
 
 impl<'a> Sides<'a> {
     fn new(all: &'a [u64]) -> Self {
-        let (rows, squares) = (all.iter().sum(), all.iter().map(|count| count * count).sum());
+        let rows = all.iter().sum();
+        let squares = all.iter().map(|count| count * count).sum();
         Self { all, left: vec![0; all.len()], rows: [0, rows], squares: [0, squares] }
     }
 
     #[inline]
     fn take(&mut self, class: usize, rows: u64) {
-        let (left, right) = (self.left[class], self.all[class] - self.left[class]);
+        let left = self.left[class];
+        let right = self.all[class] - self.left[class];
         self.squares = [self.squares[0] + rows * (2 * left + rows), self.squares[1] - rows * (2 * right - rows)];
         self.rows = [self.rows[0] + rows, self.rows[1] - rows];
         self.left[class] += rows;
@@ -120,7 +122,8 @@ pub(super) struct Sweep<'a> {
 
 impl<'a> Sweep<'a> {
     pub fn after(prefix: &Prefix, feature: usize, all: &'a [u64], min_rows: u64) -> Self {
-        let ((nulls, numbers), mut sides) = (prefix.counts.split_at(all.len()), Sides::new(all));
+        let (nulls, numbers) = prefix.counts.split_at(all.len());
+        let mut sides = Sides::new(all);
         sides.take_all(numbers);
         let without_nulls = nulls.iter().any(|rows| *rows > 0).then(|| sides.clone());
         sides.take_all(nulls);

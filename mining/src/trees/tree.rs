@@ -69,9 +69,11 @@ impl Tree {
 
     /// Returns the children.
     pub(super) fn split(&mut self, node: usize, by: Candidate, scales: &[Scale]) -> [usize; 2] {
-        let (parent, children) = (&self.nodes[node], [self.nodes.len(), self.nodes.len() + 1]);
+        let parent = &self.nodes[node];
+        let children = [self.nodes.len(), self.nodes.len() + 1];
         let rest = Node::leaf(parent.counts.iter().zip(&by.passing).map(|(all, passing)| all - passing).collect());
-        let (passing, gini) = (Node::leaf(by.passing), (1.0 - by.purity / parent.rows() as f64).max(0.0));
+        let passing = Node::leaf(by.passing);
+        let gini = (1.0 - by.purity / parent.rows() as f64).max(0.0);
         let test = match by.division {
             Division::Among(keys) => Test::Among(keys),
             Division::Between { below, above, nulls } => Test::AtMost {

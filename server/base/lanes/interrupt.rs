@@ -135,7 +135,8 @@ pub fn charge(bytes: isize) {
 
 /// Runs `work` on the calling thread, which is no lane's, and gives up on it after about `limit`.
 pub async fn briefly<T>(limit: Duration, work: impl Future<Output = T>) -> Option<T> {
-    let (deadline, mut work) = (Instant::now() + limit, std::pin::pin!(work));
+    let deadline = Instant::now() + limit;
+    let mut work = std::pin::pin!(work);
     std::future::poll_fn(|context| {
         DEADLINE.set(Some(deadline));
         let polled = catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context)));
@@ -163,7 +164,8 @@ mod tests {
             };
             std::thread::spawn(write).join().is_ok()
         };
-        let (stopped, committed) = (Arc::<Control>::default(), Arc::<Control>::default());
+        let stopped = Arc::<Control>::default();
+        let committed = Arc::<Control>::default();
         assert!(stopped.stop() && !commits(&stopped));
         assert!(commits(&committed) && !committed.stop() && !committed.is_stopped());
     }

@@ -77,7 +77,8 @@ impl Lanes {
         let threads = reused.map_or_else(|| self.start_threads(), Ok)?;
         threads.control.reset();
         let runtime = threads.runtime.as_ref().ok_or_else(|| Kind::Internal.error("a lane has no threads"))?;
-        let (control, runtime) = (threads.control.clone(), runtime.handle().clone());
+        let control = threads.control.clone();
+        let runtime = runtime.handle().clone();
         Ok(Lane {
             threads: Some(threads),
             control,
@@ -94,8 +95,11 @@ impl Lanes {
     }
 
     fn start_threads(&self) -> Result<Threads> {
-        let (control, roster) = (Arc::<Control>::default(), Arc::<Mutex<Roster>>::default());
-        let (own, joined, left) = (control.clone(), roster.clone(), roster.clone());
+        let control = Arc::<Control>::default();
+        let roster = Arc::<Mutex<Roster>>::default();
+        let own = control.clone();
+        let joined = roster.clone();
+        let left = roster.clone();
         let mut builder = system::threads("lane");
         builder.on_thread_start(move || {
             own.adopt_thread();
@@ -140,7 +144,8 @@ impl Lane {
         when_long: impl FnOnce(),
     ) -> Option<Result<T>> {
         self.is_busy = true;
-        let (task, control) = (self.spawn(work), self.control.clone());
+        let task = self.spawn(work);
+        let control = self.control.clone();
         let sink = async {
             tokio::time::sleep_until(self.opened + LONG).await;
             self.lower_priority(Priority::LongStatement);

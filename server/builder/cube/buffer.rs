@@ -32,7 +32,8 @@ impl BufferPool {
     }
 
     fn keep(&self, rows: RecordBatch) -> Result<BufferedBatch> {
-        let (bytes, memory) = (rows.get_array_memory_size(), self.reservation());
+        let bytes = rows.get_array_memory_size();
+        let memory = self.reservation();
         // The other half is for the partitions in hand, and for queries.
         if self.engine.memory_in_use() + bytes <= self.engine.memory_limit() / 2 && memory.try_grow(bytes).is_ok() {
             return Ok(BufferedBatch::InMemory { rows, _memory: memory });

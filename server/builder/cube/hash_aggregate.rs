@@ -37,7 +37,8 @@ impl HashAggregate {
 
     pub fn start(&self) -> Result<Groups> {
         let accumulator = |aggregate: &Arc<AggregateFunctionExpr>| {
-            let (arguments, aggregate) = (aggregate.expressions(), aggregate.clone());
+            let arguments = aggregate.expressions();
+            let aggregate = aggregate.clone();
             let states = match aggregate.groups_accumulator_supported() {
                 true => aggregate.create_groups_accumulator()?,
                 false => Box::new(GroupsAccumulatorAdapter::new(move || aggregate.create_accumulator())),

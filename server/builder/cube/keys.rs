@@ -20,7 +20,8 @@ struct Place {
 impl KeyLayout {
     /// Takes the number of codes of each attribute.
     pub fn new(domains: impl Iterator<Item = usize>) -> Self {
-        let (mut word, mut used) = (0, 0);
+        let mut word = 0;
+        let mut used = 0;
         let place = |domain: usize| {
             let bits = domain.max(2).next_power_of_two().ilog2();
             if used + bits > u64::BITS {

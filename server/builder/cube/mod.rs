@@ -90,7 +90,8 @@ impl Builder {
             engine: &self.engine,
         };
         let nodes = plan(specs, Values::Arguments(&arguments, &source.value_types), source.rows, &context)?;
-        let (builder, tables) = (self.clone(), tables.clone());
+        let builder = self.clone();
+        let tables = tables.clone();
         self.run(nodes, source, progress, move |node, regions| {
             let numbering = builder.write_numbering(&node.numbering, 0)?.into_iter().collect();
             regions.finish(node, node.spec.definition.tree.versions(&tables).unwrap_or_default(), numbering)
@@ -155,9 +156,11 @@ impl Builder {
         });
         let SharedScan { streams, codings, .. } = source;
         on_each_stream(streams, |mut stream| {
-            let (cube, codings) = (cube.clone(), codings.clone());
+            let cube = cube.clone();
+            let codings = codings.clone();
             async move {
-                let (mut coder, mut aggregators) = (Coder::new(codings)?, cube.aggregators(0)?);
+                let mut coder = Coder::new(codings)?;
+                let mut aggregators = cube.aggregators(0)?;
                 while let Some(batch) = stream.try_next().await? {
                     let batch = coder.code(&batch)?;
                     aggregators.iter_mut().try_for_each(|(_, aggregator)| aggregator.take(&batch))?;

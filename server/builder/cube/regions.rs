@@ -53,8 +53,8 @@ impl Regions {
         drop(so_far);
 
         let plan = self.plan.get_or_init(|| Plan::from_sample(node, coded));
-        let (groups, Cutting { layout, order }) =
-            (node.own_columns(groups)?, advisor::cut_like(&plan.first_cuts, coded));
+        let groups = node.own_columns(groups)?;
+        let Cutting { layout, order } = advisor::cut_like(&plan.first_cuts, coded);
         let mut order = order.into_iter();
         for (region, rows) in layout.iter().filter_map(Part::rows).enumerate() {
             plan.buffer.put(region, &groups, order.by_ref().take(rows as usize).collect(), pool)?;
@@ -71,7 +71,9 @@ impl Regions {
     /// Returns the region's rows.
     pub fn write(&self, node: &Node, region: usize, pool: &BufferPool) -> Result<usize> {
         let Some(plan) = self.plan.get() else { return Ok(0) };
-        let (filters, strategy, memory) = (&node.spec.filters, node.spec.strategy, pool.reservation());
+        let filters = &node.spec.filters;
+        let strategy = node.spec.strategy;
+        let memory = pool.reservation();
         let write = |batches: Vec<RecordBatch>, cut: &dyn Fn(&CodedRows) -> Cutting| -> Result<Written> {
             let groups = node.joined(&batches)?;
             drop(batches);
@@ -91,10 +93,12 @@ impl Regions {
         } else {
             // No cut divides it, so it is one fragment, written a piece at a time.
             let uncut = |rows: &CodedRows| advisor::cut(rows, filters, Strategy::Whole);
-            let (mut batches, mut fragment, mut pieces) =
-                (plan.buffer.take(region).peekable(), None::<Part>, Vec::new());
+            let mut batches = plan.buffer.take(region).peekable();
+            let mut fragment = None::<Part>;
+            let mut pieces = Vec::new();
             while batches.peek().is_some() {
-                let (mut some, mut rows) = (Vec::new(), 0);
+                let mut some = Vec::new();
+                let mut rows = 0;
                 while rows < node.partition_rows
                     && let Some(batch) = batches.next().transpose()?
                 {
@@ -115,7 +119,9 @@ impl Regions {
     pub fn finish(self, node: &Node, versions: Vec<u64>, numbering: Vec<Arc<DataFile>>) -> Result<Contents> {
         let no_tree = || Kind::Internal.error("the cuts form no tree");
         let Plan { first_cuts, written, .. } = self.plan.into_inner().ok_or_else(no_tree)?;
-        let (mut written, mut layout, mut pieces) = (written.into_iter(), Layout::new(), Vec::new());
+        let mut written = written.into_iter();
+        let mut layout = Layout::new();
+        let mut pieces = Vec::new();
         for part in first_cuts {
             let (cuts, more) = match part {
                 Part::Cut(_) => (vec![part], Vec::new()),
@@ -153,7 +159,8 @@ impl Regions {
 impl Plan {
     fn from_sample(node: &Node, partition: &CodedRows) -> Self {
         let sample = CodedRows { weight: node.partitions() as f64, ..partition.clone() };
-        let (view_rows, region_rows) = (sample.weighted_rows(), (REGION_PARTITIONS * node.partition_rows) as f64);
+        let view_rows = sample.weighted_rows();
+        let region_rows = (REGION_PARTITIONS * node.partition_rows) as f64;
         let strategy = if view_rows > region_rows { node.spec.strategy } else { Strategy::Whole };
         let first_cuts = advisor::cut_into_regions(&sample, &node.spec.filters, strategy, region_rows);
         let regions = first_cuts.iter().filter_map(Part::rows).count();

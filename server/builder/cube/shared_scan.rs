@@ -75,7 +75,8 @@ impl SharedScan {
         tables: &Tables,
         engine: &Engine,
     ) -> Result<Self> {
-        let (rows, memory) = (tables[&tree.fact].rows, engine.reservation("dimensions"));
+        let rows = tables[&tree.fact].rows;
+        let memory = engine.reservation("dimensions");
         let others = attributes.iter().filter(|attribute| dimension_column(tree, attribute).is_none()).collect_vec();
         let joined = tree.reaching(others.iter().copied()).join_onto(tree.scan_fact(tables)?, tables)?;
         let mut coded = by_distinct_values(joined, &others, rows, engine, &memory).await?;
@@ -102,7 +103,8 @@ impl SharedScan {
                 if tree.is_matched_flag(attribute) {
                     values = Arc::new(is_not_null(&values)?);
                 }
-                let ((dictionary, codes), scanned) = (Dictionary::of(&values)?, Expr::Column(join.column(ROW_NUMBER)));
+                let (dictionary, codes) = Dictionary::of(&values)?;
+                let scanned = Expr::Column(join.column(ROW_NUMBER));
                 Ok((attribute.clone(), Coded { dictionary, scanned, distinct: None, codes }))
             };
             coded.extend(tokio::task::block_in_place(|| own.par_iter().map(code).collect::<Result<Vec<_>>>())?);
@@ -189,7 +191,8 @@ async fn by_distinct_values(
         attributes.iter().map(|attribute| Engine::type_of(attribute, plan.schema())).collect::<Result<_>>()?;
     let (_, streams) = scan(plan, attributes, rows, engine).await?;
     let distinct_in = |mut stream: SendableRecordBatchStream| {
-        let (types, memory) = (types.clone(), memory.new_empty());
+        let types = types.clone();
+        let memory = memory.new_empty();
         async move {
             let mut tables: Vec<_> = types.iter().map(table_of).collect::<Result<_>>()?;
             let mut groups = Vec::new();
@@ -209,7 +212,8 @@ async fn by_distinct_values(
         // Each worker fills such a table again, beside the dictionary.
         memory.try_grow(table.size() * (parts.len() + 2))?;
         let distinct = table.emit(EmitTo::All)?.swap_remove(0);
-        let ((dictionary, codes), attribute) = (Dictionary::of(&distinct)?, (*attribute).clone());
+        let (dictionary, codes) = Dictionary::of(&distinct)?;
+        let attribute = (*attribute).clone();
         Ok((attribute.clone(), Coded { dictionary, scanned: attribute, distinct: Some(distinct), codes }))
     };
     tokio::task::block_in_place(|| attributes.par_iter().enumerate().map(code).collect())
@@ -252,7 +256,8 @@ impl Coder {
                     self.places.iter().map(|&place| coding.codes[place]).collect()
                 }
                 None => {
-                    let (rows, no_match) = (column.as_primitive::<UInt32Type>(), coding.codes.len() - 1);
+                    let rows = column.as_primitive::<UInt32Type>();
+                    let no_match = coding.codes.len() - 1;
                     match column.null_count() {
                         0 => rows.values().iter().map(|&row| coding.codes[row as usize]).collect(),
                         _ => rows.iter().map(|row| coding.codes[row.map_or(no_match, |row| row as usize)]).collect(),

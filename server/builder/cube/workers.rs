@@ -24,7 +24,8 @@ pub(super) fn share_out<T: Sync>(
     if assignment == Assignment::Dynamic {
         tasks.sort_by_key(|(size, _)| Reverse(*size));
     }
-    let (workers, next) = (rayon::current_num_threads().min(tasks.len()), AtomicUsize::new(0));
+    let workers = rayon::current_num_threads().min(tasks.len());
+    let next = AtomicUsize::new(0);
     let has_failed = AtomicBool::new(false);
     let run = |worker: usize| {
         let place = |turn: usize| match assignment {

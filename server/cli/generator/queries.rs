@@ -27,7 +27,9 @@ fn category(random: &mut Rng) -> String {
 
 fn discounts(random: &mut Rng) -> Vec<(&'static str, String)> {
     let mut query = |when: fn(u32, &mut Rng) -> String, has_quantity_range: bool| {
-        let (when, discount, quantity) = (when(random.u32(1992..=1997), random), random.u8(0..=8), random.u8(1..=41));
+        let when = when(random.u32(1992..=1997), random);
+        let discount = random.u8(0..=8);
+        let quantity = random.u8(1..=41);
         let quantity = if has_quantity_range {
             format!("between {quantity} and {}", quantity + 9)
         } else {
@@ -80,7 +82,8 @@ fn places(random: &mut Rng) -> Vec<(&'static str, String)> {
     };
     let both = |column: &str, value: &str| format!("c_{column} = '{value}' and s_{column} = '{value}'");
     let two_cities = |random: &mut Rng| {
-        let (nation, first) = (nation(random), random.usize(..10));
+        let nation = nation(random);
+        let first = random.usize(..10);
         let [one, other] = [first, (first + random.usize(1..10)) % 10].map(|number| city(nation, number));
         format!("(c_city = '{one}' or c_city = '{other}') and (s_city = '{one}' or s_city = '{other}')")
     };
@@ -108,7 +111,8 @@ fn profits(random: &mut Rng) -> Vec<(&'static str, String)> {
         )
     };
     let makers_in_region = |random: &mut Rng| {
-        let (region, maker) = (region(random), random.u8(1..=4));
+        let region = region(random);
+        let maker = random.u8(1..=4);
         format!(
             "c_region = '{region}' and s_region = '{region}' and (p_mfgr = 'MFGR#{maker}' or p_mfgr = 'MFGR#{}')",
             maker + 1

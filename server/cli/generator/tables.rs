@@ -44,7 +44,8 @@ fn row_count(table: &str, scale: f64) -> usize {
 
 /// Writes one of [`TABLES`] as Parquet. The same scale always gives the same rows.
 pub fn write_table(table: &str, scale: f64, file: &File) -> Result<()> {
-    let (count, mut random) = (row_count(table, scale), Rng::with_seed(table.bytes().map(u64::from).sum()));
+    let count = row_count(table, scale);
+    let mut random = Rng::with_seed(table.bytes().map(u64::from).sum());
     let mut batches = (0..count).step_by(BATCH_ROWS).map(|start| {
         let rows = start..count.min(start + BATCH_ROWS);
         RecordBatch::try_from_iter(match table {
@@ -118,8 +119,8 @@ fn dates(rows: Range<usize>) -> Columns {
 fn companies(prefix: &str, key: &str, title: &str, rows: Range<usize>, random: &mut Rng) -> Columns {
     let places: Vec<(usize, usize, usize)> =
         rows.map(|row| (row + 1, random.usize(..25), random.usize(..10))).collect();
-    let (name, nation) =
-        (|column: &str| format!("{prefix}_{column}"), |number: usize| REGIONS[number / 5].1[number % 5]);
+    let name = |column: &str| format!("{prefix}_{column}");
+    let nation = |number: usize| REGIONS[number / 5].1[number % 5];
     vec![
         numbers(&name(key), &places, |place| place.0),
         texts(&name("name"), &places, |place| format!("{title}#{:09}", place.0)),
@@ -180,7 +181,8 @@ impl Line {
 
 fn order_lines(rows: Range<usize>, scale: f64, random: &mut Rng) -> Columns {
     let [customers, suppliers, parts] = ["customer", "supplier", "part"].map(|table| row_count(table, scale));
-    let (keys, mut order): (Vec<usize>, _) = (calendar().map(|day| date_key(&day)).collect(), Line::default());
+    let keys: Vec<usize> = calendar().map(|day| date_key(&day)).collect();
+    let mut order = Line::default();
     let line = |row: usize| {
         if row.is_multiple_of(LINES_PER_ORDER) {
             order = Line {

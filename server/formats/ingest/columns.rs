@@ -37,8 +37,8 @@ pub fn clean_names<'a>(spelt: impl Iterator<Item = &'a str>, warnings: &mut Vec<
     if names.is_empty() || names.len() > MAX_COLUMNS {
         return Err(invalid(format!("the file has {} columns; a table has 1 to {MAX_COLUMNS}", names.len())));
     }
-    let (mut taken, mut seen): (HashSet<String>, _) =
-        (names.iter().map(|name| fold_case(name)).collect(), HashSet::default());
+    let mut taken: HashSet<String> = names.iter().map(|name| fold_case(name)).collect();
+    let mut seen = HashSet::default();
     for name in names.iter_mut().filter(|name| !seen.insert(fold_case(name))) {
         let renamed = (2..)
             .map(|copy| format!("{name}_{copy}"))
@@ -95,9 +95,11 @@ impl Placement {
             sources[place] = Some(index);
         }
 
-        let (mut fields, mut becoming_floats) = (Vec::new(), Vec::new());
+        let mut fields = Vec::new();
+        let mut becoming_floats = Vec::new();
         for (place, (stored, source)) in table.columns.fields().iter().zip(&sources).enumerate() {
-            let (name, old) = (stored.name(), stored.data_type());
+            let name = stored.name();
+            let old = stored.data_type();
             let new = match source.map(|index| file.field(index).data_type()) {
                 None => {
                     warnings.push(format!("the file has no column \"{name}\"; it is NULL in the new rows"));
@@ -161,8 +163,10 @@ fn widened(old: &DataType, new: &DataType) -> Option<DataType> {
         _ if !(old.is_numeric() && new.is_numeric()) => None,
         _ if old.is_floating() || new.is_floating() => Some(Float64),
         _ => [old, new, &Int64].into_iter().find(|wide| holds(wide, old) && holds(wide, new)).cloned().or_else(|| {
-            let (old, new) = (whole_and_scale(old)?, whole_and_scale(new)?);
-            let (whole, scale) = (old.0.max(new.0), old.1.max(new.1));
+            let old = whole_and_scale(old)?;
+            let new = whole_and_scale(new)?;
+            let whole = old.0.max(new.0);
+            let scale = old.1.max(new.1);
             // Old values are cast when they are read, so all of their digits must still fit.
             (old.0 + scale <= 38).then(|| Decimal128((whole + scale).min(38) as u8, scale as i8))
         }),

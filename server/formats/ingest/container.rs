@@ -41,7 +41,9 @@ pub(super) fn decompressed(mut file: File, scratch: &Path) -> Result<File> {
         [0x28, 0xb5, 0x2f, 0xfd] => ("zstd", Box::new(zstd::Decoder::new(file)?)),
         _ => return Ok(file),
     };
-    let (mut unpacked, mut buffer, mut total) = (tempfile::tempfile_in(scratch)?, vec![0; 1 << 18], 0);
+    let mut unpacked = tempfile::tempfile_in(scratch)?;
+    let mut buffer = vec![0; 1 << 18];
+    let mut total = 0;
     loop {
         base::lanes::checkpoint();
         let read = reader.read(&mut buffer).map_err(|error| invalid(format!("the {name} data is broken: {error}")))?;

@@ -40,7 +40,8 @@ struct Batches {
 impl Batches {
     fn next(&mut self) -> Result<&[Record]> {
         base::lanes::checkpoint();
-        let (mut count, mut bytes) = (0, 0);
+        let mut count = 0;
+        let mut bytes = 0;
         while count < BATCH_ROWS && bytes < BATCH_BYTES {
             self.buffer.resize_with(self.buffer.len().max(count + 1), Record::default);
             let record = &mut self.buffer[count];
@@ -75,8 +76,10 @@ pub(super) fn open(
     let cells: Vec<usize> =
         (0..spelt.len()).filter(|&cell| profiles[cell].values > 0 || !spelt[cell].trim().is_empty()).collect();
     let names = clean_names(cells.iter().map(|&cell| spelt[cell].as_str()), &mut warnings)?;
-    let (chosen, conventions) = (chosen_types(&names, types)?, Conventions::of(&profiles, options, delimiter));
-    let (mut columns, mut fields) = (Vec::new(), Vec::new());
+    let chosen = chosen_types(&names, types)?;
+    let conventions = Conventions::of(&profiles, options, delimiter);
+    let mut columns = Vec::new();
+    let mut fields = Vec::new();
     for ((name, cell), chosen) in names.into_iter().zip(cells).zip(&chosen) {
         let expected = match (chosen, target.and_then(|table| table.settled_type(&fold_case(&name)))) {
             (Some(chosen), _) => Expected::Exactly(chosen),
@@ -103,7 +106,8 @@ pub(super) fn open(
 }
 
 fn profile(batches: &mut Batches, markers: &Markers, warnings: &mut Vec<String>) -> Result<Vec<Profile>> {
-    let (mut profiles, is_json) = (Vec::new(), batches.records.delimiter().is_none());
+    let mut profiles = Vec::new();
+    let is_json = batches.records.delimiter().is_none();
     let mut total_line = None;
     batches.records.restart()?;
     loop {
@@ -198,7 +202,9 @@ impl Column {
                 return Ok(None);
             }
             parse(text).map(Some).ok_or_else(|| {
-                let (line, name, wanted) = (record.line, &self.name, type_name(&self.reading.data_type));
+                let line = record.line;
+                let name = &self.name;
+                let wanted = type_name(&self.reading.data_type);
                 invalid(format!("line {line}, column \"{name}\": {} does not fit the type {wanted}", shown(text)))
             })
         };

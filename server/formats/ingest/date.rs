@@ -136,7 +136,8 @@ fn parse_clock(text: &str) -> Option<(NaiveTime, Option<i32>)> {
         text.split_at(text.find(|letter: char| !matches!(letter, '0'..='9' | ':' | '.' | ',')).unwrap_or(text.len()));
     let (clock, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, "0"));
     let mut parts = clock.split(':');
-    let (mut hour, minute) = (small(parts.next()?)?, small(parts.next().filter(|minute| minute.len() == 2)?)?);
+    let mut hour = small(parts.next()?)?;
+    let minute = small(parts.next().filter(|minute| minute.len() == 2)?)?;
     let second = parts.next().map_or(Some(0), small).filter(|_| parts.next().is_none())?;
     let nanos = digits(fraction)? * 10u32.pow(9u32.checked_sub(fraction.len() as u32)?);
 

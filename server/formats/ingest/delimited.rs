@@ -42,7 +42,10 @@ impl<R: BufRead> Splitter<R> {
         text.clear();
         record.cells.clear();
         record.line = self.line;
-        let (mut within, mut start, mut quoted, mut ended) = (Within::Start, 0, false, false);
+        let mut within = Within::Start;
+        let mut start = 0;
+        let mut quoted = false;
+        let mut ended = false;
         while !ended {
             let buffer = self.input.fill_buf()?;
             if buffer.is_empty() {

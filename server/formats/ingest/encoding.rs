@@ -52,7 +52,9 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 fn telling_lines(file: &mut File) -> Result<Vec<u8>> {
     use std::io::BufRead;
     file.rewind()?;
-    let (mut reader, mut lines, mut line) = (std::io::BufReader::new(file), Vec::new(), Vec::new());
+    let mut reader = std::io::BufReader::new(file);
+    let mut lines = Vec::new();
+    let mut line = Vec::new();
     while lines.len() < CHUNK_BYTES && reader.by_ref().take(CHUNK_BYTES as u64).read_until(b'\n', &mut line)? > 0 {
         if !line.is_ascii() {
             lines.extend(&line);
@@ -90,8 +92,10 @@ fn guess_code_page(file: &mut File, warnings: &mut Vec<String>) -> Result<&'stat
 
 fn decode(file: &mut File, encoding: &'static Encoding, mut emit: impl FnMut(&str) -> Result<()>) -> Result<()> {
     file.rewind()?;
-    let (mut decoder, mut line) = (encoding.new_decoder_with_bom_removal(), 1);
-    let (mut bytes, mut text) = (vec![0; CHUNK_BYTES], String::with_capacity(4 * CHUNK_BYTES));
+    let mut decoder = encoding.new_decoder_with_bom_removal();
+    let mut line = 1;
+    let mut bytes = vec![0; CHUNK_BYTES];
+    let mut text = String::with_capacity(4 * CHUNK_BYTES);
     loop {
         let read = file.read(&mut bytes)?;
         text.clear();

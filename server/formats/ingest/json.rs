@@ -40,7 +40,10 @@ impl JsonRecords {
     /// Copies the next object's text, and returns the line on which it starts.
     fn next_object(&mut self) -> Result<Option<u64>> {
         self.object.clear();
-        let (mut depth, mut in_string, mut escaped, mut first_line) = (0, false, false, self.line);
+        let mut depth = 0;
+        let mut in_string = false;
+        let mut escaped = false;
+        let mut first_line = self.line;
         loop {
             let buffer = self.input.fill_buf()?;
             if buffer.is_empty() {
@@ -137,7 +140,8 @@ impl Records for JsonRecords {
                     Kind::TooLarge.error(format!("by line {line} the file has more than {MAX_COLUMNS} different keys"))
                 );
             }
-            let (start, value) = (record.text.len(), value.get());
+            let start = record.text.len();
+            let value = value.get();
             match value.as_bytes()[0] {
                 b'n' => {}
                 b'"' => record.text += &serde_json::from_str::<String>(value).map_err(broken)?,

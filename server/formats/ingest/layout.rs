@@ -198,7 +198,8 @@ impl Records for DelimitedRecords {
             let needed = self.names.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1);
             let overflows = record.texts().skip(self.width).any(|text| !text.trim().is_empty());
             if record.cells.len() < needed || overflows {
-                let (line, found) = (record.line, record.cells.len());
+                let line = record.line;
+                let found = record.cells.len();
                 return Err(invalid(format!("line {line} has {found} fields, but the header has {}", self.width))
                     .hint("Quote any field that holds the separator, or set the options `delimiter` and `skip`."));
             }

@@ -50,7 +50,8 @@ impl Number {
         let Some(unscaled) = self.unscaled.filter(|unscaled| unscaled.unsigned_abs() >= 10u128.pow(15)) else {
             return true;
         };
-        let (written, double) = (significant(&unscaled.to_string()), self.to_f64());
+        let written = significant(&unscaled.to_string());
+        let double = self.to_f64();
         // Writers print either the shortest digits that identify a double, or the first 17.
         [format!("{double:e}"), format!("{double:.16e}")]
             .iter()
@@ -86,7 +87,8 @@ pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<Number> {
         return None;
     }
     let digits = || whole.bytes().chain(fraction.bytes()).filter(u8::is_ascii_digit);
-    let (count, scale) = (digits().count() as u32, fraction.len() as u32);
+    let count = digits().count() as u32;
+    let scale = fraction.len() as u32;
     if count == 0 {
         return None;
     }
@@ -119,9 +121,12 @@ pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<Number> {
 /// The digits without a sign and a currency symbol, each of which may stand at either end.
 fn without_ornaments(text: &str) -> Option<(&str, Option<char>, Option<char>)> {
     let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let (mut body, mut sign, mut currency) = (bracketed.unwrap_or(text), bracketed.map(|_| '-'), None);
+    let mut body = bracketed.unwrap_or(text);
+    let mut sign = bracketed.map(|_| '-');
+    let mut currency = None;
     loop {
-        let (first, last) = (body.chars().next()?, body.chars().next_back()?);
+        let first = body.chars().next()?;
+        let last = body.chars().next_back()?;
         let is_ornament = |letter: char| matches!(letter, '-' | '−' | '+') || CURRENCIES.contains(&letter);
         let (ornament, rest) = match (is_ornament(first), is_ornament(last) && last != '+') {
             (true, _) => (first, &body[first.len_utf8()..]),

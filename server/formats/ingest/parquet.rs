@@ -24,7 +24,8 @@ fn guarded<T, E: std::fmt::Display>(decode: impl FnOnce() -> Result<T, E>) -> Re
 
 pub(super) fn open(file: File, types: &[(String, DataType)]) -> Result<FileReader> {
     let builder = guarded(|| ParquetRecordBatchReaderBuilder::try_new(file))?;
-    let (stored, mut warnings) = (builder.schema().clone(), Vec::new());
+    let stored = builder.schema().clone();
+    let mut warnings = Vec::new();
     let names = clean_names(stored.fields().iter().map(|field| field.name().as_str()), &mut warnings)?;
     let chosen = chosen_types(&names, types)?;
     let drops_fractions = |(field, chosen): &(&std::sync::Arc<Field>, &Option<DataType>)| {

@@ -120,7 +120,8 @@ impl Profile {
 
     /// In JSON, a string is text unless it is an ISO date, and no word means NULL.
     pub fn observe(&mut self, cell: Cell, line: u64, markers: &Markers, is_json: bool) {
-        let (text, is_string) = (cell.text.trim(), is_json && cell.quoted);
+        let text = cell.text.trim();
+        let is_string = is_json && cell.quoted;
         self.has_bare_cell |= !cell.quoted && !text.is_empty();
         if text.is_empty() {
             return;

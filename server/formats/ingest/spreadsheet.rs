@@ -32,7 +32,8 @@ pub(super) fn as_csv(mut file: File, sheet: Option<&str>, scratch: &Path, warnin
         return Err(invalid(format!("the workbook has no sheet \"{wanted}\"; it has {}", names.join(", "))));
     }
     for name in names.iter().filter(|name| sheet.is_none_or(|wanted| wanted == *name)) {
-        let (mut first, mut last) = (u32::MAX, 0);
+        let mut first = u32::MAX;
+        let mut last = 0;
         each_cell(&mut workbook, name, |_, column, _| {
             (first, last) = (first.min(column), last.max(column));
             Ok(())
@@ -81,7 +82,8 @@ fn each_cell(workbook: &mut Workbook, sheet: &str, mut visit: impl FnMut(u32, u3
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(broken)?;
     while let Some(cell) = cells.next_cell().map_err(broken)? {
         base::lanes::checkpoint();
-        let ((row, column), text) = (cell.get_position(), cell_text(cell.get_value()));
+        let (row, column) = cell.get_position();
+        let text = cell_text(cell.get_value());
         match &*text {
             "" => {}
             text if text.contains([',', '"', '\r', '\n']) => {

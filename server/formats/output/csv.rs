@@ -39,7 +39,8 @@ impl Encoder for CsvEncoder {
     fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
         let columns =
             batch.columns().iter().map(|column| Ok((formatter(column)?, column.logical_nulls(), column.data_type())));
-        let (columns, mut text) = (columns.collect::<Result<Vec<_>>>()?, String::new());
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        let mut text = String::new();
         for row in 0..batch.num_rows() {
             for (index, (formatter, nulls, data_type)) in columns.iter().enumerate() {
                 self.pending.extend((index > 0).then_some(b','));

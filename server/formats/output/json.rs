@@ -70,45 +70,46 @@ fn put_list(items: &ArrayRef, out: &mut Vec<u8>) -> Result<()> {
 
 fn writer<'a>(array: &'a dyn Array) -> Result<Writer<'a>> {
     let mut value: Writer<'a> = downcast_integer_array! {
-        array => Box::new(move |row, out| put(array.value(row), out)),
-        DataType::Boolean => Box::new(move |row, out| put(array.as_boolean().value(row), out)),
-        DataType::Float32 => Box::new(move |row, out| put_float(array.as_primitive::<Float32Type>().value(row), out)),
-        DataType::Float64 => Box::new(move |row, out| put_float(array.as_primitive::<Float64Type>().value(row), out)),
-        DataType::Utf8View => {
-            let texts = array.as_string_view();
-            Box::new(move |row, out| put(texts.value(row), out))
-        }
-        DataType::List(_) => Box::new(move |row, out| put_list(&array.as_list::<i32>().value(row), out)),
-        DataType::LargeList(_) => Box::new(move |row, out| put_list(&array.as_list::<i64>().value(row), out)),
-        DataType::FixedSizeList(..) => Box::new(move |row, out| put_list(&array.as_fixed_size_list().value(row), out)),
-        DataType::Map(..) => Box::new(move |row, out| put_list(&(std::sync::Arc::new(array.as_map().value(row)) as ArrayRef), out)),
-        DataType::Dictionary(_, values) => {
-            let plain = cast(array, values)?;
-            Box::new(move |row, out| writer(&plain.slice(row, 1))?(0, out))
-        }
-        DataType::Struct(fields) => {
-            let mut members = array.as_struct().columns().iter().map(|column| writer(column)).collect::<Result<Vec<_>>>()?;
-            Box::new(move |row, out| {
-                out.push(b'{');
-                for (field, member) in fields.iter().zip(&mut members) {
-                    separate(out);
-                    put(field.name(), out)?;
-                    out.push(b':');
-                    member(row, out)?;
-                }
-                out.push(b'}');
-                Ok(())
-            })
-        }
-        _ => {
-            let (formatter, mut text) = (formatter(array)?, String::new());
-            Box::new(move |row, out| {
-                text.clear();
-                formatter.value(row).write(&mut text)?;
-                put(&text, out)
-            })
-        }
-    };
+            array => Box::new(move |row, out| put(array.value(row), out)),
+            DataType::Boolean => Box::new(move |row, out| put(array.as_boolean().value(row), out)),
+            DataType::Float32 => Box::new(move |row, out| put_float(array.as_primitive::<Float32Type>().value(row), out)),
+            DataType::Float64 => Box::new(move |row, out| put_float(array.as_primitive::<Float64Type>().value(row), out)),
+            DataType::Utf8View => {
+                let texts = array.as_string_view();
+                Box::new(move |row, out| put(texts.value(row), out))
+            }
+            DataType::List(_) => Box::new(move |row, out| put_list(&array.as_list::<i32>().value(row), out)),
+            DataType::LargeList(_) => Box::new(move |row, out| put_list(&array.as_list::<i64>().value(row), out)),
+            DataType::FixedSizeList(..) => Box::new(move |row, out| put_list(&array.as_fixed_size_list().value(row), out)),
+            DataType::Map(..) => Box::new(move |row, out| put_list(&(std::sync::Arc::new(array.as_map().value(row)) as ArrayRef), out)),
+            DataType::Dictionary(_, values) => {
+                let plain = cast(array, values)?;
+                Box::new(move |row, out| writer(&plain.slice(row, 1))?(0, out))
+            }
+            DataType::Struct(fields) => {
+                let mut members = array.as_struct().columns().iter().map(|column| writer(column)).collect::<Result<Vec<_>>>()?;
+                Box::new(move |row, out| {
+                    out.push(b'{');
+                    for (field, member) in fields.iter().zip(&mut members) {
+                        separate(out);
+                        put(field.name(), out)?;
+                        out.push(b':');
+                        member(row, out)?;
+                    }
+                    out.push(b'}');
+                    Ok(())
+                })
+            }
+            _ => {
+                let formatter = formatter(array)?;
+    let mut text = String::new();
+                Box::new(move |row, out| {
+                    text.clear();
+                    formatter.value(row).write(&mut text)?;
+                    put(&text, out)
+                })
+            }
+        };
     Ok(match array.logical_nulls() {
         Some(nulls) => Box::new(move |row, out| if nulls.is_null(row) { put((), out) } else { value(row, out) }),
         None => value,

@@ -35,7 +35,9 @@ pub(crate) fn recognise(sql: &Sql, tables: &Tables) -> Option<Box<Query>> {
         Parser::new(&PostgreSqlDialect {}).with_tokens_with_locations(tokens).parse_statements().ok()?;
     let (Some(Statement::Query(query)), None) = (statements.pop(), statements.pop()) else { return None };
 
-    let (mut reads_a_table, mut reads_the_catalog, mut asks_about_connection) = (false, false, false);
+    let mut reads_a_table = false;
+    let mut reads_the_catalog = false;
+    let mut asks_about_connection = false;
     let _ = visit_relations(&query, |relation| {
         let (schema, name) = schema_and_name(relation);
         reads_a_table = true;

@@ -69,7 +69,8 @@ pub(super) fn fill(database: &Connection, tables: &BTreeMap<u32, Arc<Table>>, se
         let places = values.iter().map(|_| "?").join(", ");
         database.prepare_cached(&format!("INSERT INTO {into} VALUES ({places})"))?.execute(values)
     };
-    let (catalog, owner) = (&settings.database, settings.user());
+    let catalog = &settings.database;
+    let owner = settings.user();
     insert("pg_database (datname)", params![catalog])?;
     database.execute("INSERT INTO schemata SELECT ?, nspname, ? FROM pg_namespace", params![catalog, owner])?;
     for (name, value) in settings.all() {
@@ -80,13 +81,16 @@ pub(super) fn fill(database: &Connection, tables: &BTreeMap<u32, Arc<Table>>, se
         insert("pg_type (oid, typname, typlen, typcategory, typarray, typinput)", values)?;
     }
     for (oid, table) in tables {
-        let (name, fields, pages) = (&table.name, table.columns.fields(), table.bytes().div_ceil(PAGE_BYTES));
+        let name = &table.name;
+        let fields = table.columns.fields();
+        let pages = table.bytes().div_ceil(PAGE_BYTES);
         let values = params![oid, name, pages as i64, table.rows as f64, fields.len() as i64];
         insert("pg_class (oid, relname, relpages, reltuples, relnatts)", values)?;
         insert("pg_tables (tablename, tableowner)", params![name, owner])?;
         insert("tables (table_catalog, table_name)", params![catalog, name])?;
         for (field, place) in fields.iter().zip(1..) {
-            let (column, own) = (field.name(), pg_type(field.data_type()));
+            let column = field.name();
+            let own = pg_type(field.data_type());
             let values = params![oid, column, own.oid(), type_size(&own), place, type_modifier(field.data_type())];
             insert("pg_attribute (attrelid, attname, atttypid, attlen, attnum, atttypmod)", values)?;
             let (digits, scale) = match field.data_type() {

@@ -34,7 +34,8 @@ pub(super) fn run(
     let database = open(Facts { tables: relations::by_oid(tables), settings }, abandoned)?;
     let mut statement = database.prepare(&query.sql)?;
     let names = statement.column_names().map(str::to_owned).collect_vec();
-    let (mut columns, mut bytes) = (vec![Vec::new(); names.len()], 0);
+    let mut columns = vec![Vec::new(); names.len()];
+    let mut bytes = 0;
     let mut rows = statement.query(params_from_iter(&query.params))?;
     while let Some(row) = rows.next()? {
         for (place, column) in columns.iter_mut().enumerate() {
@@ -52,7 +53,8 @@ pub(super) fn run(
 }
 
 fn open(facts: Facts, abandoned: CancellationToken) -> rusqlite::Result<Connection> {
-    let (mut database, started) = (Connection::open_in_memory()?, Instant::now());
+    let mut database = Connection::open_in_memory()?;
+    let started = Instant::now();
     relations::fill(&database, &facts.tables, &facts.settings)?;
     functions::register(&database, facts)?;
     // Otherwise a quoted name that is unknown would pass for a string.

@@ -23,7 +23,9 @@ pub(super) struct Translated {
 }
 
 pub(super) fn to_sqlite(mut query: Query) -> Translated {
-    let (mut shapes, mut syntax, mut strings) = (Shapes::default(), Syntax, Strings::default());
+    let mut shapes = Shapes::default();
+    let mut syntax = Syntax;
+    let mut strings = Strings::default();
     let _ = (query.visit(&mut shapes), query.visit(&mut syntax), query.visit(&mut strings));
     Translated { sql: query.to_string(), params: strings.0, booleans: shapes.booleans }
 }

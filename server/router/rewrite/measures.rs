@@ -36,7 +36,8 @@ impl Matcher<'_> {
             },
             Finalizer::Merged(function) => self.merge(function.reapplied(part(function)?).unwrap_or_default()),
             Finalizer::Average => {
-                let (total, count) = (part(Function::Sum)?, part(Function::Count)?);
+                let total = part(Function::Sum)?;
+                let count = part(Function::Count)?;
                 mean_of_parts(self.merge(sum(total)), self.merge(sum(count)), &self.type_of(argument)?)
             }
             Finalizer::Spread(spread) => {

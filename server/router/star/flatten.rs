@@ -97,9 +97,11 @@ impl JoinGraph {
         if join.null_equality != NullEquality::NullEqualsNothing {
             return refuse("a join that matches NULL keys is not served; join with =");
         }
-        let (mut sides, mut optional_source) = (Vec::new(), None);
+        let mut sides = Vec::new();
+        let mut optional_source = None;
         for (side, plan) in [&join.left, &join.right].into_iter().enumerate() {
-            let (tables, conditions) = (self.tables.len(), self.conditions.len());
+            let tables = self.tables.len();
+            let conditions = self.conditions.len();
             sides.push(self.absorb(plan)?);
             if optional_side == Some(side) {
                 if self.tables.len() > tables + 1 || self.conditions.len() > conditions {
@@ -196,7 +198,8 @@ pub(super) fn inline(expr: &Expr, schema: &DFSchema, outputs: &[Expr]) -> Result
 }
 
 fn inline_bounded(expr: &Expr, schema: &DFSchema, outputs: &[Expr]) -> Result<Expr, Refusal> {
-    let (inlined, mut nodes) = (inline(expr, schema, outputs)?, 0);
+    let inlined = inline(expr, schema, outputs)?;
+    let mut nodes = 0;
     inlined.apply(|_| {
         nodes += 1;
         Ok(TreeNodeRecursion::Continue)

@@ -78,14 +78,16 @@ impl Star {
         let inline = |exprs: &[Expr]| -> Result<Vec<Expr>, Refusal> {
             exprs.iter().map(|expr| flatten::inline(expr, node.input.schema(), &outputs)).collect()
         };
-        let (groups, aggregates) = (inline(&node.groups)?, inline(node.aggregates)?);
+        let groups = inline(&node.groups)?;
+        let aggregates = inline(node.aggregates)?;
         let rooted = orient::orient(&graph, &aggregates)?;
         let schema = rooted.tree.schema(tables)?;
         let finish = |exprs: Vec<Expr>| -> Result<Vec<Expr>, Refusal> {
             exprs.into_iter().map(|expr| Ok(canonical(rooted.by_role(expr)?, &schema)?)).collect()
         };
         let filters = rooted.matched.iter().cloned().chain(finish(rooted.filters.clone())?).unique().collect();
-        let (groups, aggregates) = (finish(groups)?, finish(aggregates)?);
+        let groups = finish(groups)?;
+        let aggregates = finish(aggregates)?;
         Ok(Self { tree: rooted.tree, schema: schema.into(), filters, groups, aggregates })
     }
 }

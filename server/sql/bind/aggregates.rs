@@ -87,7 +87,9 @@ impl Binder<'_> {
         let separator = parts.avoid_second_sort(&calls.aggregates);
         let Parts { function, arguments, nodes, order_by, filter } = parts;
         let build = |arguments| {
-            let (function, filter, order_by) = (function.clone(), filter.clone().map(Box::new), order_by.clone());
+            let function = function.clone();
+            let filter = filter.clone().map(Box::new);
+            let order_by = order_by.clone();
             Expr::AggregateFunction(AggregateFunction::new_udf(
                 function,
                 arguments,
@@ -113,7 +115,8 @@ impl Binder<'_> {
             return Err(invalid(format!("{name} takes no IGNORE NULLS or RESPECT NULLS")));
         }
         refuse_if(function.name() == "grouping" && call.filter.is_some(), "FILTER on grouping")?;
-        let (mut arguments, mut nodes) = (self.arguments(call, Some(function.signature()), scope)?, call.nodes());
+        let mut arguments = self.arguments(call, Some(function.signature()), scope)?;
+        let mut nodes = call.nodes();
         let keys = call.order_by.iter().chain(call.within_group).collect_vec();
         let mut values = self.exprs(keys.iter().map(|key| &key.expr), scope)?;
         // `percentile_cont(0.5) WITHIN GROUP (ORDER BY x)` is `percentile_cont(x, 0.5)`.

@@ -189,7 +189,8 @@ impl Binder<'_> {
         signature: Option<&Signature>,
         scope: &Scope,
     ) -> Result<Vec<Typed>> {
-        let (mut values, mut names) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut names = Vec::new();
         for (name, argument) in call.arguments.iter().map(|argument| parts(argument)) {
             names.push(name);
             values.push(match argument {
@@ -281,7 +282,8 @@ pub(super) fn typed_call(
         arguments.iter_mut().for_each(Typed::widen_literal);
     }
     let has = |shown| arguments.iter().any(|argument| argument.shown == shown);
-    let (has_literal, has_instant) = (has(Shown::Double), has(Shown::Instant));
+    let has_literal = has(Shown::Double);
+    let has_instant = has(Shown::Instant);
     let keeps_unsigned =
         arguments.first().is_some_and(|first| first.shown == Shown::Unsigned) && own != "count" && EXACT.contains(&own);
     let reads_unsigned = arguments.iter().any(|argument| argument.data_type.is_unsigned_integer());

@@ -42,7 +42,8 @@ impl Catalog<'_> {
     }
 
     pub fn table_function(&self, name: &str, args: Vec<Expr>) -> Result<Arc<dyn TableSource>> {
-        let (state, now) = (self.engine.state(), Now::read());
+        let state = self.engine.state();
+        let now = Now::read();
         let function = state.table_functions().get(name).ok_or_else(|| self.unknown("table function", name))?;
         let args =
             args.into_iter().map(|arg| self.engine.fold(arg, &DFSchema::empty(), now)).collect::<Result<Vec<_>>>()?;

@@ -47,7 +47,8 @@ impl Binder<'_> {
         // MATERIALIZED is advice on speed, which changes no answer.
         for ast::Cte { alias, query, from, materialized: _, closing_paren_token: _ } in cte_tables {
             refuse_if(from.is_some(), "FROM after a CTE")?;
-            let (name, before) = (alias.name.value.clone(), self.relations);
+            let name = alias.name.value.clone();
+            let before = self.relations;
             let mut rows = match &*query.body {
                 SetExpr::SetOperation { op: SetOperator::Union, right, .. } if *recursive && uses(&name, right) > 0 => {
                     self.recursive(alias, query, outer)?
@@ -136,7 +137,8 @@ impl Binder<'_> {
         let fitted = |(value, slot): (Typed, &Slot)| {
             let has_fraction = value.data_type.is_floating() || matches!(value.data_type, DataType::Decimal128(_, 1..));
             if has_fraction && slot.data_type.is_integer() {
-                let (first, later) = (type_name(&slot.data_type), type_name(&value.surfaced().data_type));
+                let first = type_name(&slot.data_type);
+                let later = type_name(&value.surfaced().data_type);
                 let error = invalid(format!("the column \"{}\" starts as {first}, and then is {later}", slot.name));
                 return Err(error.hint(format!("Cast it to {later} before the UNION.")));
             }

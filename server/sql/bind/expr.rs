@@ -57,7 +57,8 @@ impl Binder<'_> {
                 self.like([expr, pattern], escape_char.as_ref(), *negated, matches!(node, ILike { .. }), scope)
             }
             SimilarTo { negated, expr, pattern, escape_char } => {
-                let (text, pattern) = (self.expr(expr, scope)?, self.expr(pattern, scope)?);
+                let text = self.expr(expr, scope)?;
+                let pattern = self.expr(pattern, scope)?;
                 let arguments = [pattern].into_iter().chain(escape(escape_char.as_ref())?).collect();
                 let op = if *negated { Operator::RegexNotMatch } else { Operator::RegexMatch };
                 operators::apply(text, op, self.call("similar_to_escape", arguments, &[])?)
@@ -273,13 +274,15 @@ impl Binder<'_> {
         ignores_case: bool,
         scope: &Scope,
     ) -> Result<Typed> {
-        let (text, mut pattern) = (self.expr(text, scope)?, self.expr(pattern, scope)?);
+        let text = self.expr(text, scope)?;
+        let mut pattern = self.expr(pattern, scope)?;
         pattern.expect(&DataType::Utf8);
         if let Some(escape) = escape(escape_char)?.filter(|escape| escape.text() != Some("\\")) {
             pattern = self.call("like_escape", vec![pattern, escape], &[])?;
         }
         if like_coercion(&text.data_type, &pattern.data_type).is_none() {
-            let (text, pattern) = (type_name(&text.data_type), type_name(&pattern.data_type));
+            let text = type_name(&text.data_type);
+            let pattern = type_name(&pattern.data_type);
             return Err(invalid(format!("LIKE needs text, but got {text} and {pattern}"))
                 .hint("Convert it: CAST(… AS VARCHAR)."));
         }
@@ -317,7 +320,8 @@ impl Binder<'_> {
         if let Some(op) = operators::comparison_operator(op) {
             return self.comparison(left, op, right, scope);
         }
-        let (one, other) = (self.expr(left, scope)?, self.expr(right, scope)?);
+        let one = self.expr(left, scope)?;
+        let other = self.expr(right, scope)?;
         let function = match op {
             BinaryOperator::And | BinaryOperator::Or => {
                 let (op, name) = if *op == BinaryOperator::And { (Operator::And, "AND") } else { (Operator::Or, "OR") };

@@ -123,10 +123,12 @@ impl Binder<'_> {
 
     fn scan(&mut self, name: TableReference, source: Arc<dyn TableSource>) -> Result<Relation> {
         let scan = LogicalPlanBuilder::scan(name, source, None)?.build()?;
-        let (mut exprs, mut columns) = (Vec::new(), Vec::new());
+        let mut exprs = Vec::new();
+        let mut columns = Vec::new();
         for (table, field) in scan.schema().iter() {
             let mut slot = Slot::of_field(table, field);
-            let (stored, name) = (Expr::Column(slot.column.clone()), self.claim(field.name(), field.data_type()));
+            let stored = Expr::Column(slot.column.clone());
+            let name = self.claim(field.name(), field.data_type());
             exprs.push(if name == slot.name { stored } else { stored.alias(&name) });
             if name != slot.name {
                 slot.column = Column::new_unqualified(name);
@@ -147,7 +149,8 @@ impl Binder<'_> {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(node)) => Ok(node.clone()),
             other => Err(invalid(format!("{name} cannot take {other}"))),
         };
-        let (nodes, name) = (args.iter().map(node).collect::<Result<Vec<_>>>()?, table_name(name)?);
+        let nodes = args.iter().map(node).collect::<Result<Vec<_>>>()?;
+        let name = table_name(name)?;
         let values = self.exprs(&nodes, &Scope::new(&[], around.lateral, "FROM"))?;
         let is_series = matches!(name.table(), "generate_series" | "range");
         let rows = if name.table() == "unnest" {

@@ -173,8 +173,10 @@ impl Binder<'_> {
             grouping.keys.push(key);
         }
         let keys = grouping.keys.iter().map(|key| key.expr.clone()).collect_vec();
-        let (mut computed, mut columns) = (Vec::new(), Vec::new());
-        let (mut results, mut examples) = (Vec::new(), Vec::new());
+        let mut computed = Vec::new();
+        let mut columns = Vec::new();
+        let mut results = Vec::new();
+        let mut examples = Vec::new();
         for mut key in grouping.keys {
             // Equal intervals can differ in their parts. They are grouped by length, and shown by one of them.
             let mut example = None;

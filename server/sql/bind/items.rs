@@ -35,7 +35,8 @@ pub(super) fn all_columns(columns: &[Slot]) -> Vec<Item> {
 
 impl Binder<'_> {
     pub(super) fn items(&mut self, list: &[SelectItem], scope: &Scope) -> Result<Vec<Item>> {
-        let (mut items, mut unnamed) = (Vec::new(), Vec::new());
+        let mut items = Vec::new();
+        let mut unnamed = Vec::new();
         for item in list {
             match item {
                 SelectItem::UnnamedExpr(node) | SelectItem::ExprWithAlias { expr: node, .. }

@@ -48,7 +48,8 @@ impl Binder<'_> {
     ) -> Result<Relation> {
         self.has_outer_join |= kind.is_outer();
         let keys = self.shared_keys(&left.columns, &right.columns, constraint)?;
-        let (width, mut columns) = (left.columns.len(), [left.columns, right.columns].concat());
+        let width = left.columns.len();
+        let mut columns = [left.columns, right.columns].concat();
         let keys = keys.into_iter().map(|(left, right)| (left, width + right)).collect_vec();
         let conditions: Vec<Expr> = match constraint {
             JoinConstraint::On(condition) => vec![self.condition(condition, &Scope::new(&columns, outer, "ON"))?],
@@ -89,7 +90,8 @@ impl Binder<'_> {
             }
         };
         let place = |side: &[Slot], name: &Ident| {
-            let (scope, name) = (Scope::new(side, None, "USING"), std::slice::from_ref(name));
+            let scope = Scope::new(side, None, "USING");
+            let name = std::slice::from_ref(name);
             match scope.find(name)? {
                 Some((Found::Column { slot, .. }, _)) => {
                     Ok(side.iter().position(|own| std::ptr::eq(own, slot)).unwrap_or(0))
@@ -105,7 +107,8 @@ impl Binder<'_> {
     /// Leaves one column of each pair to be found by its bare name. Returns those that must be computed.
     fn merge_keys(&mut self, columns: &mut Vec<Slot>, keys: &[(usize, usize)], kind: JoinType) -> Result<Vec<Expr>> {
         keys.iter().for_each(|&(_, right)| columns[right].is_merged = true);
-        let (mut computed, mut merged) = (Vec::new(), Vec::new());
+        let mut computed = Vec::new();
+        let mut merged = Vec::new();
         for &(left, right) in keys.iter().sorted().rev() {
             let mut sides = [columns[left].value(), columns[right].value()];
             let value = match kind {

@@ -16,7 +16,8 @@ use super::{Binder, windows};
 impl Binder<'_> {
     /// What DataFusion cannot bind is named by its SQL.
     pub(super) fn label(&self, node: &ast::Expr, scope: &Scope) -> String {
-        let (mut copy, mut leaves) = (node.clone(), Leaves { binder: self, scope, fields: Vec::new() });
+        let mut copy = node.clone();
+        let mut leaves = Leaves { binder: self, scope, fields: Vec::new() };
         let _ = copy.visit(&mut leaves);
         let bound = DFSchema::new_with_metadata(leaves.fields, Default::default())
             .and_then(|schema| SqlToRel::new(&self.catalog).sql_to_expr(copy, &schema, &mut PlannerContext::new()));

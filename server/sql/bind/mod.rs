@@ -136,7 +136,8 @@ impl Engine {
     pub fn parse_expr(&self, text: &str, schema: &DFSchema) -> Result<Expr> {
         let expr =
             Parser::new(&Tessera).with_tokens_with_locations(Sql::from(text).tokens_with_placeholders()?).parse_expr();
-        let (expr, tables) = (expr.map_err(|error| Kind::InvalidSql.error(error))?, Tables::new());
+        let expr = expr.map_err(|error| Kind::InvalidSql.error(error))?;
+        let tables = Tables::new();
         let mut binder = Binder::new(Catalog { engine: self, tables: &tables, parsed: None });
         let columns = schema.iter().map(|(table, field)| Slot::of_field(table, field)).collect_vec();
         Ok(binder.expr(&expr, &Scope::new(&columns, None, "a view")).map_err(as_invalid_sql)?.expr)

@@ -78,7 +78,8 @@ pub(super) fn apply(left: Typed, op: Operator, right: Typed) -> Result<Typed> {
     let mut sides = [left, right];
     typing::type_parameters(&mut sides);
     let has = |shown| sides.iter().any(|side| side.shown == shown);
-    let (has_literal, has_instant) = (has(Shown::Double), has(Shown::Instant));
+    let has_literal = has(Shown::Double);
+    let has_instant = has(Shown::Instant);
     if op.is_numerical_operators() {
         if let Some(scaled) = scaled_interval(&sides, op) {
             return Ok(scaled);
@@ -103,7 +104,8 @@ fn result_type([left, right]: &[Typed; 2], op: Operator) -> Option<DataType> {
 }
 
 fn mismatch([left, right]: &[Typed; 2], op: Operator) -> Error {
-    let (left, right) = (type_name(&left.data_type), type_name(&right.data_type));
+    let left = type_name(&left.data_type);
+    let right = type_name(&right.data_type);
     invalid(format!("{op} cannot be applied to {left} and {right}")).hint("Cast one side, as in CAST(x AS DOUBLE).")
 }
 

@@ -104,7 +104,8 @@ impl Binder<'_> {
 
     /// Sorts the rows by columns of theirs, and keeps those of the page.
     pub(super) fn paged(&mut self, mut rows: LogicalPlan, keys: Vec<SortExpr>, tail: &Tail) -> Result<LogicalPlan> {
-        let (mut skip, mut fetch) = (tail.skip.clone(), tail.fetch.clone());
+        let mut skip = tail.skip.clone();
+        let mut fetch = tail.fetch.clone();
         if tail.with_ties
             && let Some(most) = fetch.take()
         {

@@ -19,7 +19,8 @@ impl Binder<'_> {
             Where { expr } => return self.filtered(rows, expr, outer),
             OrderBy { exprs } => return self.ordered(rows, &Tail { order_by: exprs, ..Tail::default() }, outer),
             Limit { expr, offset } => {
-                let (fetch, skip) = (self.row_count(Some(expr), "LIMIT")?, self.row_count(offset.as_ref(), "OFFSET")?);
+                let fetch = self.row_count(Some(expr), "LIMIT")?;
+                let skip = self.row_count(offset.as_ref(), "OFFSET")?;
                 return self.ordered(rows, &Tail { fetch, skip, ..Tail::default() }, outer);
             }
             As { alias } => return Ok(rows.named(&alias.value)),

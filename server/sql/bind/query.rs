@@ -70,7 +70,8 @@ impl Binder<'_> {
             SetExpr::Select(select) => self.select(select, &Tail::default(), outer),
             SetExpr::Query(query) => self.query(query, outer),
             SetExpr::SetOperation { left, op, set_quantifier, right } => {
-                let (left, right) = (self.body(left, outer)?, self.body(right, outer)?);
+                let left = self.body(left, outer)?;
+                let right = self.body(right, outer)?;
                 self.set_operation(left, *op, *set_quantifier, right)
             }
             SetExpr::Values(values) => self.values(values, None, outer),

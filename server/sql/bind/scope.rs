@@ -82,7 +82,8 @@ impl Relation {
         refuse_if(columns.iter().any(|column| column.data_type.is_some()), "a type in a table's alias")?;
         self.columns.retain(|slot| !slot.is_merged);
         if columns.len() > self.columns.len() {
-            let (has, given) = (self.columns.len(), columns.len());
+            let has = self.columns.len();
+            let given = columns.len();
             return Err(invalid(format!("{name} has {has} columns, but {given} names are given")));
         }
         self.columns.iter_mut().zip(columns).for_each(|(slot, column)| slot.name.clone_from(&column.name.value));
@@ -205,7 +206,8 @@ fn find_column<'s, 'p>(
                 return Ok(Some((slot, &parts[place + 1..])));
             }
             _ => {
-                let (name, choices) = (&parts[place].value, found.iter().map(|slot| slot.full_name()).join(" or "));
+                let name = &parts[place].value;
+                let choices = found.iter().map(|slot| slot.full_name()).join(" or ");
                 let error = invalid(format!("the column \"{name}\" is ambiguous: it could be {choices}"));
                 return Err(error.hint("Put its table's name in front of it."));
             }
@@ -255,7 +257,8 @@ impl Binder<'_> {
         let name = parts.last().map_or("", |part| &part.value);
         let visible = || std::iter::successors(Some(scope), |scope| scope.outer).flat_map(|scope| scope.columns);
         if let Some(namesake) = visible().find(|slot| slot.name == name) {
-            let (written, namesake) = (parts.iter().map(|part| &part.value).join("."), namesake.full_name());
+            let written = parts.iter().map(|part| &part.value).join(".");
+            let namesake = namesake.full_name();
             return invalid(format!("unknown column \"{written}\"; did you mean \"{namesake}\"?"));
         }
         let known = visible().map(|slot| slot.name.as_str()).chain(scope.items.iter().map(|item| item.name.as_str()));

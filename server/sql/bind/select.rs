@@ -50,7 +50,8 @@ impl Output {
 pub(super) fn item_at<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Result<Option<&'a Item>> {
     let ast::Expr::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }) = node else { return Ok(None) };
     let item = digits.parse::<usize>().ok().and_then(|place| scope.items.get(place.checked_sub(1)?));
-    let (clause, count) = (scope.clause, scope.items.len());
+    let clause = scope.clause;
+    let count = scope.items.len();
     item.map(Some)
         .ok_or_else(|| invalid(format!("{clause} {digits} is not a place in the select list, which has {count}")))
 }
@@ -149,14 +150,16 @@ impl Binder<'_> {
             node.map(|node| self.over_input_or_items(node, &scope.within(clause), &fits_groups)?.condition(clause))
                 .transpose()
         };
-        let (mut having, mut qualify) = (test(clauses.having, "HAVING")?, test(clauses.qualify, "QUALIFY")?);
+        let mut having = test(clauses.having, "HAVING")?;
+        let mut qualify = test(clauses.qualify, "QUALIFY")?;
         if having.as_ref().is_some_and(|having| Hoisted::is_read_by(&calls.borrow().windows, having)) {
             return Err(invalid("a window cannot be used in HAVING").hint("Filter on a window with QUALIFY."));
         }
         let fits_output = |expr: &Expr| if is_distinct { follows_from(expr, &items) } else { fits_groups(expr) };
         let mut output = self.output(clauses, tail, &scope, &fits_output)?;
 
-        let (is_grouped, Calls { aggregates, mut windows, mut unnests }) = (is_grouped(), calls.take());
+        let is_grouped = is_grouped();
+        let Calls { aggregates, mut windows, mut unnests } = calls.take();
         let mut plan = input.plan;
         if is_grouped {
             if keys
@@ -229,7 +232,8 @@ impl Binder<'_> {
     /// Computes the select list, and applies DISTINCT, ORDER BY and LIMIT.
     fn arranged(&mut self, input: LogicalPlan, mut output: Output, tail: &Tail) -> Result<Relation> {
         // A key that is also an item is computed once, which matters if it is random.
-        let (width, mut computed) = (output.items.len(), Vec::<Typed>::new());
+        let width = output.items.len();
+        let mut computed = Vec::<Typed>::new();
         let mut place_of = |(index, value): (usize, &mut Typed)| {
             let known = computed.iter().position(|known| index >= width && known.expr == value.expr);
             known.unwrap_or_else(|| {
@@ -251,10 +255,8 @@ impl Binder<'_> {
             plan = plans::distinct(plan);
         }
         if !distinct_on.is_empty() {
-            let (name, on) = (
-                self.claim("position", &DataType::UInt64),
-                distinct_on.into_iter().map(|key| key.expr).unique().collect(),
-            );
+            let name = self.claim("position", &DataType::UInt64);
+            let on = distinct_on.into_iter().map(|key| key.expr).unique().collect();
             plan = plans::filter(
                 plans::numbered(plan, row_number_udwf(), on, keys.clone(), &name)?,
                 [ident(name).eq(lit(1u64))],

@@ -24,8 +24,8 @@ impl Binder<'_> {
         right: Relation,
     ) -> Result<Relation> {
         use SetQuantifier::*;
-        let (keeps_copies, is_by_name) =
-            (matches!(quantifier, All | AllByName), matches!(quantifier, ByName | AllByName | DistinctByName));
+        let keeps_copies = matches!(quantifier, All | AllByName);
+        let is_by_name = matches!(quantifier, ByName | AllByName | DistinctByName);
         refuse_if(is_by_name && op != SetOperator::Union, "BY NAME with INTERSECT or EXCEPT")?;
         let (names, mut pairs) = if is_by_name { by_name(&left, &right) } else { by_place(&left, op, &right)? };
         let (plan, values) = match op {
@@ -92,7 +92,8 @@ impl Binder<'_> {
 
     /// Adds a key by which the second copy of a row matches only a second copy on the other side.
     fn numbering_copies(&mut self, rows: LogicalPlan, keys: &mut Vec<Expr>) -> Result<LogicalPlan> {
-        let (name, all) = (self.claim("copy", &DataType::UInt64), plans::columns(&rows));
+        let name = self.claim("copy", &DataType::UInt64);
+        let all = plans::columns(&rows);
         keys.push(ident(&name));
         Ok(plans::numbered(rows, row_number_udwf(), all, Vec::new(), &name)?)
     }
@@ -101,7 +102,8 @@ impl Binder<'_> {
 type Paired = (Vec<String>, Vec<[Typed; 2]>);
 
 fn by_place(left: &Relation, op: SetOperator, right: &Relation) -> Result<Paired> {
-    let (one, other) = (left.columns.len(), right.columns.len());
+    let one = left.columns.len();
+    let other = right.columns.len();
     if one != other {
         return Err(invalid(format!("the sides of {op} have {one} and {other} columns; they must have as many")));
     }

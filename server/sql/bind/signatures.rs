@@ -76,7 +76,8 @@ fn explain(
         let wanted = fitting.iter().find(is_text).filter(|_| fitting.len() > 5).or(fitting.first());
         let is_other_kind = |(_, wanted): &(&str, DataType)| !(wanted.is_nested() && argument.data_type.is_nested());
         if let Some((kind, data_type)) = wanted.cloned().filter(is_other_kind) {
-            let (what, actual) = (written(place), type_name(&argument.clone().surfaced().data_type));
+            let what = written(place);
+            let actual = type_name(&argument.clone().surfaced().data_type);
             let error = invalid(format!("{name} needs {kind}, but {what} is {actual}"));
             return match data_type {
                 DataType::List(_) => error.hint("Write an array in brackets, as in [1, 2]."),

@@ -103,10 +103,12 @@ impl Binder<'_> {
         let row =
             self.repeated(|binder| if is_single { binder.exprs([tested], scope) } else { binder.row(tested, scope) })?;
         if row.len() != relation.columns.len() {
-            let (given, wanted) = (relation.columns.len(), row.len());
+            let given = relation.columns.len();
+            let wanted = row.len();
             return Err(invalid(format!("the subquery has {given} columns, but is compared with {wanted}")));
         }
-        let (mut exprs, mut columns) = (Vec::new(), Vec::new());
+        let mut exprs = Vec::new();
+        let mut columns = Vec::new();
         for (value, column) in row.into_iter().zip(relation.values()) {
             let mut pair = [value, column];
             typing::comparable(&mut pair)?;

@@ -50,8 +50,8 @@ impl Binder<'_> {
     /// The rows of some calls of `unnest` that stand in FROM.
     pub(super) fn unnested(&mut self, calls: Vec<ast::Expr>, outer: Option<&Scope>) -> Result<Relation> {
         let items = calls.into_iter().map(SelectItem::UnnamedExpr).collect_vec();
-        let (input, clauses) =
-            (Relation { plan: one_row(), columns: Vec::new() }, Clauses { items: Some(&items), ..Clauses::default() });
+        let input = Relation { plan: one_row(), columns: Vec::new() };
+        let clauses = Clauses { items: Some(&items), ..Clauses::default() };
         self.select_from(input, &clauses, &Tail::default(), outer)
     }
 }

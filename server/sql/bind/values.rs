@@ -25,11 +25,13 @@ impl Binder<'_> {
         outer: Option<&Scope>,
     ) -> Result<Relation> {
         let ast::Values { explicit_row: _, value_keyword: _, rows } = values;
-        let (scope, width) = (Scope::new(&[], outer, "VALUES"), rows.first().map_or(0, |row| row.len()));
+        let scope = Scope::new(&[], outer, "VALUES");
+        let width = rows.first().map_or(0, |row| row.len());
         if width == 0 || rows.iter().any(|row| row.len() != width) {
             return Err(invalid("the rows of VALUES must have one length, of at least 1"));
         }
-        let (mut exprs, mut columns) = (vec![Vec::with_capacity(width); rows.len()], Vec::new());
+        let mut exprs = vec![Vec::with_capacity(width); rows.len()];
+        let mut columns = Vec::new();
         for place in 0..width {
             let target = targets.and_then(|targets| targets.get(place));
             let mut values: Vec<Typed> = rows

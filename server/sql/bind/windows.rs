@@ -55,8 +55,10 @@ impl Binder<'_> {
         let mut arguments = self.arguments(call, Some(&function.signature()), scope)?;
         let (null_treatment, distinct) = (call.null_treatment, call.is_distinct);
         let build = |args| {
-            let (partition_by, order_by) = (partition_by.clone(), order_by.clone());
-            let (window_frame, filter) = (window_frame.clone(), filter.clone());
+            let partition_by = partition_by.clone();
+            let order_by = order_by.clone();
+            let window_frame = window_frame.clone();
+            let filter = filter.clone();
             let params =
                 WindowFunctionParams { args, partition_by, order_by, window_frame, filter, null_treatment, distinct };
             Expr::from(WindowFunction { fun: function.clone(), params })

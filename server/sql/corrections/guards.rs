@@ -26,7 +26,8 @@ impl AnalyzerRule for ExactnessGuards {
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
         let guarded = plan.transform_up_with_subqueries(|node| {
-            let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+            let schema = merge_schema(&node.inputs());
+            let names = NamePreserver::new(&node);
             let is_filter = matches!(node, LogicalPlan::Filter(_));
             let under_its_name = |expr: Expr| {
                 let is_or = |part: &Expr| matches!(part, Expr::BinaryExpr(BinaryExpr { op: Operator::Or, .. }));

@@ -58,7 +58,8 @@ pub(super) fn protect(plan: LogicalPlan) -> Result<LogicalPlan> {
         if !plans::any_expr(&node, |part| connective(part).is_some()) {
             return Ok(Transformed::no(node));
         }
-        let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+        let schema = merge_schema(&node.inputs());
+        let names = NamePreserver::new(&node);
         let only_truth_counts = matches!(node, LogicalPlan::Filter(_) | LogicalPlan::Join(_));
         let keys = if let LogicalPlan::Join(join) = &node { join.on.clone() } else { Vec::new() };
         node.map_expressions(|expr| {

@@ -91,12 +91,14 @@ fn rewrite_join(join: Join, names: &Names) -> Result<LogicalPlan> {
         return Ok(LogicalPlan::Join(join));
     }
     let columns = join.schema.columns().into_iter().map(Expr::Column).collect();
-    let (mut left, kind) = (Arc::unwrap_or_clone(join.left), join.join_type);
+    let mut left = Arc::unwrap_or_clone(join.left);
+    let kind = join.join_type;
     let mut right = match Arc::unwrap_or_clone(join.right) {
         LogicalPlan::Subquery(lateral) => Arc::unwrap_or_clone(lateral.subquery),
         plain => plain,
     };
-    let (mut conditions, mut on_both) = (Vec::new(), Vec::new());
+    let mut conditions = Vec::new();
+    let mut on_both = Vec::new();
     for condition in join.filter.into_iter().flat_map(split_conjunction_owned) {
         let reads = |side: &LogicalPlan| !plans::columns_read(&condition, side).is_empty();
         let side = match (reads(&left), reads(&right)) {
@@ -141,7 +143,8 @@ fn in_two_halves(
     columns: Vec<Expr>,
     names: &Names,
 ) -> Result<LogicalPlan> {
-    let (left, right) = (read_twice(left), read_twice(right));
+    let left = read_twice(left);
+    let right = read_twice(right);
     let half = |kind| {
         let rows = rewrite(plans::join(left.clone(), right.clone(), kind, [test.clone()])?, names)?;
         let value = |(place, column): (usize, &Expr)| {

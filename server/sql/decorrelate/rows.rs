@@ -99,7 +99,8 @@ impl<'a> OuterRows<'a> {
                 Ok(binary_expr(self.truth(*left)?, op, self.truth(*right)?))
             }
             Expr::InSubquery(InSubquery { expr, subquery, negated: false }) => {
-                let (rows, tested) = (Arc::unwrap_or_clone(subquery.subquery), self.value(*expr)?);
+                let rows = Arc::unwrap_or_clone(subquery.subquery);
+                let tested = self.value(*expr)?;
                 self.has_match(&row_of(tested, &rows), Operator::Eq, rows)
             }
             other => self.value(other),
@@ -198,8 +199,10 @@ impl<'a> OuterRows<'a> {
 
     /// `tested op ANY (rows)`, with SQL's logic for NULL.
     fn any(&mut self, tested: Expr, op: Operator, rows: LogicalPlan) -> Result<Expr> {
-        let (row, rows) = (row_of(tested, &rows), read_twice(rows));
-        let (found, is_unknown) = (self.has_match(&row, op, rows.clone())?, self.is_unknown(row, rows)?);
+        let row = row_of(tested, &rows);
+        let rows = read_twice(rows);
+        let found = self.has_match(&row, op, rows.clone())?;
+        let is_unknown = self.is_unknown(row, rows)?;
         when(found, lit(true)).when(is_unknown, lit(ScalarValue::Boolean(None))).otherwise(lit(false))
     }
 

@@ -120,7 +120,8 @@ impl Fold for Bitmaps {
     }
 
     fn merge(&self, bitmaps: &mut [RoaringTreemap], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
-        let (encoded, mut outcome) = (partial[0].as_binary_view(), Ok(()));
+        let encoded = partial[0].as_binary_view();
+        let mut outcome = Ok(());
         rows.each(|row, group| {
             if let Err(error) = add_encoded(&mut bitmaps[group], encoded.value(row)) {
                 outcome = Err(error);

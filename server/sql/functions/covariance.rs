@@ -26,7 +26,8 @@ pub(super) struct Points {
 impl Run for Points {
     fn of_row([y, x]: [f64; 2]) -> Self {
         // Zero, or NaN for a value that is not finite.
-        let (yy, xx) = (y.abs() * 0.0, x.abs() * 0.0);
+        let yy = y.abs() * 0.0;
+        let xx = x.abs() * 0.0;
         Self { count: 1.0, y, x, yy, xx, xy: yy + xx }
     }
 
@@ -37,7 +38,8 @@ impl Run for Points {
         let count = self.count + later.count;
         let share = later.count / count;
         let weight = self.count * share;
-        let (dy, dx) = (later.y - self.y, later.x - self.x);
+        let dy = later.y - self.y;
+        let dx = later.x - self.x;
         let mean = |own: f64, other: f64| if own.is_finite() { own + (other - own) * share } else { own + other };
         Self {
             count,

@@ -78,7 +78,8 @@ pub(super) struct Twin<'a> {
 
 impl Twin<'_> {
     pub fn by(self, fold: impl Fold) -> Arc<AggregateUDF> {
-        let (signature, returns) = (self.original.signature().clone(), Returns::Like(self.original.clone()));
+        let signature = self.original.signature().clone();
+        let returns = Returns::Like(self.original.clone());
         Arc::new(Function { name: self.name, signature, returns, fold }.into())
     }
 }

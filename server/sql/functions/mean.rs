@@ -47,13 +47,15 @@ impl Fold for Mean {
 
     fn update(&self, states: &mut [Self::State], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let decimals = arguments[0].as_primitive::<Decimal128Type>();
-        let (values, weight) = (decimals.values(), 10f64.powi(decimals.scale().into()));
+        let values = decimals.values();
+        let weight = 10f64.powi(decimals.scale().into());
         rows.each(|row, group| states[group] = (states[group].0.saturating_add(values[row]), states[group].1 + weight));
         Ok(())
     }
 
     fn merge(&self, states: &mut [Self::State], partial: &[ArrayRef], rows: GroupedRows) -> Result<()> {
-        let (sums, weights) = (partial[0].as_primitive::<Decimal128Type>(), partial[1].as_primitive::<Float64Type>());
+        let sums = partial[0].as_primitive::<Decimal128Type>();
+        let weights = partial[1].as_primitive::<Float64Type>();
         rows.each(|row, group| {
             states[group] = (states[group].0.saturating_add(sums.value(row)), states[group].1 + weights.value(row))
         });

@@ -21,7 +21,8 @@ pub fn nearest_double() -> ScalarUDF {
 fn convert(arguments: &[ArrayRef]) -> Result<ArrayRef> {
     let decimals = arguments[0].as_primitive::<Decimal128Type>();
     let scale = decimals.scale();
-    let (divisor, is_exact) = (10f64.powi(scale.into()), (0..=EXACT_POWER).contains(&scale));
+    let divisor = 10f64.powi(scale.into());
+    let is_exact = (0..=EXACT_POWER).contains(&scale);
     Ok(Arc::new(decimals.unary::<_, Float64Type>(|units| match is_exact && units.unsigned_abs() <= EXACT_UNITS {
         true => units as i64 as f64 / divisor,
         false => format!("{units}e{}", -i32::from(scale)).parse().unwrap_or(f64::NAN),

@@ -47,7 +47,8 @@ impl Spans {
         // The nanoseconds are divided apart, because their sum need not fit an interval.
         let share = scale_interval(calendar, |amount| amount / terms as f64)?;
         let tick = if nanos % 1000 == 0 { 1000 } else { 1 };
-        let (whole, rest) = (nanos / tick / terms, nanos / tick % terms);
+        let whole = nanos / tick / terms;
+        let rest = nanos / tick % terms;
         let is_past_half = 2 * rest.abs() + (whole & 1) > terms;
         let ticks = whole + if is_past_half { rest.signum() } else { 0 };
         Ok(IntervalMonthDayNano { nanoseconds: fit(ticks * tick + i128::from(share.nanoseconds))?, ..share })

@@ -60,7 +60,8 @@ pub(super) struct Summary {
 
 impl Summary {
     fn absorb(&mut self, mean: f64, count: f64, squares: f64) {
-        let (total, shift) = (self.count + count, mean - self.mean);
+        let total = self.count + count;
+        let shift = mean - self.mean;
         self.squares += squares + shift * (self.count * count / total) * shift;
         self.mean += shift * (count / total);
         self.count = total;
@@ -94,7 +95,8 @@ impl Fold for Moments {
     fn update(&self, summaries: &mut [Summary], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let means = doubles(&arguments[0]);
         if let [_, counts, variances] = arguments {
-            let (counts, variances) = (doubles(counts), doubles(variances));
+            let counts = doubles(counts);
+            let variances = doubles(variances);
             rows.each(|row, group| summaries[group].absorb(means[row], counts[row], variances[row] * counts[row]));
         } else {
             rows.each(|row, group| summaries[group].absorb(means[row], 1.0, 0.0));

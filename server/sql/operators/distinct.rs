@@ -63,7 +63,8 @@ fn marked(node: &Aggregate, names: &NamePreserver, marks: &mut usize) -> Result<
         // Calls with one argument share their marks.
         let known = orders.iter().position(|known| *known == order);
         let mark = first_mark + known.unwrap_or(orders.len());
-        let (rank, number) = (format!("__rank_{mark}"), format!("__number_{mark}"));
+        let rank = format!("__rank_{mark}");
+        let number = format!("__number_{mark}");
         if known.is_none() {
             input = plans::numbered(std::mem::take(&mut input), rank_udwf(), Vec::new(), order.clone(), &rank)?;
             input = plans::numbered(std::mem::take(&mut input), row_number_udwf(), Vec::new(), order.clone(), &number)?;

@@ -37,7 +37,8 @@ pub(super) fn replace(plan: &Plan) -> Option<Plan> {
     if inputs.iter().any(|input| input.output_partitioning().partition_count() != 1) {
         return None;
     }
-    let (model, limit) = (Arc::new(join.builder().with_fetch(None).build().ok()?), join.fetch());
+    let model = Arc::new(join.builder().with_fetch(None).build().ok()?);
+    let limit = join.fetch();
     Some(CustomExec::plan("GraceHashJoinExec", plan.properties(), inputs, move |inputs, _, task| {
         Ok(limited(Join { model: model.clone(), task }.run(inputs[0].clone(), inputs[1].clone()), limit))
     }))
@@ -52,7 +53,8 @@ struct Join {
 impl Join {
     fn run(self, left: Plan, right: Plan) -> SendableRecordBatchStream {
         generate(self.model.schema(), async move |mut output| {
-            let (mut input, mut built) = (left.execute(0, self.task.clone())?, RowBuffer::new(&self.task)?);
+            let mut input = left.execute(0, self.task.clone())?;
+            let mut built = RowBuffer::new(&self.task)?;
             while let Some(rows) = input.try_next().await? {
                 built.push(&rows)?;
             }
@@ -76,7 +78,8 @@ impl Join {
     }
 
     fn parts_for(&self, built: &RowBuffer) -> Result<usize> {
-        let (bytes, budget) = (built.bytes + built.rows * ENTRY_BYTES, SpillSpace::of(&self.task)?.budget);
+        let bytes = built.bytes + built.rows * ENTRY_BYTES;
+        let budget = SpillSpace::of(&self.task)?.budget;
         Ok(if bytes <= budget { 1 } else { (2 * bytes / budget.max(1)).min(MOST_PARTS) })
     }
 
@@ -88,7 +91,8 @@ impl Join {
 
     fn in_parts(self, built: RowBuffer, right: SendableRecordBatchStream, depth: u64) -> SendableRecordBatchStream {
         generate(self.model.schema(), async move |mut output| {
-            let (count, schema) = (self.parts_for(&built)?, right.schema());
+            let count = self.parts_for(&built)?;
+            let schema = right.schema();
             let (left_keys, right_keys): (Vec<_>, Vec<_>) = self.model.on().iter().cloned().unzip();
             let left = stream_of(self.model.left().schema(), built.read());
             drop(built);
@@ -133,14 +137,16 @@ fn members_by_hash(
     depth: u64,
 ) -> Result<Vec<Vec<u32>>> {
     let keys = keys.iter().map(|key| key.evaluate(rows)?.into_array(rows.num_rows())).collect::<Result<Vec<_>>>()?;
-    let (mut hashes, mut members) = (vec![0; rows.num_rows()], vec![Vec::new(); count]);
+    let mut hashes = vec![0; rows.num_rows()];
+    let mut members = vec![Vec::new(); count];
     create_hashes(&keys, &RandomState::with_seed(depth), &mut hashes)?;
     (0..).zip(hashes).for_each(|(row, hash)| members[(hash >> 32) as usize % count].push(row));
     Ok(members)
 }
 
 fn scan(schema: SchemaRef, rows: RowBuffer) -> Plan {
-    let (known, one) = (EquivalenceProperties::new(schema.clone()), Partitioning::UnknownPartitioning(1));
+    let known = EquivalenceProperties::new(schema.clone());
+    let one = Partitioning::UnknownPartitioning(1);
     let properties = Arc::new(PlanProperties::new(known, one, EmissionType::Incremental, Boundedness::Bounded));
     CustomExec::plan("KeptRowsExec", &properties, Vec::new(), move |_, _, _| Ok(stream_of(schema.clone(), rows.read())))
 }

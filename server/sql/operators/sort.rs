@@ -31,7 +31,8 @@ const SMALL_LIMIT: usize = 10_000;
 
 pub(super) fn replace(plan: &Plan) -> Option<Plan> {
     let sort = plan.downcast_ref::<SortExec>().filter(|sort| sort.fetch().is_none_or(|rows| rows > SMALL_LIMIT))?;
-    let (order, limit) = (sort.expr().clone(), sort.fetch());
+    let order = sort.expr().clone();
+    let limit = sort.fetch();
     Some(CustomExec::plan(
         "ExternalSortExec",
         plan.properties(),
@@ -56,10 +57,13 @@ pub(super) fn sorted(
     task: Arc<TaskContext>,
 ) -> SendableRecordBatchStream {
     generate(input.schema(), async move |mut output| {
-        let (space, memory) = (SpillSpace::of(&task)?, reservation(&task));
-        let (budget, file) = (space.budget.min(LARGEST_RUN), space.file());
+        let space = SpillSpace::of(&task)?;
+        let memory = reservation(&task);
+        let budget = space.budget.min(LARGEST_RUN);
+        let file = space.file();
         let mut sorter = Sorter { schema: input.schema(), order, batch_rows: task.session_config().batch_size() };
-        let (mut runs, mut held) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut held = Vec::new();
         while let Some(rows) = input.try_next().await? {
             let rows = compacted(&rows)?;
             // The rows are held twice while they are sorted, beside their order.
@@ -81,7 +85,8 @@ pub(super) fn sorted(
             memory.resize(budget);
             while runs.len() > RUNS_AT_ONCE {
                 // Each round has a file of its own, so that the last one's can go.
-                let (file, mut longer) = (space.file(), Vec::new());
+                let file = space.file();
+                let mut longer = Vec::new();
                 for some in runs.chunks(RUNS_AT_ONCE) {
                     longer.push(kept(sorter.merge(some)?, RowBuffer::on_disk(file.clone(), &task)).await?);
                 }
@@ -112,7 +117,8 @@ struct Sorter {
 
 impl Sorter {
     fn sort(&self, held: Vec<RecordBatch>) -> Result<SendableRecordBatchStream> {
-        let (rows, size) = (concat_batches(&self.schema, &held)?, self.batch_rows);
+        let rows = concat_batches(&self.schema, &held)?;
+        let size = self.batch_rows;
         drop(held);
         let keys = self.order.iter().map(|key| key.evaluate_to_sort_column(&rows)).collect::<Result<Vec<_>>>()?;
         let order = lexsort_to_indices(&keys, None)?;

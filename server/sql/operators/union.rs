@@ -38,11 +38,14 @@ impl PhysicalOptimizerRule for OneBranchAtATime {
 }
 
 fn chain(union: &Plan) -> Plan {
-    let (schema, branches) = (union.schema(), union.children().into_iter().cloned().collect());
-    let (known, one) = (EquivalenceProperties::new(schema.clone()), Partitioning::UnknownPartitioning(1));
+    let schema = union.schema();
+    let branches = union.children().into_iter().cloned().collect();
+    let known = EquivalenceProperties::new(schema.clone());
+    let one = Partitioning::UnknownPartitioning(1);
     let properties = Arc::new(PlanProperties::new(known, one, EmissionType::Incremental, Boundedness::Bounded));
     CustomExec::plan("ChainExec", &properties, branches, move |branches, _, task| {
-        let (schema, branches) = (schema.clone(), branches.to_vec());
+        let schema = schema.clone();
+        let branches = branches.to_vec();
         Ok(generate(schema.clone(), async move |mut output| {
             for branch in branches {
                 let mut rows = execute_stream(branch, task.clone())?;

@@ -45,7 +45,8 @@ pub fn read_statistics(csv: &str) -> Result<Vec<(Sql, f64)>> {
         };
         names.iter().position(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(lacking)
     };
-    let (query, calls) = (column("query")?, column("calls")?);
+    let query = column("query")?;
+    let calls = column("calls")?;
     let row = |record: Result<csv::StringRecord, csv::Error>| {
         let record = record.map_err(broken)?;
         let line = record.position().map_or(0, csv::Position::line);

@@ -23,7 +23,8 @@ struct Bench {
 impl Bench {
     /// `a` and `b` have 499 and 503 values, and nearly every pair of them is a group of its own.
     async fn new() -> Self {
-        let (folder, seconds) = (tempfile::tempdir().unwrap(), Arc::new(AtomicU64::new(0)));
+        let folder = tempfile::tempdir().unwrap();
+        let seconds = Arc::new(AtomicU64::new(0));
         let now = seconds.clone();
         let clock = Arc::new(move || now.load(Ordering::Relaxed) as f64);
         let config = Config {

@@ -64,7 +64,8 @@ impl Warehouse {
     async fn run_reselection(&self, request: &Reselection, job: &Arc<Job>) -> Result<Decision> {
         let _turn = if request.dry_run { None } else { Some(self.tuning.lock().await) };
         job.report(0.02, "reading the workload");
-        let (snapshot, entries) = (self.snapshot(), self.workload.entries());
+        let snapshot = self.snapshot();
+        let entries = self.workload.entries();
         let asked = bind_workload(&entries, self.router(&snapshot)).await;
         let is_automatic = request.trigger.is_some();
         let budget = request
@@ -115,8 +116,8 @@ impl ReselectionRun<'_> {
     }
 
     async fn choose(&mut self) -> Result<(Plan, Vec<SelectedView>)> {
-        let (mut failing, mut existing) =
-            (Vec::new(), self.snapshot.views.iter().filter(|view| !view.pinned).cloned().collect_vec());
+        let mut failing = Vec::new();
+        let mut existing = self.snapshot.views.iter().filter(|view| !view.pinned).cloned().collect_vec();
         for attempt in 1.. {
             self.job.report(0.1, "choosing views");
             let Warehouse { builder, changes, .. } = self.warehouse;

@@ -33,7 +33,8 @@ impl ReselectionRun<'_> {
                 .map(|&(query, predicted)| self.asked[query].weight * rows(&self.asked[query], predicted))
                 .sum::<f64>()
         };
-        let (weight, predicted) = (weighted(&|_, _| 1.0), weighted(&|_, predicted| predicted));
+        let weight = weighted(&|_, _| 1.0);
+        let predicted = weighted(&|_, predicted| predicted);
         let slack = Strategy::smallest_fragment(planned.rows);
         let mut to_recut = None;
         for view in existing.iter().filter(|view| view.definition.covers(&planned.lean)) {
@@ -88,13 +89,14 @@ impl ReselectionRun<'_> {
             .zip(&actions)
             .filter(|(_, action)| matches!(action, Action::Build) && !self.request.dry_run);
         let specs = new.map(|(planned, _)| planned.spec.clone()).collect_vec();
-        let (job, stage) =
-            (self.job.clone(), format!("building views: {} of {} are new", specs.len(), plan.views.len()));
+        let job = self.job.clone();
+        let stage = format!("building views: {} of {} are new", specs.len(), plan.views.len());
         let progress: Progress = Arc::new(move |share| job.report(0.2 + 0.75 * share, &stage));
         progress(0.0);
         let mut built = self.warehouse.builder.build_all(&specs, &self.snapshot.tables, progress).await.into_iter();
 
-        let (mut chosen, mut free_bytes) = (Vec::<SelectedView>::new(), self.goal.budget_bytes);
+        let mut chosen = Vec::<SelectedView>::new();
+        let mut free_bytes = self.goal.budget_bytes;
         for (step, (planned, action)) in plan.views.iter().zip(actions).enumerate() {
             let outcome = match action {
                 Action::Forgo => continue,
@@ -142,7 +144,8 @@ impl ReselectionRun<'_> {
         free_bytes: u64,
     ) -> Result<(Arc<View>, Option<BuildSpec>)> {
         let view = |spec: &BuildSpec, contents| {
-            let (id, definition) = (ViewId(self.last_view + 1), spec.definition.clone());
+            let id = ViewId(self.last_view + 1);
+            let definition = spec.definition.clone();
             Arc::new(View { id, pinned: false, strategy: spec.strategy, definition, contents, usage: Arc::default() })
         };
         let Some(mut contents) = built.transpose()? else {

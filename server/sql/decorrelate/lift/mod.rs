@@ -114,8 +114,8 @@ impl<'a> Lifter<'a> {
     pub fn for_each_row(&mut self, plan: LogicalPlan) -> Result<(LogicalPlan, Vec<Expr>, Vec<Expr>)> {
         let LogicalPlan::Aggregate(node) = plan else { return not_impl_err!("this subquery") };
         let values = values_or_defaults(&node)?;
-        let (grouped, results) =
-            (self.grouped(node)?, values.iter().flat_map(Expr::column_refs).cloned().map(Expr::Column).collect());
+        let grouped = self.grouped(node)?;
+        let results = values.iter().flat_map(Expr::column_refs).cloned().map(Expr::Column).collect();
         let Lifted { plan, tie } = self.projected(grouped, results)?;
         Ok((plan, self.tied_to(tie, &self.source_columns())?, values))
     }
@@ -190,12 +190,14 @@ impl<'a> Lifter<'a> {
     /// Also returns columns that have one value among the rows that are tied to any one outer row.
     fn keyed(&mut self, lifted: Lifted) -> Result<(Lifted, Vec<Expr>)> {
         if let Tie::Conditions(conditions) = &lifted.tie {
-            let (mut definitions, mut keys) = (Vec::new(), Vec::new());
+            let mut definitions = Vec::new();
+            let mut keys = Vec::new();
             let mut on_key = |condition: &Expr| {
                 if !condition.any_column_refs() {
                     return Some(condition.clone());
                 }
-                let ((inner, op, outer), name) = (self.as_key(condition, &lifted.plan)?, self.names.next());
+                let (inner, op, outer) = self.as_key(condition, &lifted.plan)?;
+                let name = self.names.next();
                 definitions.push(inner.clone().alias(&name));
                 keys.push(ident(&name));
                 Some(binary_expr(ident(name), op, outer.clone()))
@@ -220,7 +222,8 @@ impl<'a> Lifter<'a> {
         };
         let (inner, outer) = if left.any_column_refs() { (left, right) } else { (right, left) };
         let [own, other] = [inner, outer].map(|side| Engine::type_of(side, plan.schema()).ok());
-        let (own, other) = (own?, other?);
+        let own = own?;
+        let other = other?;
         let is_exact = |own: &DataType| own.is_integer() || own.is_decimal();
         let is_lossless =
             own == other || (own.is_string() && other.is_string()) || (is_exact(&own) && is_exact(&other));

@@ -41,7 +41,8 @@ impl Lifter<'_> {
             LogicalPlan::Aggregate(node) if node.group_expr.is_empty() => self.one_row_each(node),
             LogicalPlan::Aggregate(node) => self.grouped(node),
             LogicalPlan::Distinct(Distinct::All(input)) => {
-                let (columns, input) = (plans::columns(&input), self.lift(Arc::unwrap_or_clone(input))?);
+                let columns = plans::columns(&input);
+                let input = self.lift(Arc::unwrap_or_clone(input))?;
                 let (Lifted { plan, tie }, keys) = self.keyed(input)?;
                 Ok(Lifted { plan: plans::distinct(plans::project(plan, [columns, keys].concat())?), tie })
             }
@@ -90,7 +91,8 @@ impl Lifter<'_> {
     /// The total of ROLLUP has a row even for an outer row that nothing is tied to. A left join gives that
     /// outer row a blank one, which no aggregate reads, and of whose groups only the total is kept.
     fn with_grand_total(&mut self, input: Lifted, sets: &[Vec<Expr>], mut calls: Vec<Expr>) -> Result<Lifted> {
-        let ((domain, values), is_real) = (self.domain()?, self.names.next());
+        let (domain, values) = self.domain()?;
+        let is_real = self.names.next();
         let marked = plans::extend(input.plan, [lit(true).alias(&is_real)])?;
         let rows = plans::join(domain, marked, JoinType::Left, self.tied_to(input.tie, &values)?)?;
         for call in &mut calls {
@@ -120,7 +122,8 @@ impl Lifter<'_> {
             .zip(node.schema.fields())
             .map(|(value, field)| value.alias(field.name()))
             .collect_vec();
-        let (Lifted { plan, tie }, (domain, values)) = (self.grouped(node)?, self.domain()?);
+        let Lifted { plan, tie } = self.grouped(node)?;
+        let (domain, values) = self.domain()?;
         let joined = plans::join(domain, plan, JoinType::Left, self.tied_to(tie, &values)?)?;
         Ok(Lifted { plan: plans::project(joined, [named, values.clone()].concat())?, tie: Tie::Domain(values) })
     }
@@ -152,7 +155,8 @@ impl Lifter<'_> {
             unsorted => (Vec::new(), unsorted),
         };
         let input = self.lift(input)?;
-        let ((Lifted { plan, tie }, keys), name) = (self.keyed(input)?, self.names.next());
+        let (Lifted { plan, tie }, keys) = self.keyed(input)?;
+        let name = self.names.next();
         let place = cast(ident(&name), DataType::Int64) - skip.map_or(lit(0i64), |skip| *skip);
         let within = [place.clone().gt(lit(0i64))].into_iter().chain(fetch.map(|fetch| place.lt_eq(*fetch)));
         Ok(Lifted {
@@ -171,7 +175,8 @@ impl Lifter<'_> {
         };
         let only_left_reads =
             !self.is_correlated(&right) && !conditions.iter().any(|condition| self.reads_outer(condition));
-        let (left, right) = (self.lift(Arc::unwrap_or_clone(left))?, self.lift(Arc::unwrap_or_clone(right))?);
+        let left = self.lift(Arc::unwrap_or_clone(left))?;
+        let right = self.lift(Arc::unwrap_or_clone(right))?;
         match (kind, left.tie, right.tie) {
             (JoinType::Inner, Tie::Conditions(more), tie) | (JoinType::Inner, tie, Tie::Conditions(more)) => {
                 let (plain, tie) = self.tightened(tie, [conditions, more].concat())?;

@@ -30,7 +30,8 @@ fn has_no_nulls(arguments: &[Expr], _: &SimplifyContext) -> bool {
 }
 
 fn strictly(original: &ScalarUDF, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-    let (mut nulls, rows) = (None, call.number_rows);
+    let mut nulls = None;
+    let rows = call.number_rows;
     for argument in &call.args {
         match argument {
             ColumnarValue::Scalar(array) if array.is_null() => return Ok(ScalarValue::Boolean(None).into()),

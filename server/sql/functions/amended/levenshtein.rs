@@ -16,7 +16,8 @@ pub(super) fn levenshtein() -> Amended {
 
 fn invoke(_: &ScalarUDF, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
     let texts = ColumnarValue::values_to_arrays(&call.args)?;
-    let (from, to) = (cast(&texts[0], &DataType::Utf8View)?, cast(&texts[1], &DataType::Utf8View)?);
+    let from = cast(&texts[0], &DataType::Utf8View)?;
+    let to = cast(&texts[1], &DataType::Utf8View)?;
     let mut row = Vec::new();
     let pairs = from.as_string_view().iter().zip(to.as_string_view());
     let distances: Int64Array = pairs.map(|(from, to)| Some(distance(from?, to?, &mut row) as i64)).collect();

@@ -27,7 +27,8 @@ fn invoke(original: &ScalarUDF, call: ScalarFunctionArgs) -> Result<ColumnarValu
     if rounded.values().iter().fold(true, |all, number| all & number.is_finite()) {
         return Ok(result);
     }
-    let (numbers, places) = (doubles(&numbers, rows)?, doubles(&places, rows)?);
+    let numbers = doubles(&numbers, rows)?;
+    let places = doubles(&places, rows)?;
     let repaired =
         izip!(&rounded, numbers.values(), places.values()).map(|(rounded, &number, &places)| match rounded {
             None => Ok(None),

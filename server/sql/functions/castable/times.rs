@@ -66,7 +66,9 @@ fn read(text: &str) -> Option<Written> {
     let part = |place| parts.get(place).map_or("", |part| part.as_str());
     let number = |place| part(place).parse::<u32>().unwrap_or(0);
     let day = NaiveDate::from_ymd_opt(part(1).parse().ok()?, number(2), number(3))?;
-    let (minute, second, fraction) = (number(5), number(6), part(7));
+    let minute = number(5);
+    let second = number(6);
+    let fraction = part(7);
     let is_end_of_day = (number(4), minute, second) == (24, 0, 0) && fraction.trim_matches(['.', '0']).is_empty();
     let hour = match (part(8), number(4)) {
         ("", hour) => {

@@ -49,7 +49,8 @@ impl Mode {
                 }
             };
             entry.get_mut().count += count;
-            let (key, tally) = (entry.key(), entry.get());
+            let key = entry.key();
+            let tally = entry.get();
             match &mut self.leader {
                 Some((leading, leader)) if leading == key => leader.count = tally.count,
                 Some((_, leader)) if leader.count > tally.count => {}

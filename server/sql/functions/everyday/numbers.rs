@@ -123,7 +123,8 @@ fn float_bucket([value, from, to]: [f64; 3], count: i32) -> Result<i32> {
         return exec_err!("width_bucket needs finite bounds, and a value that is not NaN");
     }
     bucket([value, from, to], count, || {
-        let (scaled, width) = (f64::from(count) * (value - from), to - from);
+        let scaled = f64::from(count) * (value - from);
+        let width = to - from;
         if scaled.is_finite() && width.is_finite() {
             return (scaled / width) as i32;
         }

@@ -90,7 +90,8 @@ impl Accumulator for Queue {
     }
 
     fn retract_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
-        let (leaving, held) = (row_count(arguments), row_count(&self.front));
+        let leaving = row_count(arguments);
+        let held = row_count(&self.front);
         let Some(left) = held.checked_sub(leaving) else { return self.turn_over(leaving - held) };
         self.front = slice(&self.front, leaving, left);
         self.suffixes.truncate(self.suffixes.partition_point(|(rows, _)| *rows <= left));

@@ -109,7 +109,8 @@ impl<'a> Call<'a> {
             DataType::Timestamp(unit, _) => nanos_in(*unit),
             other => return exec_err!("{} needs a date or a timestamp, not {other}", self.name),
         };
-        let (seconds_per_tick, ticks_per_second) = ((tick / SECOND).max(1), (SECOND / tick).max(1));
+        let seconds_per_tick = (tick / SECOND).max(1);
+        let ticks_per_second = (SECOND / tick).max(1);
         each(self.numbers::<Int64Type>(index)?, |ticks| {
             let seconds = ticks.div_euclid(ticks_per_second) * seconds_per_tick;
             let nanos = ticks.rem_euclid(ticks_per_second) * tick;

@@ -29,7 +29,8 @@ pub fn with_checkpoints(plan: LogicalPlan) -> Result<LogicalPlan> {
     let wrap = |part: Expr| {
         let Expr::WindowFunction(mut call) = part else { return Ok(Transformed::no(part)) };
         if let WindowFunctionDefinition::AggregateUDF(inner) = &call.fun {
-            let (inner, filter) = (inner.clone(), call.params.filter.take());
+            let inner = inner.clone();
+            let filter = call.params.filter.take();
             let signature = Signature::variadic_any(Volatility::Immutable);
             call.fun =
                 Arc::new(AggregateUDF::from(CheckedAggregate { inner, has_filter: filter.is_some(), signature }))
@@ -162,7 +163,8 @@ pub(super) fn in_frames(calls: &[Arc<dyn WindowExpr>]) -> Result<Calls> {
     let wrap = |call: &Arc<dyn WindowExpr>| -> Result<Arc<dyn WindowExpr>> {
         match call.as_any().downcast_ref().map(StandardWindowExpr::get_standard_func_expr) {
             Some(function) if function.create_evaluator()?.uses_window_frame() => {
-                let (function, frame) = (Arc::new(CheckedFunction(function.clone())), call.get_window_frame().clone());
+                let function = Arc::new(CheckedFunction(function.clone()));
+                let frame = call.get_window_frame().clone();
                 Ok(Arc::new(StandardWindowExpr::new(function, call.partition_by(), call.order_by(), frame)))
             }
             _ => Ok(call.clone()),

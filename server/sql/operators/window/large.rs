@@ -36,7 +36,8 @@ pub(super) fn waits_for_peers(call: &dyn WindowExpr) -> bool {
 
 /// An aggregate must have no FILTER, which [`super::with_checkpoints`] sees to.
 pub(super) fn results(call: &dyn WindowExpr, partition: &RowBuffer, task: &TaskContext) -> Result<Results> {
-    let (frame, memory) = (call.get_window_frame(), reservation(task));
+    let frame = call.get_window_frame();
+    let memory = reservation(task);
     if let Some(aggregate) = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr) {
         return match (waits_for_peers(call), frame.end_bound.is_unbounded()) {
             (true, _) => cumulative(aggregate, Runs::new(order_keys(call)), partition),
@@ -80,12 +81,16 @@ fn row_by_row(mut result_of: impl FnMut(usize) -> Result<ScalarValue> + Send + '
 
 /// The aggregate of all rows up to the end of each row's run.
 fn cumulative(aggregate: &AggregateFunctionExpr, mut runs: Runs, partition: &RowBuffer) -> Result<Results> {
-    let (mut accumulator, arguments, mut ahead) =
-        (aggregate.create_accumulator()?, aggregate.expressions(), partition.read());
+    let mut accumulator = aggregate.create_accumulator()?;
+    let arguments = aggregate.expressions();
+    let mut ahead = partition.read();
     // Each run that has ended and not been passed: its end, and its result.
-    let (mut ended, mut read, total) = (VecDeque::<(usize, ScalarValue)>::new(), 0, partition.rows);
+    let mut ended = VecDeque::<(usize, ScalarValue)>::new();
+    let mut read = 0;
+    let total = partition.rows;
     let mut read_on = move |rows: RecordBatch, ended: &mut VecDeque<(usize, ScalarValue)>| -> Result<()> {
-        let (values, mut from) = (evaluated(&arguments, &rows)?, 0);
+        let values = evaluated(&arguments, &rows)?;
+        let mut from = 0;
         let ends = runs.starts_in(&rows)?.into_iter().filter(|start| read + start > 0);
         for end in ends.chain((read + rows.num_rows() == total).then_some(rows.num_rows())) {
             update(&mut *accumulator, &values, from..end)?;
@@ -165,8 +170,8 @@ impl Frames {
                 (vec![Arc::new(UInt64Array::from_iter_values(numbers)) as ArrayRef], vec![SortOptions::default()])
             }
         };
-        let (arguments, context) =
-            (gathered(&call.expressions(), partition, &memory)?, WindowFrameContext::new(frame.clone(), options));
+        let arguments = gathered(&call.expressions(), partition, &memory)?;
+        let context = WindowFrameContext::new(frame.clone(), options);
         Ok(Self { arguments, order, context, last: 0..0, rows: partition.rows, _memory: memory })
     }
 
@@ -178,7 +183,9 @@ impl Frames {
 }
 
 fn peers(call: &dyn WindowExpr, partition: &RowBuffer) -> Result<Vec<Range<usize>>> {
-    let (mut runs, mut peers, mut read) = (Runs::new(order_keys(call)), Vec::<Range<usize>>::new(), 0);
+    let mut runs = Runs::new(order_keys(call));
+    let mut peers = Vec::<Range<usize>>::new();
+    let mut read = 0;
     for rows in partition.read() {
         let rows = rows?;
         for start in runs.starts_in(&rows)? {

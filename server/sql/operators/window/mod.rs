@@ -36,7 +36,8 @@ pub(super) fn replace(plan: &Plan, spills: bool) -> Result<Option<Plan>> {
         return Ok(Some(operator(plan, whole.input(), checkpoints::in_frames(whole.window_expr())?)));
     }
     let Some(bounded) = plan.downcast_ref::<BoundedWindowAggExec>() else { return Ok(None) };
-    let (calls, mode) = (checkpoints::in_frames(bounded.window_expr())?, bounded.input_order_mode.clone());
+    let calls = checkpoints::in_frames(bounded.window_expr())?;
+    let mode = bounded.input_order_mode.clone();
     // That operator streams, but keeps in memory all the rows that tie under ORDER BY.
     if spills && mode == InputOrderMode::Sorted && calls.iter().any(|call| large::waits_for_peers(&**call)) {
         return Ok(Some(operator(plan, bounded.input(), calls)));
@@ -99,7 +100,8 @@ impl Window {
             return Ok(());
         }
         let start = |call: &Arc<dyn WindowExpr>| large::results(&**call, &partition, &self.task);
-        let (mut calls, mut first) = (self.calls.iter().map(start).collect::<Result<Vec<_>>>()?, 0);
+        let mut calls = self.calls.iter().map(start).collect::<Result<Vec<_>>>()?;
+        let mut first = 0;
         for rows in partition.read() {
             let rows = rows?;
             let results = calls.iter_mut().map(|next| next(first..first + rows.num_rows())).collect::<Result<_>>()?;
