@@ -1,4 +1,6 @@
 //! Names match in any letter case. Inside the engine they are all lower case.
+//!
+//! The names that the engine makes up have capitals, so none can clash with a user's.
 
 use datafusion::sql::sqlparser::keywords::{
     Keyword, RESERVED_FOR_COLUMN_ALIAS, RESERVED_FOR_IDENTIFIER, RESERVED_FOR_TABLE_ALIAS,

@@ -64,7 +64,7 @@ impl Builder {
         if unsettled.iter().any(|groups| groups.num_rows() > 0) {
             let mut facts = view.tree.join_onto(delta.unchanged.plan(&view.tree.fact)?, tables)?;
             if !view.attributes.is_empty() {
-                let groups = in_memory(&unsettled, &names)?.alias("\u{1}groups")?.build()?;
+                let groups = in_memory(&unsettled, &names)?.alias("GROUPS")?.build()?;
                 let keys = groups.schema().columns().into_iter().map(Expr::Column);
                 let same = view
                     .attributes

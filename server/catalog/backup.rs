@@ -13,7 +13,7 @@ use std::path::Path;
 use base::error::{Error, Kind, Result};
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 use storage::{DataFile, Remote};
-use views::ViewRecord;
+use views::{OutOfService, ViewRecord};
 
 use crate::database::{FILE_NAME, PARTIAL_FILE_NAME, decode, refuse_newer};
 use crate::placement::{NEXT_PLACEMENT, PLACEMENT, Placement};
@@ -124,7 +124,7 @@ fn copy_files(
 
 fn leave_out_contents(catalog: &Connection, view: u32, damage: &Error) -> Result<()> {
     let record: String = catalog.query_row("SELECT record FROM views WHERE id = ?", [view], |row| row.get(0))?;
-    let record = decode::<ViewRecord>(&record)?.without_contents(format!("{damage}; it is being rebuilt"));
+    let record = decode::<ViewRecord>(&record)?.without_contents(&OutOfService::Damaged(damage.to_string()));
     catalog.execute("UPDATE views SET record = ? WHERE id = ?", (serde_json::to_string(&record)?, view))?;
     Ok(())
 }

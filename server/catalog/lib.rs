@@ -23,6 +23,7 @@ pub use snapshot::Snapshot;
 use sql::Engine;
 use storage::{ColumnCache, DataFile, Store};
 use tokio::sync::{Mutex, OwnedMutexGuard};
+use views::OutOfService;
 
 pub struct Catalog {
     pub database: Database,
@@ -71,7 +72,7 @@ impl Writer<'_> {
     /// Durable when it returns. It does not await, so a cancelled job has either committed or not.
     pub fn commit(&self, mut next: Snapshot) -> Result<()> {
         for view in next.views.iter_mut().filter(|view| view.contents.is_ok() && !view.is_current(&next.tables)) {
-            *view = view.with_contents(Err("a table that it reads has changed, and it is being rebuilt".to_owned()));
+            *view = view.with_contents(Err(OutOfService::Stale));
         }
         let current = self.catalog.snapshot();
         let only_in = |one: &Snapshot, other: &Snapshot| -> Vec<Arc<DataFile>> {

@@ -100,7 +100,7 @@ impl ViewReply {
                 Strategy::Minterm { .. } => StrategyName::Minterm,
                 Strategy::Whole => StrategyName::Whole,
             },
-            out_of_service: view.contents.as_ref().err().cloned(),
+            out_of_service: view.contents.as_ref().err().map(ToString::to_string),
             predicted_rows: contents.map(|contents| contents.expected_rows),
             measured_rows: (hits > 0).then(|| rows_read as f64 / hits as f64),
             predicates: contents.map(|contents| contents.importances.to_vec()).unwrap_or_default(),

@@ -92,7 +92,7 @@ pub struct Router<'a> {
 /// Why a view cannot serve.
 enum Unfit<'a> {
     Lacks(Missing),
-    OutOfService(&'a str),
+    OutOfService(&'a views::OutOfService),
 }
 
 /// How one view would serve a star query.
@@ -298,7 +298,7 @@ fn unfit_reason(star: &Star, view: &View, unfit: &Unfit) -> String {
             format!("lacks the measure {}", measure.sql(&brief(&measure.argument)))
         }
         Unfit::Lacks(Missing::Attribute(attribute)) => {
-            let join = attribute.column_refs().into_iter().find_map(|column| star.tree.join(column.relation.as_ref()?));
+            let join = attribute.column_refs().into_iter().find_map(|column| star.tree.join_of(column));
             match join.map(|join| (view.definition.tree.join(&join.role), star.tree.join_sql(join))) {
                 Some((_, join)) if star.tree.is_matched_flag(attribute) => format!("lacks the inner join to {join}"),
                 Some((None, join)) => format!("lacks the join to {join}, for {}", brief(attribute)),

@@ -20,7 +20,7 @@ use crate::table::{Table, TableFile};
 use crate::writer::TableWriter;
 
 /// The extra column of [`Table::numbered`]. No user's name holds a control character.
-pub const ROW_NUMBER: &str = "\u{1}row";
+pub const ROW_NUMBER: &str = "ROW_NUMBER";
 const BATCH_ROWS: usize = 8_192;
 const SMALL_ROWS: u64 = 65_536;
 const MOST_SMALL_FILES: usize = 16;
@@ -67,8 +67,12 @@ impl Table {
     /// The table with one more column, [`ROW_NUMBER`].
     pub fn numbered(&self) -> Self {
         let number = Arc::new(Field::new(ROW_NUMBER, DataType::UInt64, true));
-        let columns = Schema::new(self.columns.fields().iter().cloned().chain([number]).collect_vec());
-        Self::new(&self.name, Arc::new(columns), self.files.clone())
+        let with_number =
+            |schema: &Schema| Arc::new(Schema::new(schema.fields().iter().chain([&number]).cloned().collect_vec()));
+        Self {
+            schema: with_number(&self.schema),
+            ..Self::new(&self.name, with_number(&self.columns), self.files.clone())
+        }
     }
 
     pub(crate) fn scan_numbered(

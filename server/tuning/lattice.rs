@@ -104,7 +104,7 @@ impl Lattice {
             .unique()
             .collect_vec();
         let is_amount = |column: &&Expr| {
-            let is_of_fact = column.try_as_col().is_some_and(|column| column.relation == Some(self.tree.fact_role()));
+            let is_of_fact = column.try_as_col().is_some_and(|column| self.tree.fact_role().owns(column));
             is_of_fact && type_of(column).is_numeric() && !is_key(column)
         };
         let amounts = columns.iter().filter(is_amount).take(MAX_UNASKED_SUMS);
@@ -158,7 +158,8 @@ impl Lattice {
     /// The attributes that nobody has asked for, in the order in which a view should take them:
     /// those of the tables that are in use first, and of those the ones with few values.
     pub fn drill_downs(&self, sample: &FactSample) -> Vec<usize> {
-        let is_of_fact = |attribute: usize| self.roles(attribute).all(|role| *role == self.tree.fact_role());
+        let is_of_fact =
+            |attribute: usize| self.roles(attribute).all(|role| *role == self.tree.fact_role().qualifier());
         let unasked = (self.asked_attributes..self.attributes.len())
             .filter(|&attribute| sample.cardinality(attribute) <= MAX_NEIGHBOUR_VALUES);
         unasked
@@ -173,9 +174,8 @@ impl Lattice {
     /// What could be added to a view without joining another table: measures, then attributes.
     pub fn neighbours(&self, view: &Cuboid, drill_downs: &[usize]) -> Vec<Cuboid> {
         let tree = self.tree.reaching(view.attributes.iter().map(|attribute| &self.attributes[attribute]));
-        let is_joined = |expr: &Expr| {
-            expr.column_refs().iter().all(|column| tree.roles().any(|(role, _)| Some(role) == column.relation))
-        };
+        let is_joined =
+            |expr: &Expr| expr.column_refs().iter().all(|column| tree.roles().any(|(role, _)| role.owns(column)));
         let family = |measure: &Measure| {
             let members = Measure::family(measure.function, &measure.argument);
             Cuboid {

@@ -43,7 +43,7 @@ async fn thinned(lattice: &Lattice, share: f64, tables: &Tables) -> Result<Logic
     let tree = &lattice.tree;
     let keys = tree.joins.iter().flat_map(|join| &join.keys).map(|(parent, _)| parent);
     let read = lattice.attributes.iter().chain(keys).flat_map(Expr::column_refs);
-    let read = read.filter(|column| column.relation == Some(tree.fact_role())).unique().sorted();
+    let read = read.filter(|column| tree.fact_role().owns(column)).unique().sorted();
     let schema = tree.scan_fact(tables)?.project(read.cloned().map(Expr::Column))?.schema().clone();
     let fact = tables[&tree.fact].clone();
     let columns = schema.inner().clone();

@@ -1,7 +1,4 @@
 //! A fact table and its many-to-one joins.
-//!
-//! A *role* names a table by the path that reaches it, so the origin's airport and the
-//! destination's airport differ, and equal roles mean equal rows in any query.
 
 use std::sync::Arc;
 
@@ -18,10 +15,11 @@ use sql::{Engine, Tables};
 use storage::{Key, Table, Uniqueness};
 
 use crate::expressions::canonical;
+use crate::role::{Role, table_schema};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Join {
-    pub role: TableReference,
+    pub role: Role,
     pub table: String,
     /// Each key column, after the expression over earlier roles that it equals.
     pub keys: Vec<(Expr, String)>,
@@ -29,21 +27,13 @@ pub struct Join {
 
 impl Join {
     pub fn new(table: &str, mut keys: Vec<(Expr, String)>) -> Self {
-        // No name holds a control character, so two paths never spell one role.
-        let spell = |(parent, column): &(Expr, String)| match parent {
-            Expr::Column(Column { relation: Some(role), name, .. }) => {
-                format!("{column}\u{2}{}\u{3}{name}\u{4}", role.table())
-            }
-            computed => format!("{column}\u{2}{:?}\u{3}{}\u{4}", computed.to_string(), shape(computed)),
-        };
-        keys.sort_by_cached_key(spell);
+        keys.sort_by_cached_key(Role::key_order);
         keys.dedup();
-        let role = TableReference::bare(format!("{table}\u{5}{}", keys.iter().map(spell).join("")));
-        Self { role, table: table.to_owned(), keys }
+        Self { role: Role::joined(table, &keys), table: table.to_owned(), keys }
     }
 
     pub fn column(&self, name: &str) -> Column {
-        Column::new(Some(self.role.clone()), name)
+        self.role.column(name)
     }
 
     /// The columns on both sides of the join's condition.
@@ -87,16 +77,6 @@ impl Join {
     }
 }
 
-/// The number of children of each node, which settles what an expression's text leaves open.
-fn shape(expr: &Expr) -> String {
-    let mut children = Vec::new();
-    let _ = expr.apply_children(|child| {
-        children.push(shape(child));
-        Ok(datafusion::common::tree_node::TreeNodeRecursion::Continue)
-    });
-    format!("({})", children.concat())
-}
-
 /// A many-to-one join between two tables' columns.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 pub struct Relationship {
@@ -108,10 +88,7 @@ pub struct Relationship {
 
 impl Relationship {
     pub fn tree(&self) -> JoinTree {
-        let from = self
-            .from_columns
-            .iter()
-            .map(|name| Expr::Column(Column::new(Some(TableReference::bare(self.from_table.as_str())), name)));
+        let from = self.from_columns.iter().map(|name| Expr::Column(Role::fact(&self.from_table).column(name)));
         JoinTree {
             fact: self.from_table.clone(),
             joins: vec![Join::new(&self.to_table, from.zip(self.to_columns.clone()).collect())],
@@ -126,13 +103,6 @@ pub struct JoinTree {
     pub joins: Vec<Join>,
 }
 
-pub fn table_schema(role: &TableReference, table: &Table) -> Result<DFSchema> {
-    Ok(DFSchema::from_field_specific_qualified_schema(
-        vec![Some(role.clone()); table.schema.fields().len()],
-        &table.schema,
-    )?)
-}
-
 fn find<'a>(tables: &'a Tables, name: &str) -> Result<&'a Arc<Table>> {
     tables.get(name).ok_or_else(|| Kind::NotFound.error(format!("the table {name} is gone")))
 }
@@ -144,16 +114,21 @@ impl JoinTree {
         }
     }
 
-    pub fn join(&self, role: &TableReference) -> Option<&Join> {
+    pub fn join(&self, role: &Role) -> Option<&Join> {
         self.joins.iter().find(|join| join.role == *role)
     }
 
-    pub fn fact_role(&self) -> TableReference {
-        TableReference::bare(self.fact.as_str())
+    /// The join that brings this column. A column of the fact table has none.
+    pub fn join_of(&self, column: &Column) -> Option<&Join> {
+        self.joins.iter().find(|join| join.role.owns(column))
+    }
+
+    pub fn fact_role(&self) -> Role {
+        Role::fact(&self.fact)
     }
 
     /// Each role with its table, the fact table first.
-    pub fn roles(&self) -> impl Iterator<Item = (TableReference, &str)> {
+    pub fn roles(&self) -> impl Iterator<Item = (Role, &str)> {
         let joined = self.joins.iter().map(|join| (join.role.clone(), join.table.as_str()));
         std::iter::once((self.fact_role(), self.fact.as_str())).chain(joined)
     }
@@ -162,8 +137,7 @@ impl JoinTree {
     pub fn relationships(&self) -> impl Iterator<Item = Relationship> {
         self.joins.iter().filter_map(|join| {
             let from: Vec<&Column> = join.keys.iter().map(|(parent, _)| parent.try_as_col()).collect::<Option<_>>()?;
-            let (_, from_table) =
-                self.roles().find(|(role, _)| from.iter().all(|column| column.relation.as_ref() == Some(role)))?;
+            let (_, from_table) = self.roles().find(|(role, _)| from.iter().all(|column| role.owns(column)))?;
             Some(Relationship {
                 from_table: from_table.to_owned(),
                 from_columns: from.iter().map(|column| column.name.clone()).collect(),
@@ -180,15 +154,14 @@ impl JoinTree {
 
     pub fn is_matched_flag(&self, expr: &Expr) -> bool {
         let Expr::IsNotNull(tested) = expr else { return false };
-        let Some(Column { relation: Some(role), name, .. }) = tested.try_as_col() else { return false };
-        self.join(role).is_some_and(|join| join.keys[0].1 == *name)
+        let Some(column) = tested.try_as_col() else { return false };
+        self.join_of(column).is_some_and(|join| join.keys[0].1 == column.name)
     }
 
     /// Only the joins that these expressions read, with those that lead to them.
     pub fn reaching<'a>(&self, exprs: impl IntoIterator<Item = &'a Expr>) -> Self {
-        let roles_of =
-            |expr: &Expr| expr.column_refs().into_iter().filter_map(|column| column.relation.clone()).collect_vec();
-        let mut wanted: HashSet<TableReference> = exprs.into_iter().flat_map(roles_of).collect();
+        let roles_of = |expr: &Expr| expr.column_refs().into_iter().filter_map(Role::of).collect_vec();
+        let mut wanted: HashSet<Role> = exprs.into_iter().flat_map(roles_of).collect();
         for join in self.joins.iter().rev() {
             if wanted.contains(&join.role) {
                 wanted.extend(join.keys.iter().flat_map(|(parent, _)| roles_of(parent)));
@@ -203,7 +176,9 @@ impl JoinTree {
     pub fn schema(&self, tables: &Tables) -> Result<DFSchema> {
         let mut fields = Vec::new();
         for (role, table) in self.roles() {
-            fields.extend(find(tables, table)?.schema.fields().iter().map(|field| (Some(role.clone()), field.clone())));
+            fields.extend(
+                find(tables, table)?.schema.fields().iter().map(|field| (Some(role.qualifier()), field.clone())),
+            );
         }
         Ok(DFSchema::new_with_metadata(fields, Default::default())?)
     }
@@ -229,7 +204,7 @@ impl JoinTree {
     /// Joins the other tables onto some rows of the fact table.
     pub fn join_onto(&self, mut rows: LogicalPlanBuilder, tables: &Tables) -> Result<LogicalPlanBuilder> {
         for join in &self.joins {
-            rows = join.onto(rows, find(tables, &join.table)?.plan(join.role.table())?)?;
+            rows = join.onto(rows, find(tables, &join.table)?.plan(join.role.alias())?)?;
         }
         Ok(rows)
     }
@@ -264,7 +239,7 @@ impl JoinTree {
     fn unparse(&self, expr: &Expr, qualify: impl Fn(&Column) -> bool, pretty: bool) -> String {
         let aliases = self.aliases();
         let alias = |column: &Column| {
-            let place = self.roles().position(|(role, _)| Some(&role) == column.relation.as_ref())?;
+            let place = self.roles().position(|(role, _)| role.owns(column))?;
             qualify(column).then(|| TableReference::bare(aliases[place].as_str()))
         };
         let renamed = expr.clone().transform_up(|part| match part {
@@ -296,7 +271,7 @@ impl JoinTree {
         let role = |column: &Column| {
             let place =
                 aliases.iter().position(|alias| column.relation.as_ref().is_some_and(|own| own.table() == alias))?;
-            self.roles().nth(place).map(|(role, _)| role)
+            self.roles().nth(place).map(|(role, _)| role.qualifier())
         };
         let by_role = engine.parse_expr(text, &by_alias)?.transform_up(|part| match part {
             Expr::Column(column) => Ok(Transformed::yes(Expr::Column(Column::new(role(&column), column.name)))),

@@ -14,6 +14,7 @@ use storage::{DataFile, FileRecord, Store};
 
 use crate::definition::{Definition, DefinitionRecord};
 use crate::filter::QueryFilter;
+use crate::out_of_service::OutOfService;
 
 /// Each file adds a piece to the fragments that it touches, and a query pays for each piece.
 pub const MOST_FILES: usize = 6;
@@ -34,7 +35,7 @@ pub struct View {
     pub strategy: Strategy,
     pub definition: Arc<Definition>,
     /// Its rows, or why it is out of service.
-    pub contents: Result<Arc<Contents>, String>,
+    pub contents: Result<Arc<Contents>, OutOfService>,
     /// Shared by every version of the view.
     pub usage: Arc<Usage>,
 }
@@ -157,7 +158,7 @@ impl View {
             .is_ok_and(|contents| self.definition.tree.versions(tables).as_ref() == Some(&contents.versions))
     }
 
-    pub fn with_contents(&self, contents: Result<Contents, String>) -> Arc<Self> {
+    pub fn with_contents(&self, contents: Result<Contents, OutOfService>) -> Arc<Self> {
         Arc::new(Self { contents: contents.map(Arc::new), ..self.clone() })
     }
 
@@ -202,7 +203,7 @@ impl View {
 
     pub fn record(&self) -> ViewRecord {
         let records = |files: &[Arc<DataFile>]| files.iter().map(|file| file.record.clone()).collect();
-        let contents = self.contents.as_ref().map_err(Clone::clone).map(|contents| ContentsRecord {
+        let contents = self.contents.as_ref().map_err(OutOfService::to_string).map(|contents| ContentsRecord {
             layout: contents.tree.layout().clone(),
             pieces: contents.pieces.clone(),
             files: records(&contents.files),
@@ -223,9 +224,7 @@ impl View {
         let definition = Definition::from_record(&record.definition, tables, engine)?;
         let open = |records: Vec<FileRecord>| records.into_iter().map(|record| store.published(record)).collect();
         let contents = match record.contents {
-            Ok(_) if definition.is_outdated_in(&record.definition) => {
-                Err("this release computes one of its expressions more exactly; it is being rebuilt".to_owned())
-            }
+            Ok(_) if definition.is_outdated_in(&record.definition) => Err(OutOfService::Outdated),
             Ok(stored) => Ok(Arc::new(Contents {
                 versions: definition.tree.versions(tables).unwrap_or_default(),
                 tree: FragmentTree::new(stored.layout)
@@ -237,7 +236,7 @@ impl View {
                 importances: stored.importances,
                 expected_rows: stored.expected_rows,
             })),
-            Err(reason) => Err(reason),
+            Err(reason) => Err(OutOfService::Recorded(reason)),
         };
         let ViewRecord { id, pinned, strategy, .. } = record;
         Ok(Self { id, pinned, strategy, definition: Arc::new(definition), contents, usage: Arc::default() })
@@ -268,8 +267,8 @@ pub struct ViewRecord {
 
 impl ViewRecord {
     /// The same view, to be built again.
-    pub fn without_contents(self, reason: String) -> Self {
-        Self { contents: Err(reason), ..self }
+    pub fn without_contents(self, reason: &OutOfService) -> Self {
+        Self { contents: Err(reason.to_string()), ..self }
     }
 
     pub fn into_files(self) -> impl Iterator<Item = FileRecord> {

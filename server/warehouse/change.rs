@@ -10,7 +10,7 @@ use catalog::{Snapshot, Writer};
 use itertools::Itertools;
 use storage::{Table, TableFile};
 use tuning::Change;
-use views::View;
+use views::{OutOfService, View};
 
 use crate::Warehouse;
 
@@ -42,9 +42,8 @@ impl Warehouse {
         let delta = Delta { added, removed, unchanged };
         for (view, contents) in views.iter().zip(self.builder.maintain(&views, &delta, &draft.tables).await) {
             // A view that cannot follow leaves service. It never fails the change.
-            draft.put_view(
-                view.with_contents(contents.map_err(|error| format!("it could not follow a change: {error}"))),
-            );
+            draft
+                .put_view(view.with_contents(contents.map_err(|error| OutOfService::MaintenanceFailed(error.message))));
         }
         draft.fit_budget();
         self.commit_change(&writer, draft, &table.key, Change::Rows)?;
@@ -100,7 +99,7 @@ fn rebind_views(draft: &mut Snapshot, table: &str) -> Vec<String> {
     for view in draft.views.iter().filter(|view| view.definition.reads(table)).cloned().collect_vec() {
         match view.definition.rebound(&draft.tables) {
             Ok(definition) => {
-                let contents = Err(format!("the table {table} has changed, and the view is being rebuilt"));
+                let contents = Err(OutOfService::TableReplaced(table.to_owned()));
                 draft.put_view(Arc::new(View { definition: Arc::new(definition), contents, ..View::clone(&view) }));
             }
             Err(_) => {

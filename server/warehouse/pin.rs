@@ -9,7 +9,7 @@ use itertools::Itertools;
 use router::{PredicateAnalyzer, Requirements, Star};
 use serde::Serialize;
 use sql::{Now, Sql};
-use views::{Definition, Measure, View, ViewId};
+use views::{Definition, Measure, OutOfService, View, ViewId};
 
 use crate::supervision::Work;
 use crate::{Caller, Warehouse};
@@ -74,7 +74,7 @@ impl Warehouse {
             let (id, usage) = same.map_or((ViewId(snapshot.settings.last_view + 1), Arc::default()), |view| {
                 (view.id, view.usage.clone())
             });
-            let view = View { id, pinned: true, strategy, definition, contents: Err(String::new()), usage };
+            let view = View { id, pinned: true, strategy, definition, contents: Err(OutOfService::NotBuilt), usage };
             let spec = self.spec_for(&view, &asked, &snapshot);
             match self.builder.build(&spec, &snapshot.tables).await {
                 Err(error) if error.kind == Kind::QueryFailed && failing.is_empty() => {

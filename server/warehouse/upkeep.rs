@@ -10,7 +10,7 @@ use catalog::{Snapshot, Writer};
 use foldhash::HashMap;
 use storage::DataFile;
 use tuning::{WorkloadQuery, bind_workload};
-use views::{Contents, View, ViewId};
+use views::{Contents, OutOfService, View, ViewId};
 
 use crate::Warehouse;
 
@@ -70,13 +70,13 @@ impl Warehouse {
             let Some(fault) = tokio::task::block_in_place(|| contents.data_files().find_map(fault)) else { continue };
             tracing::warn!("{} will be rebuilt: {fault}", view.id);
             let writer = self.catalog.writer().await;
-            Self::set_contents(&writer, view.id, Err(format!("{fault}; it is being rebuilt")))?;
+            Self::set_contents(&writer, view.id, Err(OutOfService::Damaged(fault)))?;
         }
         Ok(())
     }
 
     /// Does nothing if the view has been dropped meanwhile.
-    fn set_contents(writer: &Writer, id: ViewId, contents: Result<Contents, String>) -> Result<()> {
+    fn set_contents(writer: &Writer, id: ViewId, contents: Result<Contents, OutOfService>) -> Result<()> {
         let mut draft = writer.draft();
         let Some(view) = draft.view_by_id(id).cloned() else { return Ok(()) };
         draft.put_view(view.with_contents(contents));
@@ -147,7 +147,7 @@ impl Warehouse {
                     }
                     Err(error) => {
                         failures.insert(view.id, (versions(view), error.kind));
-                        Self::set_contents(&writer, view.id, Err(error.message))?;
+                        Self::set_contents(&writer, view.id, Err(OutOfService::BuildFailed(error.message)))?;
                     }
                 }
             }

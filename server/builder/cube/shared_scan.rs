@@ -87,11 +87,11 @@ impl SharedScan {
         let mut plan = tree.scan_fact(tables)?;
         for join in &tree.joins {
             let own = attributes.iter().filter_map(|attribute| Some((attribute, dimension_column(tree, attribute)?)));
-            let own = own.filter(|(_, column)| column.relation.as_ref() == Some(&join.role)).collect_vec();
-            let carried = carried.iter().filter(|column| column.relation.as_ref() == Some(&join.role));
+            let own = own.filter(|(_, column)| join.role.owns(column)).collect_vec();
+            let carried = carried.iter().filter(|column| join.role.owns(column));
             let read = carried.chain(own.iter().map(|(_, column)| *column)).unique().cloned().map(Expr::Column);
             let table = &tables[&join.table];
-            let read = table.plan(join.role.table())?.project(read)?.build()?;
+            let read = table.plan(join.role.alias())?.project(read)?.build()?;
             let schema = read.schema().clone();
             let stream = engine.execute(read, Now::read(), ExecutionMode::for_rows(table.rows)).await?;
             let dimension = concat_batches(&stream.schema(), &stream.try_collect::<Vec<_>>().await?)?;
@@ -154,13 +154,13 @@ fn dimension_column<'a>(tree: &JoinTree, attribute: &'a Expr) -> Option<&'a Colu
         Expr::IsNotNull(key) if tree.is_matched_flag(attribute) => key.try_as_col()?,
         _ => attribute.try_as_col()?,
     };
-    tree.join(column.relation.as_ref()?).map(|_| column)
+    tree.join_of(column).map(|_| column)
 }
 
 /// The dimension's rows with one more column, their numbers.
 fn numbered(dimension: &RecordBatch, schema: &DFSchema, join: &Join) -> Result<LogicalPlanBuilder> {
     let number = Schema::new(vec![Field::new(ROW_NUMBER, DataType::UInt32, true)]);
-    let schema = schema.join(&DFSchema::try_from_qualified_schema(join.role.clone(), &number)?)?;
+    let schema = schema.join(&DFSchema::try_from_qualified_schema(join.role.qualifier(), &number)?)?;
     let numbers: ArrayRef = Arc::new(UInt32Array::from_iter_values(0..dimension.num_rows() as u32));
     let columns = dimension.columns().iter().cloned().chain([numbers]).collect();
     in_memory(&[RecordBatch::try_new(schema.inner().clone(), columns)?], &schema)

@@ -153,9 +153,7 @@ impl Matcher<'_> {
     fn is_never_null(&self, expr: &Expr) -> bool {
         match expr {
             Expr::Literal(value, _) => !value.is_null(),
-            Expr::Column(column) => {
-                column.relation == Some(self.view.tree.fact_role()) && !self.fact.has_nulls(&column.name)
-            }
+            Expr::Column(column) => self.view.tree.fact_role().owns(column) && !self.fact.has_nulls(&column.name),
             Expr::BinaryExpr(BinaryExpr { left, op: Operator::Plus | Operator::Minus, right }) => {
                 self.is_never_null(left) && self.is_never_null(right)
             }

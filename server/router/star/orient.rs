@@ -5,13 +5,13 @@
 use std::cmp::Reverse;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, DFSchema, TableReference};
+use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::Expr;
 use foldhash::HashMap;
 use itertools::Itertools;
 use sql::Engine;
 use storage::Uniqueness;
-use views::{Join, JoinTree, canonical, table_schema};
+use views::{Join, JoinTree, Role, canonical};
 
 use super::flatten::{JoinGraph, as_key, source_of};
 use super::{Refusal, refuse};
@@ -22,7 +22,7 @@ pub(super) struct RootedJoins {
     pub matched: Vec<Expr>,
     /// The conditions that are not join keys, still by table number.
     pub filters: Vec<Expr>,
-    roles: Vec<Option<TableReference>>,
+    roles: Vec<Option<Role>>,
     schema: DFSchema,
     /// Under an inner join a key equals the column that refers to it, which then stands for both.
     same_as: HashMap<Column, Expr>,
@@ -49,13 +49,13 @@ pub(super) fn orient(graph: &JoinGraph, aggregates: &[Expr]) -> Result<RootedJoi
 impl RootedJoins {
     fn from_fact(graph: &JoinGraph, fact: usize) -> Result<Self, Refusal> {
         let table = &graph.tables[fact].table;
-        let role = TableReference::bare(table.key.as_str());
+        let role = Role::fact(&table.key);
         let mut rooted = Self {
             tree: JoinTree { fact: table.key.clone(), joins: Vec::new() },
             matched: Vec::new(),
             filters: graph.conditions.clone(),
             roles: vec![None; graph.tables.len()],
-            schema: table_schema(&role, table)?,
+            schema: role.schema(table)?,
             same_as: HashMap::default(),
         };
         rooted.roles[fact] = Some(role);
@@ -112,7 +112,7 @@ impl RootedJoins {
 
     fn attach(&mut self, graph: &JoinGraph, source: usize, join: Join, keys: &[(Expr, String)]) -> Result<(), Refusal> {
         let entry = &graph.tables[source];
-        self.schema.merge(&table_schema(&join.role, &entry.table)?);
+        self.schema.merge(&join.role.schema(&entry.table)?);
         if entry.outer_keys.is_none() {
             self.filters.retain(|condition| as_key(condition, source).is_none_or(|key| !keys.contains(&key)));
             self.matched.push(join.matched());
@@ -141,7 +141,8 @@ impl RootedJoins {
     fn map_columns(&self, expr: Expr, finish: impl Fn(Column) -> Expr) -> Result<Expr, Refusal> {
         let mapped = expr.transform_up(|part| match part {
             Expr::Column(column) => {
-                Ok(Transformed::yes(finish(Column::new(self.roles[source_of(&column)].clone(), column.name))))
+                let role = self.roles[source_of(&column)].as_ref();
+                Ok(Transformed::yes(finish(Column::new(role.map(Role::qualifier), column.name))))
             }
             other => Ok(Transformed::no(other)),
         });

@@ -86,9 +86,11 @@ impl Binder<'_> {
     }
 }
 
-/// No user's name holds a control character.
+/// No user's name has a capital.
+const STAND_IN: &str = "OPERAND_";
+
 fn name(place: usize) -> String {
-    format!("\u{1}{place}")
+    format!("{STAND_IN}{place}")
 }
 
 pub(super) fn stand_in(place: usize) -> ast::Expr {
@@ -109,7 +111,7 @@ impl VisitorMut for Children<'_, '_, '_> {
         let stays = match node {
             ast::Expr::Named { .. } => true,
             ast::Expr::Value(value) => matches!(value.value, Value::SingleQuotedString(_)),
-            ast::Expr::Identifier(name) => name.value.starts_with('\u{1}'),
+            ast::Expr::Identifier(name) => name.value.starts_with(STAND_IN),
             _ => false,
         };
         if !std::mem::take(&mut self.is_root) && !stays {

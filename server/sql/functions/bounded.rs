@@ -49,7 +49,7 @@ pub fn unknowable(expr: Expr) -> Expr {
 pub(super) fn zero() -> ScalarUDF {
     static FUNCTION: LazyLock<ScalarUDF> = LazyLock::new(|| {
         let body = Arc::new(|_: &[ColumnarValue]| Ok(ColumnarValue::Scalar(0f64.into())));
-        create_udf("\u{1}zero", Vec::new(), DataType::Float64, Volatility::Volatile, body)
+        create_udf("ZERO", Vec::new(), DataType::Float64, Volatility::Volatile, body)
     });
     FUNCTION.clone()
 }
@@ -66,7 +66,7 @@ pub(super) fn bounded() -> ScalarUDF {
     Bounded(Signature::any(2, Volatility::Immutable)).into()
 }
 
-const NAME: &str = "\u{1}bounded";
+const NAME: &str = "BOUNDED";
 
 /// Returns its first argument, unless its second is too many bytes.
 #[derive(Debug, PartialEq, Eq, Hash)]

@@ -10,6 +10,7 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use itertools::Itertools;
 use router::Star;
 use sql::{Sql, is_constant};
+use views::Role;
 
 use super::LoggedQuery;
 
@@ -25,12 +26,20 @@ pub(super) fn of(logged: &LoggedQuery) -> String {
 }
 
 fn star_text(star: &Star) -> String {
-    let list = |exprs: &mut dyn Iterator<Item = String>| exprs.sorted().dedup().join(",");
-    let joins = list(&mut star.tree.joins.iter().map(|join| join.role.table().to_owned()));
+    let list = |exprs: &mut dyn Iterator<Item = String>| exprs.map(as_hashed).sorted().dedup().join(",");
+    let joins = list(&mut star.tree.joins.iter().map(|join| join.role.alias().to_owned()));
     let [groups, aggregates] =
         [&star.groups, &star.aggregates].map(|exprs| list(&mut exprs.iter().map(Expr::to_string)));
     let filters = list(&mut star.filters.iter().map(|filter| without_literals(filter).to_string()));
     format!("{}|{joins}|{groups}|{aggregates}|{filters}", star.tree.fact)
+}
+
+/// The stored names of shapes are hashes in which each keyword of a role is one byte, from 2 up.
+fn as_hashed(text: String) -> String {
+    Role::KEYWORDS
+        .iter()
+        .zip(2u8..)
+        .fold(text, |text, (keyword, byte)| text.replace(keyword, &char::from(byte).to_string()))
 }
 
 fn without_literals(filter: &Expr) -> Expr {

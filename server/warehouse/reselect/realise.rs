@@ -8,7 +8,7 @@ use builder::{BuildSpec, Progress};
 use datafusion::logical_expr::Expr;
 use itertools::Itertools;
 use tuning::{Plan, Planned, WorkloadQuery};
-use views::{Contents, View, ViewId};
+use views::{Contents, OutOfService, View, ViewId};
 
 use super::{ReselectionRun, SelectedView};
 
@@ -149,7 +149,7 @@ impl ReselectionRun<'_> {
             Arc::new(View { id, pinned: false, strategy: spec.strategy, definition, contents, usage: Arc::default() })
         };
         let Some(mut contents) = built.transpose()? else {
-            return Ok((view(&planned.spec, Err("a dry run builds nothing".to_owned())), None));
+            return Ok((view(&planned.spec, Err(OutOfService::NotBuilt)), None));
         };
         let mut spec = planned.spec.clone();
         if contents.bytes() > free_bytes && !planned.lean.is_same(&spec.definition) {

@@ -1,0 +1,39 @@
+//! Why a view has no rows to serve from.
+
+use std::fmt;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum OutOfService {
+    /// It is only planned so far.
+    NotBuilt,
+    /// A table that it reads has changed in a way that it does not follow.
+    Stale,
+    /// This table was replaced, or its columns have new types.
+    TableReplaced(String),
+    /// An earlier release computed it from an expression that has since been corrected.
+    Outdated,
+    /// With what is wrong with one of its files.
+    Damaged(String),
+    /// With the error that kept it from following a change to its fact table.
+    MaintenanceFailed(String),
+    /// With the error.
+    BuildFailed(String),
+    /// It was out of service at the last stop. The catalog keeps only the reason's text.
+    Recorded(String),
+}
+
+impl fmt::Display for OutOfService {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NotBuilt => write!(out, "it has not been built"),
+            Self::Stale => write!(out, "a table that it reads has changed, and it is being rebuilt"),
+            Self::TableReplaced(table) => write!(out, "the table {table} has changed, and the view is being rebuilt"),
+            Self::Outdated => {
+                write!(out, "this release computes one of its expressions more exactly; it is being rebuilt")
+            }
+            Self::Damaged(fault) => write!(out, "{fault}; it is being rebuilt"),
+            Self::MaintenanceFailed(error) => write!(out, "it could not follow a change: {error}"),
+            Self::BuildFailed(text) | Self::Recorded(text) => write!(out, "{text}"),
+        }
+    }
+}
