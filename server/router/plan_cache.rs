@@ -21,9 +21,11 @@ use quick_cache::sync::Cache;
 use sql::{Bound, CompiledPlan, Parsed, Template};
 use views::{Definition, PieceScan, View, ViewId, canonical, is_timeless};
 
+use crate::choice::{Candidates, Choice};
 use crate::predicates::PredicateAnalyzer;
-use crate::rewrite::Rollup;
-use crate::router::{Choice, RoutedAggregate, Router};
+use crate::rewrite::{Missing, Rollup};
+use crate::route::RoutedAggregate;
+use crate::router::Router;
 use crate::star::{AggregateNode, Star};
 
 const SHAPES_KEPT: usize = 2_048;
@@ -52,7 +54,7 @@ struct Shape {
 
 struct Unfiltered {
     view: Weak<Definition>,
-    rollup: Option<Arc<Rollup>>,
+    rollup: Result<Arc<Rollup>, Missing>,
 }
 
 /// Everything after the filter, for one view.
@@ -98,14 +100,15 @@ impl PlanCache {
             }
         };
         let star = Arc::new(shape.with_literals(template).ok()?);
-        let choice = shape.choose(&star, router).filter(|choice| choice.route.rows <= most_rows)?;
-        let Ok(compiled) = shape.compiled(template, &choice, router).await else {
+        let candidates = shape.candidates(&star, router);
+        let choice = candidates.best().filter(|choice| choice.route.rows <= most_rows)?;
+        let Ok(compiled) = shape.compiled(template, choice, router).await else {
             self.0.insert(template.key.clone(), State::Unsuitable);
             return None;
         };
-        let rows = compiled.plan.run(compiled.filtered_rows(&choice, router).ok()?).ok()?;
+        let rows = compiled.plan.run(compiled.filtered_rows(choice, router).ok()?).ok()?;
         let base_rows = router.tables[&star.tree.fact].rows;
-        Some(CachedPlanRun { names: shape.names.clone(), aggregation: choice.aggregation(star, base_rows), rows })
+        Some(CachedPlanRun { names: shape.names.clone(), aggregation: choice.report(star, base_rows), rows })
     }
 }
 
@@ -127,37 +130,25 @@ impl Shape {
         filled.iter().unique().eq(&ordinary.filters).then_some(shape)
     }
 
-    /// The view that the router would take for `star`, which is this shape with its literals.
-    fn choose<'a>(&self, star: &Star, router: Router<'a>) -> Option<Choice<'a>> {
+    /// The views for `star`, which is this shape with its literals.
+    fn candidates<'a>(&self, star: &Star, router: Router<'a>) -> Candidates<'a> {
         let fact = &router.tables[&star.tree.fact];
         let analyzer = PredicateAnalyzer::of(star, router.engine, router.now);
-        let query_filter = analyzer.query_filter(&star.filters);
-        let offer = |view: &'a Arc<View>| {
-            let contents = view.contents.as_ref().ok().filter(|_| view.definition.tree.fact == fact.key)?;
-            let rollup = self.unfiltered(view, router)?.refiltered(&star.filters, &view.definition, fact, analyzer)?;
-            Some(Choice {
-                view,
-                rollup,
-                contents,
-                route: contents.tree.route(&view.definition.predicate(&query_filter)),
-            })
-        };
-        let mut able = router.views.iter().filter_map(offer).collect_vec();
-        let best = advisor::fewest_rows(able.iter().map(|choice| &choice.route), fact.rows)?;
-        Some(able.swap_remove(best))
+        let filter = analyzer.query_filter(&star.filters);
+        let rollup =
+            |view: &View| self.unfiltered(view, router)?.refiltered(&star.filters, &view.definition, fact, analyzer);
+        Candidates::among(router.views, fact, || &filter, rollup)
     }
 
-    fn unfiltered(&self, view: &View, router: Router) -> Option<Arc<Rollup>> {
+    fn unfiltered(&self, view: &View, router: Router) -> Result<Arc<Rollup>, Missing> {
         let mut rollups = self.rollups.lock();
         if let Some(known) = rollups.get(&view.id).filter(|known| known.view.as_ptr() == Arc::as_ptr(&view.definition))
         {
             return known.rollup.clone();
         }
         let star = Star { filters: Vec::new(), ..self.star.clone() };
-        let fact = &router.tables[&self.star.tree.fact];
-        let rollup =
-            Rollup::derive(&star, &view.definition, fact, PredicateAnalyzer::of(&star, router.engine, router.now));
-        let rollup = rollup.ok().map(Arc::new);
+        let analyzer = PredicateAnalyzer::of(&star, router.engine, router.now);
+        let rollup = Rollup::derive(&star, &view.definition, &router.tables[&star.tree.fact], analyzer).map(Arc::new);
         rollups.retain(|_, known| known.view.strong_count() > 0);
         rollups.insert(view.id, Unfiltered { view: Arc::downgrade(&view.definition), rollup: rollup.clone() });
         rollup

@@ -183,8 +183,7 @@ impl Planner<'_> {
         let group = |(needs, members): (Cuboid, Vec<usize>)| {
             let (mut weight, mut cost, mut rows) = (0.0, 0.0, 0.0);
             for query in members.iter().map(|&member| &asked[member]) {
-                let pinned =
-                    query.star().and_then(|star| self.router.cheapest(star, &query.filter)).map(|(_, rows)| rows);
+                let pinned = query.star().and_then(|star| self.router.rows_on_best_view(star, &query.filter));
                 weight += query.weight;
                 cost += query.weight * query.cost(pinned);
                 rows += query.weight * pinned.unwrap_or(query.routed.route.base_rows) as f64;

@@ -3,6 +3,8 @@
 mod attributes;
 mod measures;
 
+use std::sync::Arc;
+
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::utils::conjunction;
@@ -16,8 +18,8 @@ use crate::star::{AggregateNode, Star};
 /// What a view lacks.
 #[derive(Debug, Clone)]
 pub enum Missing {
-    Attribute(Box<Expr>),
-    Measure(Box<Measure>),
+    Attribute(Arc<Expr>),
+    Measure(Arc<Measure>),
     /// No view could have it.
     Impossible(String),
 }
@@ -66,9 +68,9 @@ impl Rollup {
         view: &Definition,
         fact: &Table,
         analyzer: PredicateAnalyzer,
-    ) -> Option<Self> {
-        let filter = Matcher { view, fact, analyzer, merges: Vec::new() }.filter(filters).ok()?;
-        Some(Self { filter, ..self.clone() })
+    ) -> Result<Self, Missing> {
+        let filter = Matcher { view, fact, analyzer, merges: Vec::new() }.filter(filters)?;
+        Ok(Self { filter, ..self.clone() })
     }
 
     /// A plan over the view's rows whose output has the names of the node that it replaces.

@@ -17,7 +17,7 @@ impl ReselectionRun<'_> {
         let router = self.router(&views);
         let on_views = |query: &WorkloadQuery| {
             let star = query.star().ok_or_else(|| query.routed.route.reason.clone().unwrap_or_default())?;
-            router.cheapest(star, &query.filter).map(|(_, rows)| rows as f64).ok_or_else(|| {
+            router.rows_on_best_view(star, &query.filter).map(|rows| rows as f64).ok_or_else(|| {
                 let impossible =
                     Requirements::of(star, PredicateAnalyzer::of(star, router.engine, router.now), router.tables, &[])
                         .err();
