@@ -1,5 +1,4 @@
-"""Selecting and building the Star Schema Benchmark's views: beside DuckDB, on one core, under skew, and by
-slower methods."""
+"""Selecting and building the Star Schema Benchmark's views: beside DuckDB, on one core, and under skew."""
 
 import argparse
 import shutil
@@ -13,12 +12,7 @@ from harness import print_table, same_rows, serve, timed
 from star_schema import StarSchema
 
 USUAL = "Tessera"
-METHODS: dict[str, tuple[int, str]] = {
-    USUAL: (2, ""),
-    "on one core": (1, ""),
-    "each view from the base tables": (2, "separate"),
-    "partitions dealt out in advance": (2, "static"),
-}
+CORES = {USUAL: 2, "on one core": 1}
 SKEWED_KEYS = {"lo_custkey": "customer", "lo_suppkey": "supplier", "lo_partkey": "part"}
 
 
@@ -43,8 +37,8 @@ def measure(schema: StarSchema, runs: int) -> dict[str, float]:
     connection = peers.duckdb_with(schema)
     answers = {query: connection.execute(query.sql).fetchall() for query in schema.asked(1)}
     seconds: dict[str, list[float]] = defaultdict(list)
-    for name, (cores, baseline) in METHODS.items():
-        with serve(cores=cores, TESSERA_BUILD_BASELINE=baseline) as server:
+    for name, cores in CORES.items():
+        with serve(cores=cores) as server:
             schema.load(server)
             for _ in range(runs):
                 server.drop_views()

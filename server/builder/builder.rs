@@ -18,8 +18,6 @@ use sql::{Engine, ExecutionMode, Now, Tables};
 use storage::{ColumnCache, DataFile, ParquetWriter, Store};
 use views::{Contents, Definition, Function, Measure, QueryFilter};
 
-use crate::cube::shares_scans;
-
 /// Each view of a build has a file open, and a process may open only so many.
 const MOST_VIEWS_AT_ONCE: usize = 128;
 
@@ -86,9 +84,9 @@ impl Builder {
                 Err(error) => outcomes.push((place, Err(error))),
             }
         }
-        let at_once = if shares_scans() { MOST_VIEWS_AT_ONCE } else { 1 };
+
         let by_fact = possible.into_iter().into_group_map();
-        let mut pending = by_fact.values().flat_map(|places| places.chunks(at_once)).collect_vec();
+        let mut pending = by_fact.values().flat_map(|places| places.chunks(MOST_VIEWS_AT_ONCE)).collect_vec();
         while let Some(places) = pending.pop() {
             let together = places.iter().map(|&place| specs[place].clone()).collect_vec();
             let progress = progress.clone();

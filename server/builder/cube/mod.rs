@@ -14,8 +14,8 @@ mod regions;
 mod shared_scan;
 mod workers;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock};
 
 use base::error::{Kind, Result};
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, ident};
@@ -33,19 +33,8 @@ use self::node::{BuildContext, Node, Values};
 use self::partial_aggregate::PartialAggregator;
 use self::regions::Regions;
 use self::shared_scan::{Coder, SharedScan};
-use self::workers::{Assignment, share_out};
+use self::workers::share_out;
 use crate::builder::{BuildSpec, Builder, Progress};
-
-/// A slower method in place of the usual one, for `benches/run build` to compare with.
-static BASELINE: LazyLock<String> = LazyLock::new(|| std::env::var("TESSERA_BUILD_BASELINE").unwrap_or_default());
-
-pub(crate) fn shares_scans() -> bool {
-    *BASELINE != "separate"
-}
-
-fn assignment() -> Assignment {
-    if *BASELINE == "static" { Assignment::Static } else { Assignment::Dynamic }
-}
 
 struct Cube {
     nodes: Vec<Node>,
@@ -227,7 +216,7 @@ impl Cube {
             let regions = self.regions[node].sizes().into_iter().enumerate();
             steps.extend(regions.map(|(region, rows)| (rows, Step::Write { node, region })));
         }
-        share_out(steps, assignment(), |steps| {
+        share_out(steps, |steps| {
             let mut children = self.aggregators(generation + 1)?;
             for step in steps {
                 let rows = match *step {

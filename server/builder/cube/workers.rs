@@ -6,39 +6,24 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use base::error::{Kind, Result};
 use base::system::STACK_BYTES;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Assignment {
-    /// The largest task that is left goes to whichever worker falls idle.
-    Dynamic,
-    /// The tasks are dealt out in turn before any starts.
-    Static,
-}
-
-/// Runs `work` once on each core, with the tasks that fall to it. Each task comes with its size.
-/// After a failure no more are handed out.
+/// Runs `work` once on each core. Each task comes with its size, and the largest that is left goes to whichever
+/// worker falls idle. After a failure no more are handed out.
 pub(super) fn share_out<T: Sync>(
     mut tasks: Vec<(usize, T)>,
-    assignment: Assignment,
     work: impl Fn(&mut dyn Iterator<Item = &T>) -> Result<()> + Sync,
 ) -> Result<()> {
-    if assignment == Assignment::Dynamic {
-        tasks.sort_by_key(|(size, _)| Reverse(*size));
-    }
+    tasks.sort_by_key(|(size, _)| Reverse(*size));
     let workers = rayon::current_num_threads().min(tasks.len());
     let next = AtomicUsize::new(0);
     let has_failed = AtomicBool::new(false);
-    let run = |worker: usize| {
-        let place = |turn: usize| match assignment {
-            Assignment::Dynamic => next.fetch_add(1, Ordering::Relaxed),
-            Assignment::Static => turn * workers + worker,
-        };
-        let own = (0..).map_while(|turn| tasks.get(place(turn))).take_while(|_| !has_failed.load(Ordering::Relaxed));
+    let run = || {
+        let own = std::iter::from_fn(|| tasks.get(next.fetch_add(1, Ordering::Relaxed)));
+        let own = own.take_while(|_| !has_failed.load(Ordering::Relaxed));
         work(&mut own.map(|(_, task)| task)).inspect_err(|_| has_failed.store(true, Ordering::Relaxed))
     };
     // A task may wait for another, which rayon's own threads must not do.
     std::thread::scope(|scope| {
-        let start =
-            |worker| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || run(worker));
+        let start = |_| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run);
         let threads: Vec<_> = (0..workers).map(start).collect::<Result<_, _>>()?;
         let crashed = |_| Err(Kind::Internal.error("a build failed unexpectedly; see the server's log"));
         let outcomes: Vec<Result<()>> =
@@ -55,17 +40,15 @@ mod tests {
 
     #[test]
     fn each_task_runs_once_and_a_worker_takes_the_larger_first() {
-        for assignment in [Assignment::Dynamic, Assignment::Static] {
-            let turns = Mutex::new(Vec::new());
-            let work = |tasks: &mut dyn Iterator<Item = &usize>| {
-                let own: Vec<usize> = tasks.copied().collect();
-                assert_eq!(own.is_sorted_by(|a, b| a > b), assignment == Assignment::Dynamic || own.len() < 2);
-                turns.lock().extend(own);
-                Ok(())
-            };
-            assert!(share_out((0..500).map(|size| (size, size)).collect(), assignment, work).is_ok());
-            turns.lock().sort_unstable();
-            assert_eq!(turns.into_inner(), Vec::from_iter(0..500));
-        }
+        let turns = Mutex::new(Vec::new());
+        let work = |tasks: &mut dyn Iterator<Item = &usize>| {
+            let own: Vec<usize> = tasks.copied().collect();
+            assert!(own.is_sorted_by(|a, b| a > b));
+            turns.lock().extend(own);
+            Ok(())
+        };
+        assert!(share_out((0..500).map(|size| (size, size)).collect(), work).is_ok());
+        turns.lock().sort_unstable();
+        assert_eq!(turns.into_inner(), Vec::from_iter(0..500));
     }
 }
