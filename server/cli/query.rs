@@ -85,6 +85,10 @@ fn show(reply: &QueryReply) -> Result<()> {
         other => serde_json::from_str(other).unwrap_or_else(|_| other.to_owned()),
     };
     let names: Vec<&str> = reply.columns.iter().map(|column| column.name.as_str()).collect();
+    if names == [warehouse::PLAN_COLUMN] {
+        // A table would pad every line of a plan to the longest.
+        return reply.rows.iter().flatten().try_for_each(|line| display::print(display::printable(&cell(line.get()))));
+    }
     display::table(&names, reply.rows.iter().map(|row| row.iter().map(|value| cell(value.get())).collect()))?;
     let plural = if reply.rows.len() == 1 { "" } else { "s" };
     display::note(format!("{} row{plural} in {:.1} ms", display::count(reply.rows.len() as u64), reply.elapsed_ms));

@@ -47,6 +47,9 @@ pub(crate) struct Serve {
     /// How long a statement may run.
     #[arg(long, env = "TESSERA_QUERY_TIMEOUT", default_value = "60s", value_name = "TIME", value_parser = humantime::parse_duration)]
     query_timeout: Duration,
+    /// Log each statement that takes at least this long.
+    #[arg(long, env = "TESSERA_SLOW_QUERY", default_value = "1s", value_name = "TIME", value_parser = humantime::parse_duration)]
+    slow_query: Duration,
     /// A token that may do everything.
     #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
     token: Option<String>,
@@ -161,6 +164,7 @@ impl Serve {
             budget: self.budget,
             memory: self.memory.unwrap_or_else(|| memory::available() / 10 * 6),
             query_timeout: self.query_timeout,
+            slow_query: self.slow_query,
             auto_tune: self.auto_tune == Switch::On,
             clock: base::clock::system(),
         };

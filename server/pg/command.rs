@@ -4,7 +4,7 @@ use datafusion::sql::sqlparser::tokenizer::Token;
 use itertools::Itertools;
 use sql::spelt_tokens;
 
-use crate::failure::{Failure, NOT_SUPPORTED, Outcome};
+use crate::failure::{Failure, Outcome};
 use crate::settings::READ_ONLY;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -33,8 +33,7 @@ pub(crate) enum Command {
     /// One prepared statement, or all.
     Deallocate(Option<String>),
     Discard,
-    /// Of the query that starts at this byte.
-    Explain(usize),
+
     /// With the start of the tag that ends its reply.
     Write(&'static str),
     Query,
@@ -42,20 +41,13 @@ pub(crate) enum Command {
 
 impl Command {
     pub fn of(text: &str) -> Outcome<Self> {
-        let mut words = Vec::new();
-        let mut starts = Vec::new();
-        let mut at = 0;
-        for (token, spelling) in spelt_tokens(text)? {
-            let word = match token {
-                Token::Whitespace(_) | Token::SemiColon => None,
-                Token::Word(word) if word.quote_style.is_some() => Some(word.value),
-                Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text) => Some(text),
-                _ => Some(spelling.to_lowercase()),
-            };
-            starts.extend(word.as_ref().map(|_| at));
-            words.extend(word);
-            at += spelling.len();
-        }
+        let word = |(token, spelling): (Token, &str)| match token {
+            Token::Whitespace(_) | Token::SemiColon => None,
+            Token::Word(word) if word.quote_style.is_some() => Some(word.value),
+            Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text) => Some(text),
+            _ => Some(spelling.to_lowercase()),
+        };
+        let words = spelt_tokens(text)?.into_iter().filter_map(word).collect_vec();
         let words = words.iter().map(String::as_str).collect_vec();
         let says = |phrase: [&str; 2]| words.windows(2).any(|pair| pair == phrase);
         let owned = |name: &&str| (*name).to_owned();
@@ -80,19 +72,6 @@ impl Command {
             ["show", name @ ..] => Self::Show(Some(setting(name))),
             ["deallocate", .., name] => Self::Deallocate((*name != "all").then(|| owned(name))),
             ["discard", _] => Self::Discard,
-            ["explain", rest @ ..] => {
-                let is_query = |word: &&str| matches!(*word, "select" | "with" | "values");
-                let first = rest
-                    .iter()
-                    .position(is_query)
-                    .ok_or_else(|| Failure::new(NOT_SUPPORTED, "only a query can be explained"))?;
-                if rest[..first].contains(&"analyze") {
-                    return Err(Failure::new(NOT_SUPPORTED, "EXPLAIN ANALYZE is not supported")
-                        .hint("EXPLAIN shows the exact rows that would be read."));
-                }
-                // Parentheses just before the first word are the query's own.
-                Self::Explain(starts[1 + first - rest[..first].iter().rev().take_while(|word| **word == "(").count()])
-            }
             ["insert", ..] => Self::Write("INSERT 0"),
             ["update", ..] => Self::Write("UPDATE"),
             ["delete", ..] => Self::Write("DELETE"),
@@ -104,7 +83,7 @@ impl Command {
     }
 
     pub fn returns_rows(&self) -> bool {
-        matches!(self, Self::Show(_) | Self::Explain(_) | Self::Query)
+        matches!(self, Self::Show(_) | Self::Query)
     }
 }
 

@@ -198,11 +198,11 @@ impl Connection<'_> {
             return Err(Failure::new("54000", format!("a connection may have {MOST_STATEMENTS} prepared statements")));
         }
         let declared = |index: usize| Type::from_oid(*type_oids.get(index)?).filter(|own| *own != Type::UNKNOWN);
-        let query = if let Command::Explain(start) = command { &text[start..] } else { &text };
+
         let count = parameters::count(&text)?.max(type_oids.len());
         let mut inferred = BTreeMap::new();
         if (0..count).any(|index| declared(index).is_none()) {
-            inferred = self.session.warehouse.parameter_types(query.into(), &self.session.caller).await?;
+            inferred = self.session.warehouse.parameter_types(text.as_str().into(), &self.session.caller).await?;
         }
         let type_of = |index: usize| {
             declared(index).or_else(|| inferred.get(&(index + 1)).map(parameters::type_for)).unwrap_or(Type::TEXT)

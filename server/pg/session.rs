@@ -11,7 +11,6 @@ use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
 use futures::TryStreamExt;
 use pgwire::messages::response::TransactionStatus;
-use router::Route;
 use sql::Sql;
 use warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse};
 
@@ -74,7 +73,7 @@ impl Session {
             ));
         }
         let tag = match command {
-            Command::Query | Command::Explain(_) | Command::Show(_) => {
+            Command::Query | Command::Show(_) => {
                 return Ok(CommandResult::Rows(self.read(command, sql).await?));
             }
             Command::Write(tag) => return self.write(tag, sql).await,
@@ -153,13 +152,6 @@ impl Session {
                 let (names, values) = self.settings.all().map(|(name, value)| (name.clone(), value.clone())).unzip();
                 texts([("name", names), ("setting", values)])?
             }
-            Command::Explain(start) => {
-                let routes = self
-                    .warehouse
-                    .explain(Sql { text: sql.text[*start..].to_owned(), ..sql }, use_views, &self.caller)
-                    .await?;
-                texts([("QUERY PLAN", plan_lines(&routes))])?
-            }
             _ => {
                 let snapshot = self.warehouse.snapshot();
                 match catalog::recognise(&sql, &snapshot.tables) {
@@ -229,19 +221,4 @@ fn check_nothing_to_undo(writes: usize) -> Outcome<()> {
 fn texts<const N: usize>(columns: [(&str, Vec<String>); N]) -> Result<Answer> {
     let columns = columns.map(|(name, values)| (name, Arc::new(StringArray::from(values)) as ArrayRef));
     Ok(Answer::of(RecordBatch::try_from_iter(columns)?))
-}
-
-fn plan_lines(routes: &[Route]) -> Vec<String> {
-    if routes.is_empty() {
-        return vec!["route: none, as the query has no aggregate over a stored table".to_owned()];
-    }
-    let lines = |route: &Route| {
-        let others = route.considered.iter().flatten().filter(|other| Some(&other.view) != route.view.as_ref());
-        let others = others.map(|other| match other.rows {
-            Some(rows) => format!("  {}: would read {rows} rows", other.view),
-            None => format!("  {}: {}", other.view, other.reason.as_deref().unwrap_or_default()),
-        });
-        std::iter::once(format!("route: {route}")).chain(others).collect::<Vec<_>>()
-    };
-    routes.iter().flat_map(lines).collect()
 }

@@ -224,6 +224,7 @@ impl Compiled {
         };
         let filter = filter.map(compile).transpose()?;
         let scan = PieceScan {
+            view: Some(choice.view.id),
             contents: choice.contents.clone(),
             cache: router.cache.clone(),
             pieces: Vec::new(),

@@ -116,7 +116,7 @@ impl<'a> Router<'a> {
                 self.cache,
                 contents.pieces_of(&route.fragments),
             );
-            let plan = scan.plan().and_then(|rows| rollup.plan(node, rows));
+            let plan = PieceScan { view: Some(view.id), ..scan }.plan().and_then(|rows| rollup.plan(node, rows));
             Ok((choice, plan.map_err(|error| format!("it could not be planned on {}: {error}", view.id))?))
         });
         let considered = self.explain.then(|| self.considered(&star, &candidates));

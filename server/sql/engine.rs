@@ -1,6 +1,5 @@
 //! One DataFusion session, shared by all queries, and the steps from a bound plan to rows.
 
-use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -115,7 +114,7 @@ impl Engine {
         let runtime = runtime(pool)?;
         let space = Arc::new(SpillSpace { folder: spill_folder.to_owned(), budget: memory / 8 });
         let session = |mode: ExecutionMode| {
-            let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+            let cores = rayon::current_num_threads();
             let partitions = if matches!(mode, ExecutionMode::OneCore | ExecutionMode::Spilling) { 1 } else { cores };
             let config = SessionConfig::new().with_target_partitions(partitions).with_extension(space.clone());
             let mut config = config.with_create_default_catalog_and_schema(false);
@@ -221,7 +220,7 @@ impl Engine {
         Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
     }
 
-    pub(crate) async fn plan(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
+    pub async fn plan(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
         let Session { state, task } = match mode {
             ExecutionMode::OneCore => &self.one_core,
             ExecutionMode::AllCores => &self.all_cores,

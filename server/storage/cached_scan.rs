@@ -24,6 +24,7 @@ use crate::table::Table;
 const LARGEST_SHARE: f64 = 1.0 / 3.0;
 
 pub(crate) struct CachedScan {
+    table: String,
     cache: Arc<ColumnCache>,
     schema: SchemaRef,
     partitions: Vec<Vec<RowGroup>>,
@@ -39,7 +40,7 @@ impl CachedScan {
         }
         let count = cores.min(groups.len()).max(1);
         let partitions = (0..count).map(|first| groups.iter().skip(first).step_by(count).cloned().collect()).collect();
-        Ok(Some(Self { cache, schema, partitions }))
+        Ok(Some(Self { table: table.key.clone(), cache, schema, partitions }))
     }
 }
 
@@ -57,7 +58,7 @@ fn decoded_bytes(groups: &[RowGroup], columns: &Schema) -> Option<usize> {
 
 impl fmt::Debug for CachedScan {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "cached columns of {} row groups", self.partitions.iter().map(Vec::len).sum::<usize>())
+        write!(formatter, "table {}, from the cache", self.table)
     }
 }
 

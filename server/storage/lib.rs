@@ -27,7 +27,7 @@ pub use memory::{in_memory, taken};
 pub use remote::{Remote, open_bucket};
 pub use row_groups::RowGroupWriter;
 pub use rows::ROW_NUMBER;
-pub use scan::scan_parquet;
+pub use scan::{describe_scan, scan_parquet};
 pub use spill::{SpillFile, Spilled};
 pub use store::Store;
 pub use table::{Table, TableFile};

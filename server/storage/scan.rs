@@ -9,13 +9,14 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{Result, Statistics};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::parquet::CachedParquetFileReaderFactory;
-use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder, ParquetSource};
+use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder, ParquetSource};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
+use itertools::Itertools;
 use object_store::ObjectMeta;
 
 use crate::cache::ColumnCache;
@@ -115,4 +116,20 @@ pub fn scan_parquet(
         .with_projection_indices(projection.cloned())?
         .with_limit(limit);
     Ok(DataSourceExec::from_data_source(config.build()))
+}
+
+/// What EXPLAIN says of an operator that reads one of these tables.
+pub fn describe_scan<'a>(plan: &dyn ExecutionPlan, tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
+    let source = plan.downcast_ref::<DataSourceExec>()?.data_source();
+    let columns = plan.schema().fields().iter().map(|field| field.name()).join(", ");
+    if let Some(cached) = source.downcast_ref::<CachedScan>() {
+        return Some(format!("ScanExec: {cached:?}, columns=[{columns}]"));
+    }
+    let files = source.downcast_ref::<FileScanConfig>()?;
+    let first = files.file_groups.iter().flat_map(FileGroup::iter).next().and_then(|file| file.path().filename());
+    let has_it = |table: &&Table| table.files.iter().any(|file| Some(file.data.record.name.as_str()) == first);
+    let table = tables.into_iter().find(has_it).map_or("", |table| &table.key);
+    let filter = files.file_source().filter().map(|filter| format!(", skips by {filter}")).unwrap_or_default();
+    let limit = files.limit.map(|limit| format!(", limit={limit}")).unwrap_or_default();
+    Some(format!("ScanExec: table {table}, from Parquet, columns=[{columns}]{filter}{limit}"))
 }

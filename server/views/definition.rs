@@ -182,6 +182,18 @@ impl Definition {
         self.tree.brief(expr, &self.source)
     }
 
+    /// Each of its columns, with what that holds.
+    pub fn column_meanings(&self) -> impl Iterator<Item = (&String, String)> {
+        let measures = self.measures.iter().map(|measure| measure.sql(&self.brief(&measure.argument)));
+        let meanings = self
+            .attributes
+            .iter()
+            .map(|attribute| self.brief(attribute))
+            .chain(["count(*)".to_owned()])
+            .chain(measures);
+        self.schema.fields().iter().map(|field| field.name()).zip(meanings)
+    }
+
     /// The attributes that people asked for, without the flags that say whether a join matched.
     pub fn attribute_names(&self) -> Vec<String> {
         self.attributes

@@ -19,11 +19,13 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use storage::ColumnCache;
 
-use crate::view::{Contents, Piece};
+use crate::view::{Contents, Piece, ViewId};
 
 /// Some pieces of a view.
 #[derive(Clone)]
 pub struct PieceScan {
+    /// For EXPLAIN to name.
+    pub view: Option<ViewId>,
     pub contents: Arc<Contents>,
     pub cache: Arc<ColumnCache>,
     pub pieces: Vec<Piece>,
@@ -34,7 +36,10 @@ pub struct PieceScan {
 
 impl fmt::Debug for PieceScan {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{} pieces", self.pieces.len())
+        match self.view {
+            Some(view) => write!(formatter, "view {view}"),
+            None => write!(formatter, "fragments"),
+        }
     }
 }
 
@@ -71,7 +76,7 @@ impl PieceScan {
         pieces: Vec<Piece>,
     ) -> Self {
         let columns = (0..schema.fields().len()).collect();
-        Self { contents: contents.clone(), cache: cache.clone(), pieces, columns, schema: schema.clone() }
+        Self { view: None, contents: contents.clone(), cache: cache.clone(), pieces, columns, schema: schema.clone() }
     }
 
     pub fn plan(self) -> DataFusionResult<LogicalPlanBuilder> {
@@ -107,7 +112,14 @@ impl TableProvider for PieceScan {
             let pieces = self.pieces.iter().skip(first).step_by(count).copied().collect();
             let contents = self.contents.clone();
             let cache = self.cache.clone();
-            Arc::new(Self { contents, cache, pieces, columns: columns.clone(), schema: schema.clone() })
+            Arc::new(Self {
+                view: self.view,
+                contents,
+                cache,
+                pieces,
+                columns: columns.clone(),
+                schema: schema.clone(),
+            })
         };
         Ok(Arc::new(StreamingTableExec::try_new(
             schema.clone(),

@@ -7,8 +7,9 @@ use base::error::Result;
 use base::lanes::briefly;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use router::{Route, Router};
-use sql::{Bound, Sql};
+use sql::{Bound, Explain, Sql};
 
+use crate::explain::{PLAN_COLUMN, plan_schema};
 use crate::query::INLINE_TIME;
 use crate::supervision::Work;
 use crate::{Caller, Warehouse};
@@ -17,6 +18,9 @@ impl Warehouse {
     /// The names and types of a query's columns.
     pub async fn describe(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<(Vec<String>, SchemaRef)> {
         self.planning(sql, caller, |warehouse, sql| {
+            if Explain::of(sql)?.is_some() {
+                return Ok((vec![PLAN_COLUMN.to_owned()], plan_schema()));
+            }
             let Bound { plan, names } = warehouse.engine.bind(&sql.parse()?, &warehouse.snapshot().tables)?.described();
             Ok((names, warehouse.engine.analyze(plan)?.schema().inner().clone()))
         })
@@ -27,7 +31,12 @@ impl Warehouse {
     pub async fn parameter_types(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<BTreeMap<usize, DataType>> {
         self.planning(sql, caller, |warehouse, sql| {
             let tables = &warehouse.snapshot().tables;
-            let bound = sql.parse_template().and_then(|parsed| warehouse.engine.bind(&parsed, tables));
+            let explained = Explain::of(sql).ok().flatten().map(|explain| explain.query);
+            let bound = explained
+                .as_ref()
+                .unwrap_or(sql)
+                .parse_template()
+                .and_then(|parsed| warehouse.engine.bind(&parsed, tables));
             let types = bound.ok().and_then(|bound| bound.described().plan.get_parameter_types().ok());
             let numbered =
                 |(name, own): (String, Option<DataType>)| Some((name.strip_prefix('$')?.parse().ok()?, own?));

@@ -4,6 +4,7 @@ mod activity;
 mod auto_tune;
 mod change;
 mod describe;
+mod explain;
 mod load;
 mod metrics;
 mod mine;
@@ -11,8 +12,10 @@ mod pin;
 mod query;
 mod reselect;
 mod running;
+mod slow_log;
 mod statements;
 mod steering;
+mod streaming;
 mod supervision;
 mod table_locks;
 pub mod tokens;
@@ -31,6 +34,7 @@ use base::jobs::Jobs;
 use base::lanes::{Lanes, Queue};
 use builder::Builder;
 use catalog::{Catalog, Database, Snapshot, StoreChoice, place_files};
+pub use explain::PLAN_COLUMN;
 pub use load::Mode;
 pub use metrics::{Activity, Metrics};
 pub use mine::Learner;
@@ -63,6 +67,8 @@ pub struct Config {
     pub budget: Option<u64>,
     pub memory: u64,
     pub query_timeout: Duration,
+    /// A statement that takes this long is logged.
+    pub slow_query: Duration,
     pub auto_tune: bool,
     pub clock: Clock,
 }

@@ -1,7 +1,7 @@
 //! One query: bind it, route it, run it, log it.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use base::error::{Error, Kind, Result};
@@ -14,16 +14,17 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
 use futures::future::OptionFuture;
-use futures::stream::{self, BoxStream};
+use futures::stream::{self};
 use futures::{StreamExt, TryStreamExt};
 use router::{CachedPlanRun, Route, RoutedAggregate, Router};
-use sql::{Bound, ExecutionMode, Now, Parsed, Sql, Template};
-use tokio::sync::mpsc;
-use tokio_util::task::AbortOnDropHandle;
+use sql::{Bound, ExecutionMode, Explain, Now, Parsed, Sql, Template};
+use tracing::{Instrument, debug_span, instrument};
 use tuning::workload::LoggedQuery;
 use views::reads_fragments;
 
-use crate::supervision::{Supervision, Work};
+use crate::slow_log::SlowLog;
+use crate::streaming::{Batches, stream_rest};
+use crate::supervision::Work;
 use crate::{Caller, Warehouse};
 
 /// Up to this many rows of views are read by one core.
@@ -35,7 +36,9 @@ const INLINE_SQL_BYTES: usize = 32 << 10;
 /// status, and a view that fails can be replaced by the base tables.
 const PREFETCHED_BYTES: usize = 8 << 20;
 
-type Batches = BoxStream<'static, Result<RecordBatch>>;
+/// `TESSERA_LOG=tessera::stages=debug` logs the time of each stage of each query.
+const STAGES: &str = "tessera::stages";
+
 /// A query's column names, its aggregates and its rows.
 type Planned = (Vec<String>, Vec<RoutedAggregate>, Prefetched);
 
@@ -86,22 +89,29 @@ struct Started {
 
 impl Warehouse {
     pub async fn query(self: &Arc<Self>, query: Query) -> Result<Answer> {
-        self.answer(query, Instant::now()).await.inspect_err(|_| {
+        static QUERIES: AtomicU64 = AtomicU64::new(0);
+        let span = debug_span!(target: STAGES, "query", number = QUERIES.fetch_add(1, Ordering::Relaxed));
+        self.answer(Arc::new(query), Instant::now()).instrument(span).await.inspect_err(|_| {
             self.metrics.failed_queries.inc();
         })
     }
 
-    async fn answer(self: &Arc<Self>, query: Query, started: Instant) -> Result<Answer> {
+    async fn answer(self: &Arc<Self>, query: Arc<Query>, started: Instant) -> Result<Answer> {
+        let mut slow_log = SlowLog::new(query.clone(), started, self.config.slow_query);
         if let Some((names, aggregations, rows)) = self.answer_inline(&query).await {
-            return Ok(rows.into_answer(names, self.log(query.sql, query.use_views, aggregations, started)));
+            let routes = self.log(query.sql.clone(), query.use_views, aggregations, started);
+            slow_log.note_answer(&routes);
+            return Ok(rows.into_answer(names, routes));
         }
         let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
-        let mut supervision = self.supervise(&query.sql.text, work, &query.caller)?;
-        let query = Arc::new(query);
+        let mut supervision =
+            self.supervise(&query.sql.text, work, &query.caller).inspect_err(|error| slow_log.note_failure(error))?;
+        let start = |mode| self.clone().start_statement(query.clone(), mode, started).in_current_span();
         let Started { mut answer, rest } =
-            supervision.run(|mode| self.clone().start_statement(query.clone(), mode, started)).await?;
+            supervision.run(start).await.inspect_err(|error| slow_log.note_failure(error))?;
+        slow_log.note_answer(&answer.routes);
         if let Some((rest, snapshot)) = rest {
-            answer.batches = answer.batches.chain(stream_rest(rest, snapshot, supervision)).boxed();
+            answer.batches = answer.batches.chain(stream_rest(rest, snapshot, supervision, slow_log)).boxed();
         }
         Ok(answer)
     }
@@ -128,6 +138,14 @@ impl Warehouse {
     ) -> Result<Started> {
         let tokens = query.sql.tokens()?;
         let snapshot = self.snapshot();
+        if Explain::is_asked(&tokens)
+            && let Some(explain) = Explain::of(&query.sql)?
+        {
+            return Ok(Started {
+                answer: self.explain_plan(explain, &snapshot, query.use_views, mode).await?,
+                rest: None,
+            });
+        }
         let router = self.router(&snapshot);
         let template = query.use_views.then(|| Template::of(&tokens)).flatten();
         let prepared = template.as_ref().filter(|_| mode != ExecutionMode::Spilling);
@@ -138,17 +156,20 @@ impl Warehouse {
                 planned
             }
             None => {
-                let parsed = Parsed::from_tokens(tokens.clone())?;
+                let parsed = debug_span!(target: STAGES, "parse").in_scope(|| Parsed::from_tokens(tokens.clone()))?;
                 if !matches!(parsed.statement, Statement::Query(_)) {
                     // A write takes its own snapshot, once it has its table.
                     drop(snapshot);
+                    let write = self.execute_statement(parsed, query.access, mode);
                     return Ok(Started {
-                        answer: self.execute_statement(parsed, query.access, mode).await?,
+                        answer: write.instrument(debug_span!(target: STAGES, "write")).await?,
                         rest: None,
                     });
                 }
-                let Bound { plan, names } = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?;
-                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, mode).await?;
+                let bind = async { self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await };
+                let Bound { plan, names } = bind.instrument(debug_span!(target: STAGES, "bind")).await?;
+                let start = |plan, mode| self.start(plan, router.now, mode);
+                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, mode, start).await?;
                 if let (Some(template), [RoutedAggregate { view: Some(_), .. }]) = (template, &aggregations[..]) {
                     self.plan_cache.note_served(template);
                 }
@@ -160,27 +181,27 @@ impl Warehouse {
         Ok(Started { answer: rows.into_answer(names, routes), rest })
     }
 
+    #[instrument(target = STAGES, level = "debug", name = "cached_plan", skip_all)]
     async fn start_cached(&self, template: &Template<'_>, router: Router<'_>) -> Option<Planned> {
         let CachedPlanRun { names, aggregation, rows } = self.plan_cache.answer(template, router, SMALL_ROWS).await?;
         Some((names, vec![aggregation], self.prefetch(rows).await.ok()?))
     }
 
-    async fn start_routed(
+    /// Routes the plan, and has `start` run it.
+    pub(crate) async fn start_routed<T, F: Future<Output = Result<T>>>(
         &self,
         plan: LogicalPlan,
         router: Router<'_>,
         use_views: bool,
         mode: ExecutionMode,
-    ) -> Result<(Vec<RoutedAggregate>, Prefetched)> {
+        start: impl Fn(LogicalPlan, ExecutionMode) -> F,
+    ) -> Result<(Vec<RoutedAggregate>, T)> {
         let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
         let on_views: Option<u64> =
             aggregations.iter().filter(|one| one.view.is_some()).map(|one| one.route.rows_scanned).reduce(|a, b| a + b);
         let is_small = on_views.is_some_and(|rows| rows <= SMALL_ROWS) && reads_only_fragments(&routed);
         let may_spill_next = mode != ExecutionMode::Spilling;
-        let rows = match self
-            .start(routed, router.now, if is_small && may_spill_next { ExecutionMode::OneCore } else { mode })
-            .await
-        {
+        let rows = match start(routed, if is_small && may_spill_next { ExecutionMode::OneCore } else { mode }).await {
             Err(error) if error.kind == Kind::OutOfMemory && may_spill_next => return Err(error),
             // A view holds rows that a query's joins would have dropped before they could raise an
             // error. Whatever the cause, the base tables have the last word.
@@ -188,7 +209,7 @@ impl Warehouse {
                 if error.kind == Kind::Damaged {
                     self.upkeep_is_due.notify_one();
                 }
-                let rows = self.start(plan, router.now, mode).await?;
+                let rows = start(plan, mode).await?;
                 fall_back(&mut aggregations, &error);
                 rows
             }
@@ -197,6 +218,7 @@ impl Warehouse {
         Ok((aggregations, rows))
     }
 
+    #[instrument(target = STAGES, level = "debug", skip_all)]
     pub(crate) async fn route(
         router: Router<'_>,
         plan: &LogicalPlan,
@@ -236,9 +258,11 @@ impl Warehouse {
         {
             return Ok(rows);
         }
-        self.prefetch(self.engine.execute(plan, now, mode).await?).await
+        let rows = self.engine.execute(plan, now, mode).instrument(debug_span!(target: STAGES, "plan")).await?;
+        self.prefetch(rows).await
     }
 
+    #[instrument(target = STAGES, level = "debug", name = "execute", skip_all)]
     async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Prefetched> {
         let most_bytes = PREFETCHED_BYTES.min(self.engine.memory_limit() / 64);
         let schema = stream.schema();
@@ -277,45 +301,6 @@ fn fall_back(aggregations: &mut [RoutedAggregate], error: &Error) {
                 Route::on_base(aggregation.route.base_rows, format!("the query failed on {}: {error}", view.id));
         }
     }
-}
-
-/// Computes the rest of a result on its lane, a little ahead of its reader. The work ends when the
-/// reader goes, and at a cancel or the timeout even if the reader stalls.
-fn stream_rest(mut rest: Batches, snapshot: Arc<Snapshot>, supervision: Supervision) -> Batches {
-    const AHEAD: usize = 2;
-    let (sender, receiver) = mpsc::channel(AHEAD);
-    let pump = async move {
-        let _keeps_its_files = snapshot;
-        // A batch is freed here, after its reader is done with it, so that the lane's count of memory stays true.
-        let mut sent = VecDeque::new();
-        while let Some(batch) = rest.try_next().await?
-            && sender.send(batch.clone()).await.is_ok()
-        {
-            sent.push_front(batch);
-            sent.truncate(AHEAD + 1);
-        }
-        Ok(())
-    };
-    let pump = AbortOnDropHandle::new(tokio::spawn(supervision.stream(pump)));
-    let next =
-        async |(mut receiver, mut pump): (mpsc::Receiver<RecordBatch>, Option<AbortOnDropHandle<Result<()>>>)| {
-            // An error is told at once. A good end leaves some batches to be read.
-            loop {
-                tokio::select! {
-                    biased;
-                    Some(outcome) = OptionFuture::from(pump.as_mut()) => {
-                        outcome??;
-                        pump = None;
-                    }
-                    batch = receiver.recv() => match (batch, pump) {
-                        (Some(batch), pump) => return Ok(Some((batch, (receiver, pump)))),
-                        (None, Some(pump)) => return pump.await?.map(|()| None),
-                        (None, None) => return Ok(None),
-                    },
-                }
-            }
-        };
-    stream::try_unfold((receiver, Some(pump)), next).boxed()
 }
 
 fn reads_only_fragments(plan: &LogicalPlan) -> bool {

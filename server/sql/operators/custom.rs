@@ -10,7 +10,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, displayable};
 use futures::channel::mpsc;
 use futures::{FutureExt, SinkExt, StreamExt, stream};
 
@@ -19,8 +19,11 @@ use super::Plan;
 type Run = dyn Fn(&[Plan], usize, Arc<TaskContext>) -> Result<SendableRecordBatchStream> + Send + Sync;
 
 /// It keeps no state between runs.
-pub(super) struct CustomExec {
+#[derive(Clone)]
+pub(crate) struct CustomExec {
     name: &'static str,
+    /// The operator whose work it does, which says what that is.
+    replaces: Option<Plan>,
     properties: Arc<PlanProperties>,
     inputs: Vec<Plan>,
     run: Arc<Run>,
@@ -34,7 +37,15 @@ impl CustomExec {
         inputs: Vec<Plan>,
         run: impl Fn(&[Plan], usize, Arc<TaskContext>) -> Result<SendableRecordBatchStream> + Send + Sync + 'static,
     ) -> Plan {
-        Arc::new(Self { name, properties: properties.clone(), inputs, run: Arc::new(run) })
+        Arc::new(Self { name, replaces: None, properties: properties.clone(), inputs, run: Arc::new(run) })
+    }
+}
+
+/// Has EXPLAIN show the replacement with the original's keys and expressions.
+pub(super) fn in_place_of(original: Plan, replacement: Plan) -> Plan {
+    match replacement.downcast_ref::<CustomExec>() {
+        Some(custom) => Arc::new(CustomExec { replaces: Some(original), ..custom.clone() }),
+        None => replacement,
     }
 }
 
@@ -46,7 +57,11 @@ impl fmt::Debug for CustomExec {
 
 impl DisplayAs for CustomExec {
     fn fmt_as(&self, _: DisplayFormatType, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(self.name)
+        let original = self.replaces.as_ref().map(|original| displayable(&**original).one_line().to_string());
+        match original.as_ref().and_then(|text| text.split_once(": ")) {
+            Some((_, details)) => write!(out, "{}: {}", self.name, details.trim_end()),
+            None => out.write_str(self.name),
+        }
     }
 }
 
@@ -71,7 +86,7 @@ impl ExecutionPlan for CustomExec {
     }
 
     fn with_new_children(self: Arc<Self>, inputs: Vec<Plan>) -> Result<Plan> {
-        Ok(Arc::new(Self { name: self.name, properties: self.properties.clone(), inputs, run: self.run.clone() }))
+        Ok(Arc::new(Self { inputs, ..Arc::unwrap_or_clone(self) }))
     }
 
     fn execute(&self, partition: usize, task: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {

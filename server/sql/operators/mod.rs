@@ -18,6 +18,7 @@ mod window;
 use std::sync::Arc;
 
 pub(crate) use buffer::{RowBuffer, SpillSpace};
+pub(crate) use custom::CustomExec;
 use datafusion::common::Result;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::execution_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
@@ -26,19 +27,26 @@ pub(crate) use pool::Pool;
 pub(crate) use union::OneBranchAtATime;
 pub(crate) use window::with_checkpoints;
 
-type Plan = Arc<dyn ExecutionPlan>;
+pub(crate) type Plan = Arc<dyn ExecutionPlan>;
 
 /// Each replacement has the properties of what it replaces, so the operators above stay as they were planned.
 #[recursive::recursive]
 pub(crate) fn install(plan: Plan, spills: bool) -> Result<Plan> {
     let children: Vec<Plan> =
         plan.children().into_iter().map(|child| install(child.clone(), spills)).collect::<Result<_>>()?;
-    let plan = match children.is_empty() {
-        true => plan,
-        false => plan.replace_children(children, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Keep))?,
-    };
-    let plan = checkpoints::within_join(plan)?;
+    let plan = checkpoints::within_join(with_inputs(plan, children)?)?;
     let spilling = || sort::replace(&plan).or_else(|| join::replace(&plan));
-    let plan = window::replace(&plan, spills)?.or_else(|| spills.then(spilling).flatten()).unwrap_or(plan);
-    Ok(checkpoints::after(plan))
+    let replacement = window::replace(&plan, spills)?.or_else(|| spills.then(spilling).flatten());
+    Ok(checkpoints::after(match replacement {
+        Some(replacement) => custom::in_place_of(plan, replacement),
+        None => plan,
+    }))
+}
+
+/// The inputs must have the properties of those that they replace.
+pub(crate) fn with_inputs(plan: Plan, inputs: Vec<Plan>) -> Result<Plan> {
+    if inputs.is_empty() {
+        return Ok(plan);
+    }
+    plan.replace_children(inputs, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Keep))
 }

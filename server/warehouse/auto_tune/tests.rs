@@ -34,6 +34,7 @@ impl Bench {
             budget: None,
             memory: 1 << 30,
             query_timeout: Duration::MAX,
+            slow_query: Duration::MAX,
             auto_tune: true,
             clock,
         };
