@@ -2,7 +2,7 @@
 //!
 //! Each test here says yes only when it is sure. What it leaves open, the exact values decide.
 
-use crate::fragments::Bounds;
+use crate::bounds::Bounds;
 use crate::predicate::Predicate;
 use crate::values::{Value, ValueSet};
 

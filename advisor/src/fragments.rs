@@ -6,39 +6,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::bounds::Bounds;
 use crate::coarse::{Key, Span, Windows};
-use crate::cut::Filter;
+use crate::predicate::Filter;
 use crate::predicate::Predicate;
 use crate::route::Route;
-use crate::values::{Value, ValueSet};
+use crate::values::ValueSet;
 
 /// A simple predicate: one attribute has one of these values.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Test {
     pub attribute: usize,
     pub values: ValueSet,
-}
-
-/// What some rows hold in one attribute.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Bounds {
-    /// The minimum and maximum, unless every value is NULL.
-    pub range: Option<(Value, Value)>,
-    pub null: bool,
-}
-
-impl Bounds {
-    fn meets(&self, set: &ValueSet) -> bool {
-        (self.null && set.has_null()) || self.range.as_ref().is_some_and(|(low, high)| set.meets(low, high))
-    }
-
-    fn hull(&self, other: &Self) -> Self {
-        let range = match (&self.range, &other.range) {
-            (Some(a), Some(b)) => Some(((&a.0).min(&b.0).clone(), (&a.1).max(&b.1).clone())),
-            (one, other) => one.as_ref().or(other.as_ref()).cloned(),
-        };
-        Self { range, null: self.null || other.null }
-    }
 }
 
 /// One node of a tree that is listed in pre-order.

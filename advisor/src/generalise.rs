@@ -1,8 +1,8 @@
 //! Provides for the queries that have not been asked yet, where that costs little.
 
-use crate::cut::Filter;
 use crate::greedy::{Estimator, Pick};
 use crate::lattice::{Cuboid, Demand, IdSet};
+use crate::predicate::Filter;
 use crate::predicate::Predicate;
 
 /// A view for unseen queries may have this many rows, or a twentieth of its fact table's.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use crate::cut::Filter;
+use crate::predicate::Filter;
 
 /// Each cuboid is united with this many of its nearest neighbours.
 const UNIONS_PER_CUBOID: usize = 4;

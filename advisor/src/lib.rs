@@ -7,6 +7,7 @@
 //! It serves the `tessera` server alone, and its items are not a supported interface.
 #![doc(hidden)]
 
+mod bounds;
 mod coarse;
 mod coded;
 mod cut;
@@ -20,16 +21,16 @@ mod route;
 mod sample;
 mod values;
 
+pub use bounds::Bounds;
 pub use coded::{CodedColumn, CodedRows};
 pub use cut::{
-    Cutting, Filter, Importance, Strategy, cut, cut_into_regions, cut_like, cut_region, importances,
-    importances_of_parts,
+    Cutting, Importance, Strategy, cut, cut_into_regions, cut_like, cut_region, importances, importances_of_parts,
 };
-pub use fragments::{Bounds, FragmentTree, Layout, Node, Test};
+pub use fragments::{FragmentTree, Layout, Node, Test};
 pub use generalise::{unseen_demands, widen};
 pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, select};
 pub use lattice::{Cuboid, Demand, IdSet};
-pub use predicate::Predicate;
+pub use predicate::{Filter, Predicate};
 pub use route::{Route, fewest_rows};
 pub use sample::{FactSample, MeasureSize, Upkeep};
 pub use values::{Range, Value, ValueSet};

@@ -114,6 +114,22 @@ fn merge_in_pairs(sets: &[ValueSet], merge: fn(&ValueSet, &ValueSet) -> ValueSet
     }
 }
 
+/// A predicate of the workload, and how often it is asked.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Filter {
+    pub predicate: Predicate,
+    pub frequency: f64,
+}
+
+impl Filter {
+    /// The mean of some figure over the filters, weighted by frequency.
+    pub(crate) fn mean(filters: &[Self], figure: impl Fn(&Predicate) -> f64) -> f64 {
+        let frequency: f64 = filters.iter().map(|filter| filter.frequency).sum();
+        filters.iter().map(|filter| filter.frequency * figure(&filter.predicate)).sum::<f64>()
+            / frequency.max(f64::MIN_POSITIVE)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -8,11 +8,12 @@ use parking_lot::RwLock;
 use rayon::prelude::*;
 
 use crate::coded::{CodedColumn, CodedRows};
-use crate::cut::{Filter, Strategy, cut};
+use crate::cut::{Strategy, cut};
 use crate::distinct::{Tally, unseen_groups};
 use crate::fragments::FragmentTree;
 use crate::greedy::Estimator;
 use crate::lattice::{Cuboid, Demand, IdSet};
+use crate::predicate::Filter;
 use crate::predicate::Predicate;
 use crate::values::Value;
 

@@ -41,11 +41,11 @@ impl Query {
     pub fn run(self) -> Result<()> {
         match &self.sql {
             Some(sql) => self.execute(sql),
-            None => shell::run(&self),
+            None => shell::run(&self.client, |sql| self.execute(sql)),
         }
     }
 
-    pub fn execute(&self, sql: &str) -> Result<()> {
+    fn execute(&self, sql: &str) -> Result<()> {
         let format = match self.format {
             Format::Table | Format::Json => ResultFormat::Json,
             Format::Csv => ResultFormat::Csv,

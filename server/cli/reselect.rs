@@ -2,7 +2,8 @@
 
 use base::error::Result;
 use clap::Args;
-use http::admin::{ReselectRequest, StrategyName};
+use http::admin::ReselectRequest;
+use http::strategy::StrategyName;
 use tuning::Decision;
 
 use crate::client::Client;

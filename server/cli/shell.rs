@@ -7,14 +7,15 @@ use base::error::Result;
 use liner::{BasicCompleter, Context, Prompt};
 use sql::{ends_a_statement, split_script};
 
-use crate::query::Query;
+use crate::client::Client;
 use crate::{display, listings};
 
 const HELP: &str = "End a statement with a semicolon. \\tables, \\views and \\jobs list those; \\q or Ctrl-D quits.";
 
-pub(crate) fn run(query: &Query) -> Result<()> {
+/// `execute` runs one statement, and shows its result.
+pub(crate) fn run(client: &Client, execute: impl Fn(&str) -> Result<()>) -> Result<()> {
     if !io::stdin().is_terminal() {
-        return run_script(query, &io::read_to_string(io::stdin())?);
+        return run_script(&execute, &io::read_to_string(io::stdin())?);
     }
     let mut editor = Context::new();
     let mut commands = BasicCompleter::new(vec!["\\tables", "\\views", "\\jobs"]);
@@ -36,11 +37,11 @@ pub(crate) fn run(query: &Query) -> Result<()> {
         }
         let outcome = match pending.trim() {
             "\\q" | "quit" | "exit" => return Ok(()),
-            "\\tables" | "\\dt" => listings::tables(&query.client),
-            "\\views" | "\\dv" => listings::views(&query.client),
-            "\\jobs" => listings::jobs(&query.client),
+            "\\tables" | "\\dt" => listings::tables(client),
+            "\\views" | "\\dv" => listings::views(client),
+            "\\jobs" => listings::jobs(client),
             command if command.starts_with('\\') => display::print(HELP),
-            text if ends_a_statement(text) => run_script(query, text),
+            text if ends_a_statement(text) => run_script(&execute, text),
             _ => continue,
         };
         let _ = editor.history.push(std::mem::take(&mut pending).trim().replace('\n', " ").into());
@@ -50,6 +51,6 @@ pub(crate) fn run(query: &Query) -> Result<()> {
 }
 
 /// Stops at the first statement that fails.
-fn run_script(query: &Query, script: &str) -> Result<()> {
-    split_script(script)?.iter().try_for_each(|(_, statement)| query.execute(statement))
+fn run_script(execute: impl Fn(&str) -> Result<()>, script: &str) -> Result<()> {
+    split_script(script)?.iter().try_for_each(|(_, statement)| execute(statement))
 }

@@ -1,10 +1,8 @@
 //! Re-selection, pinned views, jobs and the tuner's settings.
 
-use advisor::Strategy;
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use base::error::{Kind, Result};
 use base::jobs::{self, Job};
 use serde::{Deserialize, Serialize};
 use tuning::Decision;
@@ -14,32 +12,9 @@ use warehouse::Reselection;
 use crate::Shared;
 use crate::error::{ApiResult, ErrorDetail};
 use crate::extract::{JsonBody, Name};
+use crate::strategy::{StrategyName, strategy};
 use crate::tables::Dropped;
 use crate::views::ViewReply;
-
-const DEFAULT_MAX_PREDICATES: usize = 8;
-/// A view may have two to the power of this many fragments, if it has the rows.
-const MOST_PREDICATES: usize = 64;
-
-#[derive(Debug, Clone, Copy, Default, clap::ValueEnum, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum StrategyName {
-    #[default]
-    Tree,
-    Minterm,
-    Whole,
-}
-
-fn strategy(name: Option<StrategyName>, max_predicates: Option<usize>) -> Result<Strategy> {
-    if max_predicates.is_some_and(|count| count > MOST_PREDICATES) {
-        return Err(Kind::InvalidRequest.error(format!("max_predicates is at most {MOST_PREDICATES}")));
-    }
-    Ok(match name.unwrap_or_default() {
-        StrategyName::Tree => Strategy::Tree,
-        StrategyName::Minterm => Strategy::Minterm { max_predicates: max_predicates.unwrap_or(DEFAULT_MAX_PREDICATES) },
-        StrategyName::Whole => Strategy::Whole,
-    })
-}
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -10,6 +10,7 @@ pub mod mining;
 pub mod query;
 mod service;
 pub mod statements;
+pub mod strategy;
 pub mod tables;
 pub mod views;
 pub mod workload;

@@ -9,9 +9,9 @@ use utoipa::{IntoParams, ToSchema};
 use views::{FragmentSummary, ImportanceRecord, View};
 
 use crate::Shared;
-use crate::admin::StrategyName;
 use crate::error::ApiResult;
 use crate::extract::{Name, query_string};
+use crate::strategy::StrategyName;
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct ViewReply {

@@ -17,7 +17,7 @@ use object_store::{
 use parking_lot::Mutex;
 
 use crate::checksums::BlockChecksums;
-use crate::files::damaged;
+use crate::file_record::damaged;
 
 const CHECKSUMS: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("tessera-crc32"));
 /// An executor is not told which files have gone, so it starts afresh after this many.

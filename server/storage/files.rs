@@ -16,57 +16,16 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use object_store::ObjectMeta;
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
-use crate::checksums::BlockChecksums;
+use crate::file_record::{self, FileRecord, is_absence};
 use crate::marks::Marks;
 use crate::remote::Remote;
-use crate::store::Store;
 
 /// Where data files are kept.
 #[derive(Debug, Clone)]
 pub(crate) enum Place {
     Local(PathBuf),
     Remote(Remote),
-}
-
-impl Store {
-    /// A file that the catalog names.
-    pub fn published(&self, record: FileRecord) -> Arc<DataFile> {
-        let file = self.file(record);
-        file.published.store(true, Ordering::Release);
-        Arc::new(file)
-    }
-
-    /// Starts a file. Its name is random, so no user's text reaches a path.
-    pub fn create(&self) -> Result<NewFile> {
-        let name = format!("{}.parquet", uuid::Uuid::new_v4().simple());
-        self.marks.add(&name)?;
-        let file = self.file(FileRecord { name, bytes: 0, checksum: 0 });
-        let (path, _draft) = match &self.place {
-            Place::Local(folder) => (folder.join(&file.record.name), None),
-            Place::Remote(_) => {
-                let draft = tempfile::TempDir::new_in(self.scratch())?;
-                (draft.path().join(&file.record.name), Some(draft))
-            }
-        };
-        let out = BufWriter::with_capacity(1 << 18, File::create_new(&path)?);
-        Ok(NewFile { out, path, _draft, checksum: crc32fast::Hasher::new(), file })
-    }
-
-    fn file(&self, record: FileRecord) -> DataFile {
-        let serial = self.files_opened.fetch_add(1, Ordering::Relaxed);
-        DataFile {
-            record,
-            serial,
-            place: self.place.clone(),
-            marks: self.marks.clone(),
-            damage_seen: OnceLock::new(),
-            published: AtomicBool::new(false),
-            verified: Mutex::new(None),
-            footer: OnceLock::new(),
-        }
-    }
 }
 
 impl Place {
@@ -90,49 +49,6 @@ impl Place {
     }
 }
 
-fn is_absence(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct FileRecord {
-    pub name: String,
-    pub bytes: u64,
-    /// CRC-32 of the whole file.
-    pub checksum: u32,
-}
-
-impl FileRecord {
-    /// Checks a file on disk that should be this one.
-    pub fn verify_copy(&self, path: &Path) -> Result<BlockChecksums> {
-        let file = File::open(path).map_err(|error| self.unreadable(error))?;
-        self.check_size(file.metadata()?.len())?;
-        let blocks = BlockChecksums::of(file, self.bytes)?;
-        if blocks.of_whole() == self.checksum { Ok(blocks) } else { Err(self.damaged("its checksum does not match")) }
-    }
-
-    pub(crate) fn check_size(&self, bytes: u64) -> Result<()> {
-        if bytes == self.bytes {
-            Ok(())
-        } else {
-            Err(self.damaged(format!("it has {bytes} bytes instead of {}", self.bytes)))
-        }
-    }
-
-    /// Only its absence is the file's fault.
-    fn unreadable(&self, error: io::Error) -> Error {
-        if is_absence(&error) { self.damaged(error) } else { error.into() }
-    }
-
-    pub(crate) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
-        damaged(&self.name, cause)
-    }
-}
-
-pub(crate) fn damaged(name: &str, cause: impl std::fmt::Display) -> Error {
-    Kind::Damaged.error(format!("the file {}/{name} is damaged: {cause}", DataFile::FOLDER))
-}
-
 #[derive(Debug)]
 pub struct DataFile {
     pub record: FileRecord,
@@ -148,7 +64,20 @@ pub struct DataFile {
 }
 
 impl DataFile {
-    pub const FOLDER: &str = "files";
+    pub const FOLDER: &str = file_record::FOLDER;
+
+    pub(crate) fn new(record: FileRecord, serial: u64, place: Place, marks: Marks) -> Self {
+        Self {
+            record,
+            serial,
+            place,
+            marks,
+            damage_seen: OnceLock::new(),
+            published: AtomicBool::new(false),
+            verified: Mutex::new(None),
+            footer: OnceLock::new(),
+        }
+    }
 
     /// Whether the file outlives its holders.
     pub fn set_published(&self, published: bool) {
@@ -228,12 +157,6 @@ impl Drop for DataFile {
     }
 }
 
-/// Whether the server could have chosen this name. A user's own file is never swept.
-pub(crate) fn is_data_file_name(name: &str) -> bool {
-    name.strip_suffix(".parquet")
-        .is_some_and(|stem| stem.len() == 32 && stem.bytes().all(|byte| byte.is_ascii_hexdigit()))
-}
-
 pub struct NewFile {
     out: BufWriter<File>,
     path: PathBuf,
@@ -244,6 +167,18 @@ pub struct NewFile {
 }
 
 impl NewFile {
+    pub(crate) fn create(file: DataFile, scratch: &Path) -> Result<Self> {
+        let (path, _draft) = match &file.place {
+            Place::Local(folder) => (folder.join(&file.record.name), None),
+            Place::Remote(_) => {
+                let draft = tempfile::TempDir::new_in(scratch)?;
+                (draft.path().join(&file.record.name), Some(draft))
+            }
+        };
+        let out = BufWriter::with_capacity(1 << 18, File::create_new(&path)?);
+        Ok(Self { out, path, _draft, checksum: crc32fast::Hasher::new(), file })
+    }
+
     pub(crate) fn serial(&self) -> u64 {
         self.file.serial
     }

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use base::error::Error;
 use datafusion::arrow::datatypes::DataType;
-
-use crate::table::Table;
+use foldhash::HashMap;
+use parking_lot::Mutex;
 
 /// The cause of a failed check may pass, so it is made again after this long.
 const RETRY: Duration = Duration::from_secs(600);
@@ -22,16 +22,24 @@ pub enum Uniqueness {
     Unknown(Error),
 }
 
-impl Table {
-    /// `None` until the key has been checked in this version.
-    pub fn uniqueness(&self, key: &Key) -> Option<Uniqueness> {
-        let (uniqueness, expiry) = self.keys.lock().get(key)?.clone();
+/// The keys that have been checked in one version of a table: what was found, and until when that is believed.
+#[derive(Debug, Default)]
+pub(crate) struct CheckedKeys(Mutex<HashMap<Key, (Uniqueness, Option<Instant>)>>);
+
+impl CheckedKeys {
+    pub fn get(&self, key: &Key) -> Option<Uniqueness> {
+        let (uniqueness, expiry) = self.0.lock().get(key)?.clone();
         expiry.is_none_or(|expiry| Instant::now() < expiry).then_some(uniqueness)
     }
 
-    /// Remembers what a check found.
-    pub fn note_uniqueness(&self, key: &Key, uniqueness: Uniqueness) {
+    pub fn insert(&self, key: &Key, uniqueness: Uniqueness) {
         let expiry = matches!(uniqueness, Uniqueness::Unknown(_)).then(|| Instant::now() + RETRY);
-        self.keys.lock().insert(key.clone(), (uniqueness, expiry));
+        self.0.lock().insert(key.clone(), (uniqueness, expiry));
+    }
+}
+
+impl Clone for CheckedKeys {
+    fn clone(&self) -> Self {
+        Self(Mutex::new(self.0.lock().clone()))
     }
 }

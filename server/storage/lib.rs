@@ -6,6 +6,7 @@ mod checked_store;
 mod checksums;
 mod chunks;
 mod columns;
+mod file_record;
 mod files;
 mod keys;
 mod marks;
@@ -21,7 +22,8 @@ mod table;
 mod writer;
 
 pub use cache::ColumnCache;
-pub use files::{DataFile, FileRecord};
+pub use file_record::FileRecord;
+pub use files::DataFile;
 pub use keys::{Key, Uniqueness};
 pub use memory::{in_memory, taken};
 pub use remote::{Remote, open_bucket};

@@ -22,7 +22,7 @@ use tokio::runtime::Runtime;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::checked_store::CheckedStore;
-use crate::files::{FileRecord, is_data_file_name};
+use crate::file_record::{FileRecord, is_data_file_name};
 
 /// A request that fails is tried again for about 15 seconds, and for at least 5.
 const RETRIES: usize = 10;

@@ -5,12 +5,14 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::UNIX_EPOCH;
 
 use base::error::{Error, Kind, Result};
 
-use crate::files::{DataFile, Place};
+use crate::file_record::FileRecord;
+use crate::files::{DataFile, NewFile, Place};
 use crate::marks::Marks;
 
 pub struct Store {
@@ -19,7 +21,7 @@ pub struct Store {
     pub(crate) marks: Marks,
     /// Held for the life of the server. The system releases it however the process ends.
     _lock: File,
-    pub(crate) files_opened: AtomicU64,
+    files_opened: AtomicU64,
 }
 
 impl Store {
@@ -41,6 +43,25 @@ impl Store {
                 .error(format!("the data folder {} is in use by another server", root.display()))
                 .hint("Stop that server, or choose another folder with --data.")),
         }
+    }
+
+    /// A file that the catalog names.
+    pub fn published(&self, record: FileRecord) -> Arc<DataFile> {
+        let file = self.file(record);
+        file.set_published(true);
+        Arc::new(file)
+    }
+
+    /// Starts a file. Its name is random, so no user's text reaches a path.
+    pub fn create(&self) -> Result<NewFile> {
+        let name = format!("{}.parquet", uuid::Uuid::new_v4().simple());
+        self.marks.add(&name)?;
+        NewFile::create(self.file(FileRecord { name, bytes: 0, checksum: 0 }), &self.scratch())
+    }
+
+    fn file(&self, record: FileRecord) -> DataFile {
+        let serial = self.files_opened.fetch_add(1, Ordering::Relaxed);
+        DataFile::new(record, serial, self.place.clone(), self.marks.clone())
     }
 
     pub fn root(&self) -> &Path {

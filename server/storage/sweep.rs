@@ -15,7 +15,8 @@ use base::error::Result;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use itertools::Itertools;
 
-use crate::files::{DataFile, Place, is_data_file_name};
+use crate::file_record::is_data_file_name;
+use crate::files::{DataFile, Place};
 use crate::marks::names_in;
 use crate::remote::Remote;
 use crate::store::Store;

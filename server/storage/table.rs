@@ -5,11 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use base::names::fold_case;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use foldhash::HashMap;
-use parking_lot::Mutex;
 
 use crate::files::DataFile;
-use crate::keys::{Key, Uniqueness};
+use crate::keys::{CheckedKeys, Key, Uniqueness};
 
 const UNSETTLED: &str = "tessera.unsettled";
 
@@ -27,8 +25,7 @@ pub struct Table {
     pub rows: u64,
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
-    /// The keys that have been checked in this version, whether each is unique, and until when that is believed.
-    pub(crate) keys: Mutex<HashMap<Key, (Uniqueness, Option<std::time::Instant>)>>,
+    pub(crate) keys: CheckedKeys,
 }
 
 #[derive(Debug, Clone)]
@@ -50,8 +47,18 @@ impl Table {
             columns,
             rows: files.iter().map(|file| file.rows).sum(),
             files,
-            keys: Mutex::default(),
+            keys: CheckedKeys::default(),
         }
+    }
+
+    /// `None` until the key has been checked in this version.
+    pub fn uniqueness(&self, key: &Key) -> Option<Uniqueness> {
+        self.keys.get(key)
+    }
+
+    /// Remembers what a check found.
+    pub fn note_uniqueness(&self, key: &Key, uniqueness: Uniqueness) {
+        self.keys.insert(key, uniqueness);
     }
 
     pub(crate) fn in_lower_case(columns: &Schema) -> SchemaRef {
@@ -66,7 +73,7 @@ impl Table {
 
     /// The same rows in other files.
     pub fn repacked(&self, files: Vec<TableFile>) -> Self {
-        Self { version: self.version, keys: Mutex::new(self.keys.lock().clone()), ..self.with_files(files) }
+        Self { version: self.version, keys: self.keys.clone(), ..self.with_files(files) }
     }
 
     pub fn bytes(&self) -> u64 {

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 pub use minterm::{Importance, importances, importances_of_parts};
 
+use crate::bounds::Bounds;
 use crate::coded::{CodedColumn, CodedRows};
-use crate::fragments::{Bounds, Layout, Node, Test};
-use crate::predicate::Predicate;
+use crate::fragments::{Layout, Node, Test};
+use crate::predicate::Filter;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,22 +27,6 @@ impl Strategy {
     /// The size below which [`Strategy::Tree`] stops: one more fragment would cost more than it skips.
     pub fn smallest_fragment(view_rows: f64) -> f64 {
         (view_rows / 16.0).clamp(64.0, 2048.0)
-    }
-}
-
-/// A predicate of the workload, and how often it is asked.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Filter {
-    pub predicate: Predicate,
-    pub frequency: f64,
-}
-
-impl Filter {
-    /// The mean of some figure over the filters, weighted by frequency.
-    pub(crate) fn mean(filters: &[Self], figure: impl Fn(&Predicate) -> f64) -> f64 {
-        let frequency: f64 = filters.iter().map(|filter| filter.frequency).sum();
-        filters.iter().map(|filter| filter.frequency * figure(&filter.predicate)).sum::<f64>()
-            / frequency.max(f64::MIN_POSITIVE)
     }
 }
 

@@ -74,7 +74,7 @@ pub fn learn(examples: &Examples, system: System, seed: u64, supervisor: &dyn Su
         iterations += 1;
         population.pay(&sample);
         let bidders = population.by_bid();
-        let (performance, missed) = sample.auction(&bidders);
+        let (performance, missed) = population::auction(&sample, &bidders);
         (peak, since_peak) = if performance > peak { (performance, 0) } else { (peak, since_peak + 1) };
         let is_due = match system {
             System::Hierarchical => since_peak >= PATIENCE,

@@ -105,3 +105,15 @@ impl Population {
         bids.sorted_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, rule)| rule).collect()
     }
 }
+
+/// Gives each row to the first bidder that matches it. Returns the weight of the rows that got
+/// their class, and the other rows.
+pub(super) fn auction(sample: &Sample, bidders: &[&Classifier]) -> (u64, Vec<usize>) {
+    let mut open = sample.all();
+    let mut missed = sample.all();
+    for bidder in bidders {
+        missed = missed.without(&bidder.right.and(&open));
+        open = open.without(&bidder.matched);
+    }
+    (sample.rows - sample.weight(&missed), missed.rows().collect())
+}

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::buckets::{Buckets, Condition};
-use super::population::Classifier;
+
 use crate::{Examples, Result, Supervisor};
 
 /// Of distinct rows. Each keeps its weight.
@@ -127,17 +127,5 @@ impl Sample {
         let mut counts = vec![0; self.of_class.len()];
         rows.rows().for_each(|row| counts[self.classes[row] as usize] += self.weights[row]);
         counts
-    }
-
-    /// Gives each row to the first bidder that matches it. Returns the weight of the rows that got
-    /// their class, and the other rows.
-    pub fn auction(&self, bidders: &[&Classifier]) -> (u64, Vec<usize>) {
-        let mut open = self.all();
-        let mut missed = self.all();
-        for bidder in bidders {
-            missed = missed.without(&bidder.right.and(&open));
-            open = open.without(&bidder.matched);
-        }
-        (self.rows - self.weight(&missed), missed.rows().collect())
     }
 }

@@ -13,10 +13,9 @@ use datafusion::sql::sqlparser::ast::{self, GroupByExpr, GroupByWithModifier};
 use itertools::Itertools;
 use storage::{Key, Table, Uniqueness};
 
-use super::items::Item;
-use super::scope::{Calls, Hoisted, Scope, Slot};
+use super::scope::{Calls, Hoisted, Item, Scope, Slot, item_at, item_named};
 use super::typing::Typed;
-use super::{Binder, invalid, select, unsupported};
+use super::{Binder, invalid, unsupported};
 use crate::plans;
 
 const MAX_SETS: usize = 4_096;
@@ -149,11 +148,11 @@ impl Binder<'_> {
         if let ast::Expr::Tuple(nodes) = node {
             return nodes.iter().map(|node| self.keys_of(node, grouping, scope)).flatten_ok().collect();
         }
-        let key = match select::item_at(node, scope)? {
+        let key = match item_at(node, scope)? {
             Some(Item { value, .. }) => value.clone(),
             None => self
                 .expr(node, scope)
-                .or_else(|error| select::item_named(node, scope).map(|item| item.value.clone()).ok_or(error))?,
+                .or_else(|error| item_named(node, scope).map(|item| item.value.clone()).ok_or(error))?,
         };
         Ok(vec![grouping.place_of(key)])
     }

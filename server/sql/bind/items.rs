@@ -4,30 +4,14 @@ use base::error::Result;
 use datafusion::arrow::array::{Array, StringArray};
 use datafusion::arrow::compute::ilike;
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::TableReference;
 use datafusion::sql::sqlparser::ast::{
     self, ExcludeSelectItem, Ident, RenameSelectItem, SelectItem, SelectItemQualifiedWildcardKind,
     WildcardAdditionalOptions,
 };
 use itertools::Itertools;
 
-use super::scope::{Found, Scope, Slot, field_of, table_name};
-use super::typing::Typed;
+use super::scope::{Found, Item, Scope, Slot, field_of, table_name};
 use super::{Binder, invalid, refuse_if, unnest, unsupported};
-
-#[derive(Clone)]
-pub(super) struct Item {
-    pub value: Typed,
-    pub name: String,
-    /// For a column that is listed as it is.
-    pub table: Option<TableReference>,
-}
-
-impl Item {
-    pub fn of(slot: &Slot) -> Self {
-        Self { value: slot.value(), name: slot.name.clone(), table: slot.table.clone() }
-    }
-}
 
 pub(super) fn all_columns(columns: &[Slot]) -> Vec<Item> {
     columns.iter().filter(|slot| !slot.is_merged).map(Item::of).collect()

@@ -9,11 +9,10 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, TableReference};
 use datafusion::functions::core::expr_fn::get_field;
 use datafusion::logical_expr::{Expr, LogicalPlan};
-use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, ObjectName, TableAlias};
+use datafusion::sql::sqlparser::ast::{self, Ident, NamedWindowDefinition, ObjectName, TableAlias, Value};
 use foldhash::HashMap;
 use itertools::Itertools;
 
-use super::items::Item;
 use super::typing::{Shown, Typed};
 use super::{Binder, invalid, refuse_if};
 
@@ -104,6 +103,37 @@ impl Relation {
         }
         self
     }
+}
+
+/// One entry of the select list.
+#[derive(Clone)]
+pub(super) struct Item {
+    pub value: Typed,
+    pub name: String,
+    /// For a column that is listed as it is.
+    pub table: Option<TableReference>,
+}
+
+impl Item {
+    pub fn of(slot: &Slot) -> Self {
+        Self { value: slot.value(), name: slot.name.clone(), table: slot.table.clone() }
+    }
+}
+
+/// The item that a number stands for.
+pub(super) fn item_at<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Result<Option<&'a Item>> {
+    let ast::Expr::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }) = node else { return Ok(None) };
+    let item = digits.parse::<usize>().ok().and_then(|place| scope.items.get(place.checked_sub(1)?));
+    let clause = scope.clause;
+    let count = scope.items.len();
+    item.map(Some)
+        .ok_or_else(|| invalid(format!("{clause} {digits} is not a place in the select list, which has {count}")))
+}
+
+/// The first item that a bare name stands for.
+pub(super) fn item_named<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Option<&'a Item> {
+    let ast::Expr::Identifier(name) = node else { return None };
+    scope.items.iter().find(|item| item.name == name.value)
 }
 
 /// The aggregates, windows and unnests of one SELECT. Its expressions read each as a column.

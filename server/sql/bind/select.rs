@@ -8,15 +8,14 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr, ident, lit};
 use datafusion::sql::sqlparser::ast::{
-    self, Distinct, GroupByExpr, NamedWindowDefinition, OrderByOptions, Select, SelectFlavor, SelectItem, Value,
+    self, Distinct, GroupByExpr, NamedWindowDefinition, OrderByOptions, Select, SelectFlavor, SelectItem,
 };
 use itertools::Itertools;
 
-use super::items::{self, Item};
 use super::paging::{self, Tail};
-use super::scope::{Calls, Hoisted, Relation, Scope, Slot};
+use super::scope::{Calls, Hoisted, Item, Relation, Scope, Slot, item_at, item_named};
 use super::typing::Typed;
-use super::{Binder, grouping, invalid, refuse_if, unnest};
+use super::{Binder, grouping, invalid, items, refuse_if, unnest};
 use crate::plans;
 
 /// The clauses that follow WHERE.
@@ -44,22 +43,6 @@ impl Output {
         let keys = self.distinct_on.iter_mut().chain(self.order_by.iter_mut().map(|(key, _)| key));
         self.items.iter_mut().map(|item| &mut item.value).chain(keys)
     }
-}
-
-/// The item that a number stands for.
-pub(super) fn item_at<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Result<Option<&'a Item>> {
-    let ast::Expr::Value(ast::ValueWithSpan { value: Value::Number(digits, _), .. }) = node else { return Ok(None) };
-    let item = digits.parse::<usize>().ok().and_then(|place| scope.items.get(place.checked_sub(1)?));
-    let clause = scope.clause;
-    let count = scope.items.len();
-    item.map(Some)
-        .ok_or_else(|| invalid(format!("{clause} {digits} is not a place in the select list, which has {count}")))
-}
-
-/// The first item that a bare name stands for.
-pub(super) fn item_named<'a>(node: &ast::Expr, scope: &Scope<'a>) -> Option<&'a Item> {
-    let ast::Expr::Identifier(name) = node else { return None };
-    scope.items.iter().find(|item| item.name == name.value)
 }
 
 impl Binder<'_> {

@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::Result;
 
 use super::fold::{Fold, GroupedRows};
-use super::sliding::Run;
+use super::run::Run;
 
 /// The means of some points (y, x), and the sums of the products of their distances from those means.
 #[derive(Debug, Clone, Copy, Default)]

@@ -16,6 +16,7 @@ mod kernel;
 mod mean;
 mod nearest_double;
 mod respell;
+mod run;
 mod single_value;
 mod sliding;
 mod spans;

@@ -10,7 +10,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::Expr;
 
 use super::fold::{Fold, GroupedRows, internal};
-use super::sliding::Run;
+use super::run::Run;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Spread {

@@ -7,13 +7,7 @@ use datafusion::arrow::datatypes::Float64Type;
 use datafusion::common::{Result, ScalarValue, internal_err};
 use datafusion::logical_expr::Accumulator;
 
-/// A summary of consecutive rows. The default is that of none.
-pub(in crate::functions) trait Run: Copy + Default + Send + Sync + 'static {
-    /// From the first argument and the last.
-    fn of_row(arguments: [f64; 2]) -> Self;
-
-    fn then(self, later: Self) -> Self;
-}
+use crate::functions::run::Run;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Total {

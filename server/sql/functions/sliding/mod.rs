@@ -19,7 +19,6 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::{Accumulator, AggregateUDF};
-pub(super) use doubles::Run;
 
 use self::doubles::{Total, queue};
 use super::covariance::Statistic;
