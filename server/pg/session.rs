@@ -12,7 +12,7 @@ use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
 use futures::TryStreamExt;
 use pgwire::messages::response::TransactionStatus;
 use sql::Sql;
-use warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse};
+use warehouse::{Access, Answer, Caller, Protocol, Query, Savepoint, Transaction, Warehouse};
 
 use crate::catalog;
 use crate::command::Command;
@@ -27,15 +27,6 @@ pub(crate) struct Session {
     pub owes_outcome: Arc<AtomicBool>,
     access: Access,
     transaction: Option<Transaction>,
-}
-
-#[derive(Default)]
-struct Transaction {
-    is_read_only: bool,
-    has_failed: bool,
-    writes: usize,
-    /// Each with the writes before it.
-    savepoints: Vec<(String, usize)>,
     /// What SET LOCAL has replaced.
     replaced: Vec<(String, Option<String>)>,
 }
@@ -49,7 +40,15 @@ pub(crate) enum CommandResult {
 impl Session {
     pub fn new(warehouse: Arc<Warehouse>, settings: Settings, access: Access) -> Self {
         let caller = Caller { protocol: Protocol::Postgres, cancel: None };
-        Self { warehouse, settings, caller, owes_outcome: Arc::default(), access, transaction: None }
+        Self {
+            warehouse,
+            settings,
+            caller,
+            owes_outcome: Arc::default(),
+            access,
+            transaction: None,
+            replaced: Vec::new(),
+        }
     }
 
     pub fn status(&self) -> TransactionStatus {
@@ -89,33 +88,31 @@ impl Session {
                 check_nothing_to_undo(self.end_transaction()).map(|()| "ROLLBACK")?
             }
             Command::Savepoint(name) => {
-                let transaction = self.open_transaction()?;
-                transaction.savepoints.push((name.clone(), transaction.writes));
+                self.open_transaction()?.add_savepoint(name);
                 "SAVEPOINT"
             }
             Command::Release(name) => {
                 let transaction = self.open_transaction()?;
-                transaction.savepoints.truncate(transaction.savepoint(name)?);
+                transaction.release(savepoint(transaction, name)?);
                 "RELEASE"
             }
             Command::RollbackTo(name) => {
                 let transaction = self.open_transaction()?;
-                let place = transaction.savepoint(name)?;
-                check_nothing_to_undo(transaction.writes - transaction.savepoints[place].1)?;
-                transaction.savepoints.truncate(place + 1);
-                transaction.has_failed = false;
+                let savepoint = savepoint(transaction, name)?;
+                check_nothing_to_undo(transaction.writes_since(savepoint))?;
+                transaction.return_to(savepoint);
                 "ROLLBACK"
             }
             Command::Set { name, value, is_local } => {
-                match (&mut self.transaction, is_local) {
+                match (&self.transaction, is_local) {
                     (None, true) => {
                         return Ok(CommandResult::Done(
                             "SET".to_owned(),
                             vec!["SET LOCAL can only be used in transaction blocks".to_owned()],
                         ));
                     }
-                    (Some(transaction), true) => {
-                        transaction.replaced.push((name.clone(), self.settings.get(name).ok().map(str::to_owned)))
+                    (Some(_), true) => {
+                        self.replaced.push((name.clone(), self.settings.get(name).ok().map(str::to_owned)))
                     }
                     (_, false) => {}
                 }
@@ -193,20 +190,16 @@ impl Session {
 
     /// Returns the number of its writes.
     fn end_transaction(&mut self) -> usize {
-        let transaction = self.transaction.take().unwrap_or_default();
-        for (name, value) in transaction.replaced.iter().rev() {
+        for (name, value) in self.replaced.drain(..).rev() {
             // It was valid before.
-            let _ = self.settings.assign(name, value.as_deref());
+            let _ = self.settings.assign(&name, value.as_deref());
         }
-        transaction.writes
+        self.transaction.take().map_or(0, |transaction| transaction.writes)
     }
 }
 
-impl Transaction {
-    fn savepoint(&self, name: &str) -> Outcome<usize> {
-        let place = self.savepoints.iter().rposition(|(own, _)| own == name);
-        place.ok_or_else(|| Failure::new("3B001", format!("savepoint \"{name}\" does not exist")))
-    }
+fn savepoint(transaction: &Transaction, name: &str) -> Outcome<Savepoint> {
+    transaction.savepoint(name).ok_or_else(|| Failure::new("3B001", format!("savepoint \"{name}\" does not exist")))
 }
 
 fn check_nothing_to_undo(writes: usize) -> Outcome<()> {
