@@ -1,4 +1,13 @@
 //! Estimates how many groups a table has from the groups of a sample.
+//!
+//! It takes how many groups the sample had once, twice and three times, and returns how many it missed. Many
+//! singletons beside few pairs mean many unseen groups:
+//!
+//! ```text
+//! 131,000 of 60,000,000 rows: 129,000 groups seen once, 970 twice, 5 three times     about 8,600,000 unseen
+//! ```
+//!
+//! It may err either way. A view that comes out too large for the budget is found out when it is built.
 
 /// Counts equal hashes. A selection does this thousands of times, so the table is used again.
 #[derive(Default)]

@@ -3,6 +3,16 @@
 //! The fragments are the leaves of a binary tree of cuts, so they are disjoint and complete by
 //! construction. A walk may keep a fragment that it could have skipped; it never skips one that
 //! could match.
+//!
+//! ```text
+//! year < 2024 ── true ── fragment 0: years 2021 to 2023
+//!      └─ not true ── region = 'East' ── true ── fragment 1
+//!                           └─ not true ── fragment 2: regions North to West, and NULL
+//!
+//! year = 2024 AND region = 'West'   reads 2
+//! region = 'East'                   reads 0 and 1
+//! year = 2019                       reads none, by the bounds of fragment 0
+//! ```
 
 use serde::{Deserialize, Serialize};
 

@@ -1,4 +1,12 @@
 //! Provides for the queries that have not been asked yet, where that costs little.
+//!
+//! Before selection it adds stand-ins for new combinations of what has been asked. After it, spare budget widens each pick:
+//!
+//! ```text
+//! asked      sum(amount) by region;  count(*) by month
+//! stand-in   sum(amount), count(*) by region, month
+//! widened    a view by city gains the city's country, which adds no rows
+//! ```
 
 use crate::greedy::{Estimator, Pick};
 use crate::lattice::{Cuboid, Demand, IdSet};

@@ -1,7 +1,21 @@
-//! Greedy view selection, after Harinarayan, Rajaraman and Ullman.
+//! Greedy view selection, after Harinarayan, Rajaraman and Ullman, "Implementing Data Cubes Efficiently" (1996).
 //!
-//! Each round takes the view with the most benefit for its share of the limits. The view is
-//! fragmented at once, so later rounds compete with the rows that its queries really read.
+//! It takes the workload's demands, estimates of views' sizes, and limits on bytes and views. It returns views that fit
+//! the limits by those estimates, in the order picked. The result may be short of the best; no answer depends on it.
+//!
+//! Each round takes the view with the most benefit for its share of the limits. A view's *benefit* is the rows that it
+//! spares the demands that it can serve, times their frequencies, less its upkeep.
+//!
+//! ```text
+//! sales has 1,000 rows. Asked once each: by (shop), by (day), by (shop, day). Only the number of views is limited.
+//!
+//! view          rows   benefit in round 1   in round 2
+//! (shop, day)    400   3 × 600 = 1,800      picked
+//! (shop)          10   990                  400 - 10 = 390, and is picked
+//! (day)           50   950                  400 - 50 = 350
+//! ```
+//!
+//! A pick is fragmented at once, so later rounds compete with the rows that its queries really read.
 
 use std::collections::BTreeMap;
 

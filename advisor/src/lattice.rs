@@ -1,4 +1,12 @@
 //! The cube lattice, as far as a workload reaches into it.
+//!
+//! A *cuboid* is a set of attributes and measures of one fact table, and covers those whose sets it contains. With n
+//! attributes there are 2ⁿ, so the candidates for selection are only those that are asked for, and unions of near neighbours:
+//!
+//! ```text
+//! asked        (shop, month)   (shop, brand)
+//! candidates   (shop, month)   (shop, brand)   (shop, month, brand)
+//! ```
 
 use std::collections::BTreeSet;
 

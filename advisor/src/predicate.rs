@@ -3,6 +3,12 @@
 //! A predicate describes a superset of the rows for which the filter is TRUE. So it may keep a
 //! fragment that it could have skipped, and never skips one that could match. NOT has no variant:
 //! the caller pushes it into the value sets, where SQL's NULL logic is explicit.
+//!
+//! ```text
+//! NOT (year < 2024) AND f(price) > 1     is     All[In(year, 2024 and above), TRUE]
+//! ```
+//!
+//! NULL is in neither `year < 2024` nor its negation, and nothing is known of `f`.
 
 use std::collections::BTreeMap;
 

@@ -2,6 +2,12 @@
 //!
 //! New rows are aggregated and added to the fragments where they belong, as extra pieces. A group
 //! may then be in a fragment twice, which is harmless because every query aggregates again.
+//!
+//! ```text
+//! view       East: n = 2, sum = 30
+//! appended   (East, 5), (East, 1)
+//! view       East: n = 2, sum = 30   and   East: n = 2, sum = 6
+//! ```
 
 use std::sync::Arc;
 

@@ -3,6 +3,13 @@
 //! Counts and exact sums are subtracted. A group is computed again from the fact table only if the
 //! deleted rows may have held its minimum or maximum, or touched what cannot be subtracted: a
 //! distinct set, or a sum of floats, whose rounding and infinities do not come undone.
+//!
+//! ```text
+//! East: n = 3, sum = 36, max = 20
+//!
+//! delete (East, 6)     n = 2, sum = 30, max = 20
+//! delete (East, 20)    East is computed again
+//! ```
 
 use std::sync::Arc;
 

@@ -3,6 +3,12 @@
 //! The shape is bound once, with parameters in place of the literals of its WHERE. Each query puts
 //! its literals into that star, and is routed afresh. Only the filter is compiled anew: the rest of
 //! the plan is kept for each view. No result is kept, and any doubt or error goes the ordinary way.
+//!
+//! ```text
+//! … WHERE year = 2023    a view serves it, and its shape is noted
+//! … WHERE year = 2024    the shape is bound as `year = $1`, and a plan is compiled for the view
+//! … WHERE year = 2022    routed, filtered, and run on that plan
+//! ```
 
 use std::sync::{Arc, Weak};
 

@@ -2,6 +2,14 @@
 //!
 //! It may say too little about a filter, never too much: whatever it does not understand is taken
 //! to be possibly true and possibly false. The filter itself still runs on the rows that are read.
+//!
+//! ```text
+//! WHERE year(day) = 2024 AND region <> 'East' AND price * qty > 9
+//!
+//! day, by year   from 2024-01-01 up to 2025-01-01
+//! region         any but 'East' and NULL
+//! price * qty    above 9, which helps only on a view with that attribute
+//! ```
 
 use advisor::{Predicate, Value, ValueSet};
 use base::values::{is_ordered, ranked_float, scalar_value};

@@ -1,4 +1,13 @@
 //! The leanest view that serves a star query whatever the literals of its filters.
+//!
+//! It takes a star query, and returns the attributes and measures that a view must have, or why no view can serve.
+//!
+//! ```text
+//! SELECT region, avg(amount) FROM sales JOIN shops … WHERE day >= '2024-03-01' GROUP BY region
+//!
+//! attributes   region, day by month, and whether the join matched
+//! measures     sum(amount), count(amount)
+//! ```
 
 use base::types::type_name;
 use base::values::is_ordered;

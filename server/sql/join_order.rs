@@ -1,6 +1,12 @@
 //! Orders the joins of a star, which DataFusion would make as the query lists them.
 //!
 //! The fact rows stream past the dimensions, and meet first those that are likely to drop most.
+//!
+//! The shares are guessed from the kinds of condition. Only inner joins move, so the rows stay the same:
+//!
+//! ```text
+//! FROM days, shops, sales WHERE … AND days.year > 2020 AND shops.city = 'Oslo'     runs as     sales ⋈ shops ⋈ days
+//! ```
 
 use std::sync::Arc;
 

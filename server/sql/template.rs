@@ -1,4 +1,10 @@
 //! Takes the literals out of a query's WHERE, so that queries of one shape share one plan.
+//!
+//! ```text
+//! SELECT sum(x) * 2 FROM t WHERE y = 5 AND z = 'a'     is     SELECT sum(x) * 2 FROM t WHERE y = $1 AND z = $2
+//! ```
+//!
+//! A literal stays wherever its value could decide a type or a name.
 
 use std::fmt::Write;
 

@@ -1,5 +1,13 @@
 //! Time grains. An expression that is constant within each month can be computed from a view that
 //! keeps only the month, by putting the month's first instant in place of the column.
+//!
+//! ```text
+//! year(day), quarter(day)      from a view by month
+//! day >= '2024-03-01'          from a view by month, since that date starts one
+//! day >= '2024-03-15'          only from a view by day
+//! ```
+//!
+//! It may ask for a finer grain than is needed, and never for a coarser one.
 
 use base::types::is_utc;
 use chrono::{DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};

@@ -1,4 +1,17 @@
-//! The paper's strategy: the non-empty minterms of the n most important predicates.
+//! The strategy of Ezeife, "Optimizing Partition-Selection Scheme for Warehouse Aggregate Views": the non-empty
+//! minterms of the n most important predicates.
+//!
+//! A predicate's *importance* is the rows that satisfy it times how often it is asked. A *minterm* takes each predicate
+//! either as it is or as `IS NOT TRUE`, so every row is in exactly one, also where a predicate is NULL.
+//!
+//! ```text
+//! predicate           rows   asked   importance
+//! p: region = 'East'   400      10        4,000
+//! q: year = 2024       250       8        2,000
+//! r: brand = 'b7'       20      30          600
+//!
+//! n = 2 gives the fragments:   p and q   p and not q   not p and q   neither
+//! ```
 
 use std::collections::BTreeMap;
 

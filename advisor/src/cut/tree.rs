@@ -1,8 +1,18 @@
 //! The default strategy: take the cut that lets the workload skip most, then again in each half.
 //!
-//! A cut's importance is the sum, over queries, of frequency × rows skipped. Tomorrow's queries
-//! have other literals, so each filter counts twice: as asked, and as a *pattern*, a filter of the
-//! same width that may fall anywhere. `year = 1993` so suggests a cut between any two years.
+//! It takes a view's rows and weighted filters, and returns a binary tree of tests whose leaves divide the rows. A poor
+//! cut costs rows read, and cannot change an answer. A cut's importance is the sum, over filters, of frequency × rows skipped:
+//!
+//! ```text
+//! 1,000 rows: 250 a year from 2021 to 2024, and half of them in the East.
+//! Asked: year = 2024 nine times, region = 'East' once.
+//!
+//! year < 2024        9 × 750 = 6,750     is taken first
+//! region = 'East'    1 × 500 =   500     may then be taken inside each half
+//! ```
+//!
+//! Tomorrow's queries have other literals, so each filter counts twice: as asked, and as a *pattern*, a filter of the
+//! same width that may fall anywhere. `year = 2024` so suggests a cut between any two years. The example leaves patterns out.
 
 use std::collections::BTreeMap;
 

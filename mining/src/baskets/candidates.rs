@@ -1,4 +1,10 @@
 //! Joins the frequent itemsets of one size into the candidates of the next.
+//!
+//! A candidate needs all of its subsets to be frequent, so none that is frequent is missed:
+//!
+//! ```text
+//! frequent pairs  ab ac bc bd     candidate  abc     (bcd is not one, since cd is not frequent)
+//! ```
 
 use std::slice::ChunksExact;
 

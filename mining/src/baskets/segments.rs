@@ -1,4 +1,12 @@
 //! The count of each item in each of a few segments of the baskets, which bounds any itemset's.
+//!
+//! The bound is never too low, so no frequent itemset is ruled out:
+//!
+//! ```text
+//!          segment 1   segment 2
+//! tea         90           5
+//! jam          4          80        tea and jam share at most 4 + 5 baskets, where the totals allow 84
+//! ```
 
 use itertools::Itertools;
 use rayon::prelude::*;

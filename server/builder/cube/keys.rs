@@ -1,4 +1,7 @@
 //! Packs the codes of a group into as few 64-bit words as will hold them.
+//!
+//! Two groups have equal words exactly when they have equal codes. Attributes with 200, 3,000 and 10 codes take 8, 12
+//! and 4 bits, so a group is one word, and hashing or comparing it is one step.
 
 use std::sync::Arc;
 

@@ -3,6 +3,15 @@
 //! The views without a parent share one scan, and each other view is computed from its smallest
 //! parent. A view's input is divided by the hash of its keys, and the partitions are aggregated
 //! one to a core, a generation of views at a time. What must wait and does not fit goes to disk.
+//!
+//! ```text
+//! sales ── one scan ──┬── (shop, day) ──┬── (shop)
+//!                     │                 └── (day)
+//!                     └── (item)
+//!                         generation 0      generation 1
+//! ```
+//!
+//! Each view gets the rows of its own GROUP BY over the base tables, whichever parent it has.
 
 mod buffer;
 mod hash_aggregate;

@@ -1,4 +1,14 @@
 //! Rewrites a star query into a filter and a second aggregation over one view's rows.
+//!
+//! The result has the query's names, types and rows. If the view's columns cannot yield those, the error is what it lacks.
+//!
+//! ```text
+//! view    a0 = region, a1 = year, n = count(*), m0 = sum(amount), m1 = count(amount)
+//! query   SELECT region, avg(amount), count(*) FROM … WHERE year = 2024 GROUP BY region
+//! plan    SELECT a0, sum(m0) / sum(m1), sum(n) FROM view WHERE a1 = 2024 GROUP BY a0
+//! ```
+//!
+//! The whole filter is applied again, so the fragments that are read may hold more than the query wants.
 
 mod attributes;
 mod measures;

@@ -4,6 +4,17 @@
 //! The result does not depend on aliases, on the order of the tables, or on whether a join was
 //! written with JOIN or with a comma. Every join becomes a LEFT join, and an inner one adds the
 //! filter that it matched.
+//!
+//! ```text
+//! SELECT s.region, sum(x.amount) FROM shops s, sales x WHERE x.shop = s.id AND x.qty > 0 GROUP BY 1
+//!
+//! tree         sales LEFT JOIN shops ON shop = id
+//! filters      id IS NOT NULL, qty > 0
+//! groups       region
+//! aggregates   sum(amount)
+//! ```
+//!
+//! It may refuse a query that is a star. It accepts a join only once the key is known to be unique.
 
 mod flatten;
 mod orient;

@@ -1,6 +1,13 @@
 //! Finds the fact table: the one from which every other is reached through a unique key.
 //!
 //! Only then does each fact row yield exactly one joined row, whichever joins a query uses.
+//!
+//! ```text
+//! shops ⋈ sales ⋈ items      on shops.id = sales.shop and sales.item = items.id
+//!
+//! from shops   sales(shop) repeats, so no
+//! from sales   shops(id) and items(id) are unique, so sales is the fact table
+//! ```
 
 use std::cmp::Reverse;
 

@@ -3,6 +3,10 @@
 //!
 //! Rows that can match have equal keys and so meet in one pair. Every kind of join, outer and anti too, is
 //! therefore the union of its pairs' joins, and those are left to DataFusion's hash join.
+//!
+//! ```text
+//! left keys 1 2 3 4, right keys 2 2 3 9      part 0:  2 4  with  2 2      part 1:  1 3  with  3 9
+//! ```
 
 use std::sync::Arc;
 

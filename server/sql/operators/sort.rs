@@ -1,6 +1,10 @@
 //! An external merge sort within a fixed budget: sorted runs go to disk, and are merged a bounded number at a time.
 //!
 //! DataFusion's sort takes all the memory that it is given, and then fails for want of some to merge with.
+//!
+//! ```text
+//! 5 2 8 1 9 3, with memory for two rows     runs  2 5 | 1 8 | 3 9     merged  1 2 3 5 8 9
+//! ```
 
 use std::sync::Arc;
 
