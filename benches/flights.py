@@ -3,6 +3,7 @@
 import importlib.metadata
 import random
 import tempfile
+import time
 import zipfile
 from collections import defaultdict
 from pathlib import Path
@@ -10,10 +11,11 @@ from statistics import geometric_mean, mean, median
 
 import duckdb
 
-from harness import is_on_views, megabytes, print_table, same_rows, serve, timed
+from harness import SETTLING_SECONDS, is_on_views, megabytes, print_table, same_rows, serve, timed
 
 TABLES = ["flights", "airlines", "airports", "planes"]
 TAUGHT, ASKED = 10, 20
+WARM_UP = 3
 
 DASHBOARD = {
     "delay by airline": """select a.name, count(*), avg(arr_delay), stddev(arr_delay) from flights f
@@ -67,16 +69,18 @@ def main() -> None:
         server.teach(variant(template) for template in DASHBOARD.values() for _ in range(TAUGHT))
         _, build_seconds = timed(server.reselect)
         runs: dict[str, list[tuple[float, float, int, bool]]] = defaultdict(list)
-        for _ in range(ASKED):
-            turn = {name: variant(template) for name, template in DASHBOARD.items()}
-            ours = {name: timed(server.query, sql) for name, sql in turn.items()}
-            for name, sql in turn.items():
+        for turn in range(WARM_UP + ASKED):
+            for name, template in DASHBOARD.items():
+                sql = variant(template)
+                time.sleep(SETTLING_SECONDS)
+                reply, seconds = timed(server.query, sql)
+                time.sleep(SETTLING_SECONDS)
                 expected, their_seconds = timed(lambda sql: connection.execute(sql).fetchall(), sql)
-                reply, seconds = ours[name]
                 if not same_rows(reply["rows"], expected):
                     raise SystemExit(f"the answer differs from DuckDB's on: {sql}")
                 read = sum(route["rows_scanned"] for route in reply["routes"])
-                runs[name].append((seconds, their_seconds, read, is_on_views(reply)))
+                if turn >= WARM_UP:
+                    runs[name].append((seconds, their_seconds, read, is_on_views(reply)))
         views = server.send("GET", "views")
 
     rows, ratios = [], []

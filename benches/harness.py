@@ -19,6 +19,9 @@ from typing import Any, TypeVar
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = os.environ.get("TESSERA_BINARY", str(ROOT / "target/release/tessera"))
 
+# Before each query, so that no engine is timed while the last one's threads still spin or hand back memory.
+SETTLING_SECONDS = 0.05
+
 T = TypeVar("T")
 Rows = Sequence[Sequence[Any]]
 

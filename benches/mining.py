@@ -153,7 +153,7 @@ def baskets(runs: int) -> None:
             ]
         )
     print_table(
-        ["baskets", "itemsets", "FP-growth", "Tessera", "without the map", "FP-growth / Tessera", "pruned"], table
+        ["baskets", "itemsets", "mlxtend (Python)", "Tessera", "without the map", "mlxtend / Tessera", "pruned"], table
     )
 
 

@@ -1,6 +1,7 @@
 """The Star Schema Benchmark: Tessera beside its peers, interleaved in one run, with answers checked."""
 
 import argparse
+import random
 import tempfile
 import time
 from collections import defaultdict
@@ -8,7 +9,18 @@ from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 import peers
-from harness import ROOT, Server, estimate_errors, is_on_views, megabytes, print_table, same_rows, serve, timed
+from harness import (
+    ROOT,
+    SETTLING_SECONDS,
+    Server,
+    estimate_errors,
+    is_on_views,
+    megabytes,
+    print_table,
+    same_rows,
+    serve,
+    timed,
+)
 from star_schema import Query, StarSchema
 
 TESSERA, BASE, DUCKDB, SUMMARIES = "Tessera", "Tessera, no views", "DuckDB", "DuckDB, summaries"
@@ -19,29 +31,27 @@ OTHER_STRATEGIES: dict[str, dict[str, object]] = {
     "whole": {"strategy": "whole"},
 }
 
-# Between turns, so that no engine is timed while the last one hands back its memory.
-SETTLING_SECONDS = 0.5
-
 Medians = dict[str, dict[str, float]]
 
 
 def measure(engines: dict[str, peers.Engine], queries: list[Query], warm_up: list[Query]) -> Medians:
-    """Each engine takes a turn at one variant of all 13 queries, and then the next engine does."""
+    """Every engine has the same warm-up. Then they take turns query by query, since a dashboard's do not come warm."""
+    for engine in engines.values():
+        for query in warm_up:
+            engine(query)
     seconds: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for start in range(0, len(queries), len(warm_up)):
-        turn, answers = queries[start : start + len(warm_up)], {}
-        for name, engine in engines.items():
+    dice = random.Random(0)
+    for query in queries:
+        answers = {}
+        # In a fixed order, one engine would always follow the same other.
+        for name in dice.sample(list(engines), len(engines)):
             time.sleep(SETTLING_SECONDS)
-            # A turn starts with taught queries that are not timed, because the last engine has emptied the caches.
-            for query in warm_up if start == 0 or name in (TESSERA, DUCKDB, SUMMARIES) else warm_up[:1]:
-                engine(query)
-            for query in turn:
-                answers[name, query], elapsed = timed(engine, query)
-                seconds[name][query.name].append(elapsed)
-        for (name, query), rows in answers.items():
-            if not same_rows(rows, answers[DUCKDB, query]):
+            answers[name], elapsed = timed(engines[name], query)
+            seconds[name][query.name].append(elapsed)
+        for name, rows in answers.items():
+            if not same_rows(rows, answers[DUCKDB]):
                 raise SystemExit(f"{name} differs from DuckDB on: {query.sql}")
-    return {name: {query: median(runs) for query, runs in by_query.items()} for name, by_query in seconds.items()}
+    return {name: {query: median(runs) for query, runs in seconds[name].items()} for name in engines}
 
 
 def rows_read(server: Server, queries: list[Query]) -> float:
@@ -103,7 +113,7 @@ def main() -> None:
         if not arguments.only_duckdb:
             engines[CLICKHOUSE] = peers.clickhouse(schema, f"{scratch}/clickhouse")
             engines[DATAFUSION] = peers.datafusion(server.data / "files", Path(scratch))
-        medians = measure(engines, queries, schema.taught[: len(schema.names)])
+        medians = measure(engines, queries, schema.taught[: 3 * len(schema.names)])
         report(medians)
 
         served = sum(is_on_views(server.call("POST", "explain", sql=query.sql)) for query in queries)

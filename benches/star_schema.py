@@ -61,11 +61,17 @@ class StarSchema:
 
 
 def summary_of(query: Query) -> tuple[str, str]:
-    """The summary table that a person would build for the query, and the query on that table."""
+    """The summary table that a person would build for the query, and the query on that table.
+
+    It is sorted by the filtered columns, those tested for equality first, so that DuckDB skips most of its row groups.
+    """
     measure = re.findall(r"sum\((.*?)\)", query.sql)[0]
     unjoined = re.sub(r"lo_\w+ = \w_\w+key and ", "", query.sql).replace(f"sum({measure})", "sum(total)")
     attributes = sorted(set(re.findall(r"\b(?:lo|[dcsp])_\w+", unjoined)))
     joins = " ".join(f"JOIN {JOINS[key]}" for key in JOINS if any(name.startswith(f"{key}_") for name in attributes))
     columns = ", ".join(attributes)
-    summary = f"SELECT {columns}, sum({measure})::BIGINT AS total FROM lineorder {joins} GROUP BY ALL"
+    filters = re.findall(r"where (.*?)(?: group by|$)", unjoined)[0]
+    filtered = dict.fromkeys(re.findall(r"\b(?:lo|[dcsp])_\w+", filters))
+    order = ", ".join(sorted(filtered, key=lambda name: f"{name} =" not in filters))
+    summary = f"SELECT {columns}, sum({measure})::BIGINT AS total FROM lineorder {joins} GROUP BY ALL ORDER BY {order}"
     return summary, re.sub(r"from .*? where", f"from {query.name.replace('.', '_')} where", unjoined)
