@@ -7,6 +7,7 @@ mod cli;
 mod dashboard;
 mod differential;
 mod durability;
+mod explain;
 mod guards;
 mod loading;
 mod memory;

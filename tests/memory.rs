@@ -86,7 +86,7 @@ fn what_cannot_fit_fails_alone_and_within_the_limit() {
 
 #[test]
 fn a_long_json_reply_comes_whole_from_disk() {
-    let reply = Server::start().sql("select value, 'row ' || value from range(200000)").ok();
+    let reply = Server::start().sql("select value, 'row ' || value from range(200000) order by 1").ok();
     let rows = reply["rows"].as_array().unwrap();
     assert!(rows.len() == 200_000 && rows.iter().enumerate().all(|(n, row)| *row == json!([n, format!("row {n}")])));
 }

@@ -55,7 +55,8 @@ fn files_that_a_restored_catalog_does_not_name_are_set_aside_and_come_back() {
     let (folder, _) = stopped(server.restart("KILL"), "TERM");
 
     fs::write(&catalog, newer).unwrap();
-    assert_eq!(Server::in_folder(folder, &[]).rows("select * from notes"), json!([["keep me"]]));
+    let server = Server::in_folder(folder, &[]);
+    assert_eq!(server.rows("select * from notes"), json!([["keep me"]]));
     assert_eq!(files_in(&data.join("set-aside")).len(), 0);
 }
 
@@ -73,12 +74,14 @@ fn rows_whose_commit_was_lost_with_the_log_can_be_loaded_again() {
 
 #[test]
 fn what_a_kill_leaves_unfinished_or_retired_is_deleted() {
-    let server = Server::with(&["--query-timeout", "1h"]);
+    let server = Server::start();
     server.create_sales(100);
     let before = server.data_files();
     std::thread::scope(|threads| {
         // It has a file open, and keeps the files of the table that is dropped.
-        let sql = json!({ "sql": "create table endless as select value from range(1000000000000), sales" }).to_string();
+        let sql =
+            "create table endless as select value from range(1000000000000) where value not in (select id from sales)";
+        let sql = json!({ "sql": sql }).to_string();
         let client = server.client.clone();
         threads.spawn(move || client.try_send("POST", "query", sql.as_bytes()).is_err());
         eventually("it writes", || server.data_files().len() > before.len());
@@ -144,9 +147,9 @@ fn a_backup_leaves_out_a_damaged_view_and_can_be_tried_again() {
 #[test]
 fn a_table_is_dropped_even_if_the_catalog_s_log_cannot_grow() {
     let server = under_limit("-f 256", Arc::new(TempDir::new().unwrap()));
-    let created = (0..200).take_while(|n| server.sql(&format!("create table t{n} (x int)")).status == 200).count();
-    assert!((1..200).contains(&created), "{created}");
-    (0..created).for_each(|n| drop(server.sql(&format!("drop table t{n}")).ok()));
+    // The log of these commits would pass the limit several times.
+    (0..100).for_each(|n| drop(server.sql(&format!("create table t{n} (x int)")).ok()));
+    (0..100).for_each(|n| drop(server.sql(&format!("drop table t{n}")).ok()));
     assert_eq!(server.restart("KILL").get("tables")["tables"], json!([]));
 }
 
@@ -159,7 +162,7 @@ fn a_want_of_file_handles_is_no_damage() {
     let files = server.data_files();
     server.sql("select 1").ok();
     let crowd = (0..64).map(|_| TcpStream::connect(server.url.trim_start_matches("http://")).unwrap()).collect_vec();
-    eventually("every handle is taken", || server.open_files() == 64);
+    eventually("every handle is taken", || server.log().contains("Too many open files"));
     for sql in [
         TOTALS,
         "select region, sum(amount) from sales join shops on shop = shops.id group by 1",

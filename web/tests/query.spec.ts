@@ -2,7 +2,7 @@ import { expect } from "@playwright/test";
 
 import { test } from "./support/fixtures";
 import { BY_REGION, SHOP } from "./support/shop";
-import { button, card, downloadedText, editor, resultCells, runSql, stat } from "./support/steps";
+import { button, card, downloadedText, editor, expectAccessible, resultCells, runSql, stat } from "./support/steps";
 
 test("the editor completes names, marks errors and keeps a history", async ({ page, server, expectedStatuses }) => {
   await server.sql(...SHOP);
@@ -64,4 +64,30 @@ test("a miss can be given a pinned view", async ({ page, server }) => {
   await button(page, "Run").click();
   await expect(stat(page, "Served by")).toHaveText("View v1");
   expect(await downloadedText(page, "Export CSV")).toMatch(/\nEast,90\.00\r?\nWest,1005\.50\r?\n$/);
+});
+
+test("a plan is shown for EXPLAIN, and for the buttons", async ({ page, server, expectedStatuses }) => {
+  await server.sql(...SHOP);
+  await server.call("POST", "/admin/views", { sql: BY_REGION, wait: true });
+  await page.goto(server.link("/query"));
+  const plan = card(page, "Plan");
+  await runSql(page, "explain select item from sales where item = '<b>x</b>'");
+  await expect(plan.getByRole("row", { name: /ScanExec table sales/ })).toBeVisible();
+  await expect(plan).toContainText("<b>x</b>");
+
+  await editor(page).fill(BY_REGION);
+  await button(page, "Explain").click();
+  await expect(plan).toContainText("Route: view v1");
+  await expect(plan.getByRole("columnheader")).toHaveText(["Operator"]);
+  await button(page, "Analyze").click();
+  await expect(plan.getByRole("columnheader")).toHaveText(["Operator", "Rows", "Own time"]);
+  const scan = plan.getByRole("row", { name: /ScanExec view v1/ });
+  await expect(scan.getByRole("cell").nth(1)).toHaveText("2");
+  await expectAccessible(page);
+
+  expectedStatuses.add(400);
+  await editor(page).fill("select item, amont from sales");
+  await button(page, "Explain").click();
+  await expect(page.getByRole("alert")).toContainText('"amont" at line 1, column 14');
+  await expect(page.locator(".cm-lintRange-error")).toHaveText("amont");
 });

@@ -10,16 +10,16 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use base::error::Result;
+use datafusion::physical_plan::execute_stream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::StreamingTableExec;
-use datafusion::physical_plan::{displayable, execute_stream};
 use futures::{StreamExt, TryStreamExt, stream};
 use indicatif::HumanCount;
 use itertools::Itertools;
 
 use crate::bind::Tables;
 use crate::compiled_plan::CompiledPlan;
-use crate::operators::{CustomExec, Plan, with_inputs};
+use crate::operators::{self, CustomExec, Plan, with_inputs};
 
 /// These only let a statement be stopped.
 const HIDDEN: [&str; 2] = ["CheckpointExec", "CooperativeExec"];
@@ -92,7 +92,7 @@ fn described(plan: &Plan, tables: &Tables) -> String {
     };
     let text = storage::describe_scan(&**plan, tables.values().map(|table| &**table))
         .or_else(|| of_streams(plan.downcast_ref()?))
-        .unwrap_or_else(|| displayable(&**plan).one_line().to_string());
+        .unwrap_or_else(|| operators::describe(plan));
     let mut letters = text.trim_end().chars().map(|letter| if letter.is_control() { ' ' } else { letter });
     let line: String = letters.by_ref().take(LONGEST_LINE).collect();
     if letters.next().is_some() { line + "…" } else { line }

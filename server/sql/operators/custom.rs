@@ -10,7 +10,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, displayable};
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::channel::mpsc;
 use futures::{FutureExt, SinkExt, StreamExt, stream};
 
@@ -39,6 +39,10 @@ impl CustomExec {
     ) -> Plan {
         Arc::new(Self { name, replaces: None, properties: properties.clone(), inputs, run: Arc::new(run) })
     }
+
+    pub(super) fn replaced(&self) -> Option<&Plan> {
+        self.replaces.as_ref()
+    }
 }
 
 /// Has EXPLAIN show the replacement with the original's keys and expressions.
@@ -57,11 +61,7 @@ impl fmt::Debug for CustomExec {
 
 impl DisplayAs for CustomExec {
     fn fmt_as(&self, _: DisplayFormatType, out: &mut fmt::Formatter) -> fmt::Result {
-        let original = self.replaces.as_ref().map(|original| displayable(&**original).one_line().to_string());
-        match original.as_ref().and_then(|text| text.split_once(": ")) {
-            Some((_, details)) => write!(out, "{}: {}", self.name, details.trim_end()),
-            None => out.write_str(self.name),
-        }
+        out.write_str(self.name)
     }
 }
 

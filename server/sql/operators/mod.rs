@@ -20,8 +20,8 @@ use std::sync::Arc;
 pub(crate) use buffer::{RowBuffer, SpillSpace};
 pub(crate) use custom::CustomExec;
 use datafusion::common::Result;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::execution_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
+use datafusion::physical_plan::{ExecutionPlan, displayable};
 pub(crate) use distinct::mark_first_rows;
 pub(crate) use pool::Pool;
 pub(crate) use union::OneBranchAtATime;
@@ -41,6 +41,17 @@ pub(crate) fn install(plan: Plan, spills: bool) -> Result<Plan> {
         Some(replacement) => custom::in_place_of(plan, replacement),
         None => plan,
     }))
+}
+
+/// An operator's name and what it works on, for EXPLAIN.
+pub(crate) fn describe(plan: &Plan) -> String {
+    let replaced = plan.downcast_ref::<CustomExec>().and_then(CustomExec::replaced);
+    let original = replaced.unwrap_or(plan);
+    let text = displayable(&**original).one_line().to_string();
+    match window::describe(original).as_deref().or_else(|| Some(text.split_once(": ")?.1)) {
+        Some(details) => format!("{}: {details}", plan.name()),
+        None => text,
+    }
 }
 
 /// The inputs must have the properties of those that they replace.

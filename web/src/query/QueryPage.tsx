@@ -12,11 +12,15 @@ import { Switch } from "../ui/Switch";
 import { CatalogTree } from "./CatalogTree";
 import { HistoryList } from "./HistoryList";
 import { RunOutcome } from "./RunOutcome";
-import { latestRun, startRun } from "./runs";
+import { type Explain, latestRun, startRun } from "./runs";
 import { type EditorHandle, SqlEditor } from "./SqlEditor";
 import { Suggestions } from "./Suggestions";
 
 const PANELS = ["Catalog", "History"] as const;
+const EXPLAINS = [
+  { label: "Explain", explain: "EXPLAIN", title: "Show the plan, and run nothing" },
+  { label: "Analyze", explain: "EXPLAIN ANALYZE", title: "Run the query, and show each operator's rows and time" },
+] as const;
 const LONGEST_LINKED = 8000;
 const RUN_KEYS = navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl+Enter";
 
@@ -43,8 +47,8 @@ export function QueryPage(): ReactNode {
     draft.set(script);
     if (linked !== null) setLinked(null);
   };
-  const start = (script: string, span: Span): void => {
-    void startRun(script, span);
+  const start = (script: string, span: Span, explain?: Explain): void => {
+    void startRun(script, span, explain);
     draft.set(script);
     setLinked(script.length <= LONGEST_LINKED ? script : null);
   };
@@ -76,12 +80,23 @@ export function QueryPage(): ReactNode {
               Cancel
             </button>
           ) : (
-            <button className="button primary" onClick={() => editor.current?.run()}>
+            <button className="button primary" onClick={() => editor.current?.withStatement(start)}>
               <Play aria-hidden />
               Run
             </button>
           )}
           <kbd className="muted">{RUN_KEYS}</kbd>
+          {EXPLAINS.map(({ label, explain, title }) => (
+            <button
+              key={label}
+              className="button"
+              title={title}
+              disabled={run?.outcome.state === "running"}
+              onClick={() => editor.current?.withStatement((script, span) => start(script, span, explain))}
+            >
+              {label}
+            </button>
+          ))}
         </div>
       </div>
       {run ? (

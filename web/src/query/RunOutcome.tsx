@@ -3,6 +3,8 @@ import { type ReactNode, useState } from "react";
 import { ApiError } from "../api/client";
 import type { Result } from "../api/queries";
 import { counted, duration } from "../format/quantities";
+import { planOf } from "../plan/plan";
+import { PlanCard } from "../plan/PlanCard";
 import { ExportButton } from "../result/ExportButton";
 import { ResultChart } from "../result/ResultChart";
 import { ResultGrid } from "../result/ResultGrid";
@@ -35,14 +37,16 @@ export function RunOutcome({ run: { sql, outcome } }: { run: Run }): ReactNode {
         </>
       );
     }
-    case "done":
+    case "done": {
+      const plan = planOf(outcome.result);
       return (
         <>
           <Warnings warnings={outcome.result.warnings} />
-          <ResultCard sql={sql} result={outcome.result} />
-          {onlyReads(sql) && <Routes sql={sql} result={outcome.result} />}
+          {plan ? <PlanCard plan={plan} /> : <ResultCard sql={sql} result={outcome.result} />}
+          {!plan && onlyReads(sql) && <Routes sql={sql} result={outcome.result} />}
         </>
       );
+    }
   }
 }
 

@@ -22,8 +22,8 @@ import { typeOverSelection } from "./typeOverSelection";
 
 export interface EditorHandle {
   insert: (text: string) => void;
-  /** Runs the selection, or else the statement at the cursor. */
-  run: () => void;
+  /** Hands over the selection, or else the statement at the cursor. */
+  withStatement: (use: Props["onRun"]) => void;
 }
 
 /** An error in `script`. It is shown only while the editor holds that text. */
@@ -119,8 +119,8 @@ export function SqlEditor({ ref, value, tables, mistake, onChange, onRun }: Prop
       view?.dispatch(view.state.replaceSelection(text));
       view?.focus();
     },
-    run() {
-      if (editor.current) runCurrent(editor.current, onRun);
+    withStatement(use) {
+      if (editor.current) runCurrent(editor.current, use);
     },
   }));
 

@@ -31,6 +31,14 @@ export function placedInScript(message: string, textBefore: string): string {
   });
 }
 
+/** For a statement that was sent with a line in front of it. */
+export function oneLineUp(message: string): string {
+  return message.replace(
+    POSITION,
+    (_, line: string, column: string) => `at line ${Number(line) - 1}, column ${column}`,
+  );
+}
+
 /** The part of a statement that an error is about: by its position, or else by the first name that it quotes. */
 export function errorSpan(sql: string, message: string): Span | undefined {
   const position = [...message.matchAll(POSITION)].at(-1);

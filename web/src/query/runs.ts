@@ -5,7 +5,7 @@ import { ApiError } from "../api/client";
 import { type Result, runSql } from "../api/queries";
 import { createSavedStore, createStore } from "../browser/store";
 import { onlyReads, type Span } from "../sql/text";
-import { errorSpan, placedInScript } from "./errorSpan";
+import { errorSpan, oneLineUp, placedInScript } from "./errorSpan";
 import type { Mistake } from "./SqlEditor";
 
 export interface Run {
@@ -20,6 +20,8 @@ export interface Run {
     | { state: "failed"; error: Error; mistake: Mistake | undefined }
     | { state: "cancelled" };
 }
+
+export type Explain = "EXPLAIN" | "EXPLAIN ANALYZE";
 
 export interface HistoryEntry {
   sql: string;
@@ -51,24 +53,25 @@ function mistakeIn({ script, span, sql }: Omit<Run, "outcome">, error: Error): M
 }
 
 /** Does nothing while another run is under way. */
-export async function startRun(script: string, span: Span): Promise<void> {
+export async function startRun(script: string, span: Span, explain?: Explain): Promise<void> {
   if (latestRun.get()?.outcome.state === "running") return;
   const run = { id: ++runsStarted, script, span, sql: script.slice(span.from, span.to) };
   const controller = new AbortController();
   latestRun.set({ ...run, outcome: { state: "running", cancel: () => controller.abort() } });
   try {
-    const result = await runSql(run.sql, { signal: controller.signal });
+    const result = await runSql(explain ? `${explain}\n${run.sql}` : run.sql, { signal: controller.signal });
     latestRun.set({ ...run, outcome: { state: "done", result } });
-    remember(run.sql, result.elapsed_ms);
+    if (!explain) remember(run.sql, result.elapsed_ms);
   } catch (caught) {
     const error = caught as Error;
+    if (explain) error.message = oneLineUp(error.message);
     const mistake = mistakeIn(run, error);
     if (mistake) error.message = mistake.message;
     const outcome: Run["outcome"] = controller.signal.aborted
       ? { state: "cancelled" }
       : { state: "failed", error, mistake };
     latestRun.set({ ...run, outcome });
-    remember(run.sql, null);
+    if (!explain) remember(run.sql, null);
   }
   if (!onlyReads(run.sql)) await refreshState();
 }

@@ -1,6 +1,7 @@
-export const KEYWORDS = `all and anti any array as asc between by case cast create cross cube current_date current_time
-  current_timestamp default delete desc distinct drop else end except exists extract false fetch filter first for from
-  full group grouping having if ilike in inner insert intersect interval into is join last lateral left like limit
+export const KEYWORDS =
+  `all analyze and anti any array as asc between by case cast create cross cube current_date current_time
+  current_timestamp default delete desc distinct drop else end except exists explain extract false fetch filter first for
+  from full group grouping having if ilike in inner insert intersect interval into is join last lateral left like limit
   natural not null nulls offset on or order outer over partition qualify recursive replace right rollup select semi set
   sets table then top true truncate union update user using values when where window with`.split(/\s+/);
 

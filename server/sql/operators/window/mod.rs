@@ -48,6 +48,21 @@ pub(super) fn replace(plan: &Plan, spills: bool) -> Result<Option<Plan>> {
     Ok(Some(Arc::new(BoundedWindowAggExec::try_new(calls, bounded.input().clone(), mode, true)?)))
 }
 
+/// The calls of one of DataFusion's window operators, which prints them as Rust's debugging output.
+pub(super) fn describe(plan: &Plan) -> Option<String> {
+    let calls = match plan.downcast_ref::<WindowAggExec>() {
+        Some(window) => window.window_expr(),
+        None => plan.downcast_ref::<BoundedWindowAggExec>()?.window_expr(),
+    };
+    let call = |call: &Arc<dyn WindowExpr>| {
+        let arguments = call.expressions().iter().join(", ");
+        let partition = call.partition_by().iter().join(", ");
+        let order = call.order_by().iter().join(", ");
+        format!("{}({arguments}) partition=[{partition}] order=[{order}] {}", call.name(), call.get_window_frame())
+    };
+    Some(calls.iter().map(call).join(", "))
+}
+
 /// The input is sorted by the partition's keys, and then by ORDER BY.
 fn operator(model: &Plan, input: &Plan, calls: Calls) -> Plan {
     let schema = model.schema();
