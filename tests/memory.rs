@@ -85,6 +85,15 @@ fn what_cannot_fit_fails_alone_and_within_the_limit() {
 }
 
 #[test]
+fn a_window_lets_go_of_the_text_that_it_has_passed() {
+    let server = Server::with(&["--memory", "200MB", "--query-timeout", "10m"]);
+    // 300 MB of text.
+    server.sql("create table t as select value as i, repeat('x', 1000) || value as s from range(300000)").ok();
+    let sql = "select max(right(before, 6)) from (select lag(s) over (order by i) as before from t) where before like '%29999_'";
+    assert_eq!(server.rows(sql), json!([["299998"]]));
+}
+
+#[test]
 fn a_long_json_reply_comes_whole_from_disk() {
     let reply = Server::start().sql("select value, 'row ' || value from range(200000) order by 1").ok();
     let rows = reply["rows"].as_array().unwrap();

@@ -73,3 +73,12 @@ pub fn has_hung_up(socket: RawFd) -> bool {
     // SAFETY: it gets one live entry, and neither waits nor changes the socket.
     unsafe { libc::poll(&mut watched, 1, 0) > 0 }
 }
+
+/// Has Linux give this process memory in small pages only.
+pub(crate) fn refuse_huge_pages() {
+    // SAFETY: it takes no pointer, and a kernel that does not know it returns an error.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::prctl(libc::PR_SET_THP_DISABLE, 1, 0, 0, 0);
+    }
+}

@@ -228,8 +228,9 @@ impl Engine {
             ExecutionMode::Spilling => &self.spilling,
         };
         let spills = mode == ExecutionMode::Spilling;
-        let plan = if spills { operators::mark_first_rows(decorrelate(plan)?)? } else { plan };
-        let plan = operators::with_checkpoints(self.optimize(plan, now, state)?)?;
+        let plan =
+            if spills { operators::with_plain_text(operators::mark_first_rows(decorrelate(plan)?)?)? } else { plan };
+        let plan = operators::in_large_groups(operators::with_checkpoints(self.optimize(plan, now, state)?)?)?;
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(SharedPlanner::default())]);
         Ok(CompiledPlan {
             plan: operators::install(planner.create_physical_plan(&plan, state).await?, spills)?,

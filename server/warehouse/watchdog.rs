@@ -11,6 +11,8 @@ use storage::ColumnCache;
 
 /// About as fast as a few cores can touch new pages.
 const BYTES_A_SECOND: f64 = 1e10;
+/// The program's own code, which becomes resident as it is first run, and is not counted.
+const CODE_BYTES: u64 = 48 << 20;
 const SHORTEST_REST: Duration = Duration::from_millis(2);
 const LONGEST_REST: Duration = Duration::from_millis(250);
 
@@ -27,6 +29,7 @@ struct Watchdog {
 /// Watches for as long as the cache lives. Only Linux tells the resident size.
 pub fn watch(limit: u64, lanes: Lanes, cache: &Arc<ColumnCache>) -> std::io::Result<()> {
     let limit = memory::set_limit(limit);
+    let limit = limit - CODE_BYTES.min(limit / 8);
     let Some((idle, resident)) = Resident::open().and_then(|resident| Some((resident.bytes()?, resident))) else {
         return Ok(());
     };

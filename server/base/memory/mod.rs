@@ -11,6 +11,9 @@ use crate::error::{Result, out_of_memory};
 /// Reading and writing one Parquet file of a wide table can take about this, whatever the limit.
 const LOWEST_LIMIT: u64 = 192 << 20;
 
+/// Huge pages are faster, but those that are partly used waste some 100 MB, which a smaller limit cannot spare.
+const LOWEST_WITH_HUGE_PAGES: u64 = 1_000_000_000;
+
 /// The limit is the process's, as the resident size is.
 static LIMIT: AtomicU64 = AtomicU64::new(u64::MAX);
 
@@ -18,6 +21,9 @@ static LIMIT: AtomicU64 = AtomicU64::new(u64::MAX);
 pub fn set_limit(bytes: u64) -> u64 {
     let limit = bytes.max(LOWEST_LIMIT);
     LIMIT.store(limit, Ordering::Relaxed);
+    if limit < LOWEST_WITH_HUGE_PAGES {
+        crate::system::refuse_huge_pages();
+    }
     limit
 }
 

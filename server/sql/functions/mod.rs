@@ -45,6 +45,7 @@ pub(crate) use single_value::single_value;
 pub use time::{date_trunc, finest_unit};
 pub(crate) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
+pub(crate) use wrapper::stoppable;
 
 use self::average::DoubleAverage;
 use self::covariance::Statistic;

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use base::lanes::checkpoint;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::expr::{AggregateFunctionParams, WindowFunctionParams};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
-use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, ReversedUDAF, Signature};
+use datafusion::logical_expr::{
+    Accumulator, AggregateUDF, AggregateUDFImpl, GroupsAccumulator, ReversedUDAF, Signature,
+};
 use datafusion::physical_expr::PhysicalExpr;
 
 use super::{distinct, sliding};
@@ -18,11 +21,21 @@ pub(super) enum Role {
     Distinct,
     /// Lets the frame of a window slide. It holds the name that SQL has for the aggregate.
     Window(String),
+    /// Passes a checkpoint before it makes the state of a group.
+    Stoppable,
 }
 
 pub(super) fn wrapped(inner: Arc<AggregateUDF>, role: Role) -> Arc<AggregateUDF> {
-    let name = format!("{}_{}", if role == Role::Distinct { "distinct" } else { "windowed" }, inner.name());
+    let name = match role {
+        Role::Distinct => format!("distinct_{}", inner.name()),
+        Role::Window(_) => format!("windowed_{}", inner.name()),
+        Role::Stoppable => inner.name().to_owned(),
+    };
     Arc::new(Wrapper { name, inner, role }.into())
+}
+
+pub(crate) fn stoppable(inner: Arc<AggregateUDF>) -> Arc<AggregateUDF> {
+    wrapped(inner, Role::Stoppable)
 }
 
 pub(super) fn is_wrapped(function: &AggregateUDF) -> bool {
@@ -82,6 +95,7 @@ impl AggregateUDFImpl for Wrapper {
     }
 
     fn accumulator(&self, call: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
+        checkpoint();
         match self.role {
             Role::Distinct if call.is_distinct => Ok(distinct::accumulator(&self.inner, call)),
             _ => self.inner.accumulator(call),
@@ -90,9 +104,17 @@ impl AggregateUDFImpl for Wrapper {
 
     fn create_sliding_accumulator(&self, call: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
         match &self.role {
-            Role::Distinct => self.accumulator(call),
+            Role::Distinct | Role::Stoppable => self.accumulator(call),
             Role::Window(name) => sliding::accumulator(name, &self.inner, call),
         }
+    }
+
+    fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
+        self.role == Role::Stoppable && self.inner.groups_accumulator_supported(call)
+    }
+
+    fn create_groups_accumulator(&self, call: AccumulatorArgs) -> Result<Box<dyn GroupsAccumulator>> {
+        self.inner.create_groups_accumulator(call)
     }
 
     fn order_sensitivity(&self) -> AggregateOrderSensitivity {

@@ -10,8 +10,9 @@ use std::sync::Arc;
 use base::lanes::checkpoint;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Schema};
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{JoinType, Result};
-use datafusion::logical_expr::ColumnarValue;
+use datafusion::logical_expr::{ColumnarValue, Expr, LogicalPlan};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::lit;
 use datafusion::physical_plan::coop::make_cooperative;
@@ -22,6 +23,7 @@ use futures::StreamExt;
 
 use super::Plan;
 use super::custom::CustomExec;
+use crate::functions::stoppable;
 
 /// These emit no more batches than they read, and take little time over each.
 const PASSIVE: [&str; 8] = [
@@ -67,6 +69,26 @@ pub(super) fn within_join(plan: Plan) -> Result<Plan> {
         return Ok(Arc::new(NestedLoopJoinExecBuilder::from(join).with_filter(Some(filter)).build()?));
     }
     Ok(plan)
+}
+
+/// Passes a checkpoint at each new group of an aggregate whose empty state takes kilobytes. One batch of new
+/// groups would otherwise take hundreds of megabytes before it could be stopped.
+pub(crate) fn in_large_groups(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let wrap = |mut part: Expr| {
+        let Expr::AggregateFunction(call) = &mut part else { return Ok(Transformed::no(part)) };
+        if !matches!((call.func.name(), call.params.distinct), ("count", true) | ("approx_distinct", _)) {
+            return Ok(Transformed::no(part));
+        }
+        call.func = stoppable(call.func.clone());
+        Ok(Transformed::yes(part))
+    };
+    let in_aggregate = |node: LogicalPlan| {
+        if !matches!(&node, LogicalPlan::Aggregate(aggregate) if !aggregate.group_expr.is_empty()) {
+            return Ok(Transformed::no(node));
+        }
+        node.map_expressions(|call| call.transform_up(wrap))
+    };
+    Ok(plan.transform_up_with_subqueries(in_aggregate)?.data)
 }
 
 #[derive(Debug, Eq)]

@@ -18,6 +18,7 @@ mod window;
 use std::sync::Arc;
 
 pub(crate) use buffer::{RowBuffer, SpillSpace};
+pub(crate) use checkpoints::in_large_groups;
 pub(crate) use custom::CustomExec;
 use datafusion::common::Result;
 use datafusion::physical_plan::execution_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
@@ -25,7 +26,7 @@ use datafusion::physical_plan::{ExecutionPlan, displayable};
 pub(crate) use distinct::mark_first_rows;
 pub(crate) use pool::Pool;
 pub(crate) use union::OneBranchAtATime;
-pub(crate) use window::with_checkpoints;
+pub(crate) use window::{with_checkpoints, with_plain_text};
 
 pub(crate) type Plan = Arc<dyn ExecutionPlan>;
 

@@ -107,6 +107,18 @@ async fn windows_over_partitions_on_disk() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn windows_over_text() {
+    for call in [
+        "lag(s) over w, lead(s, 2, 'none') over w, first_value(upper(s)) over w",
+        "max(s) over (w rows 3 preceding), rank() over (order by s), length(string_agg(s, ',') over (w rows 1 preceding))",
+        "count(distinct s) over (partition by g), nth_value(s, 2) over w, array_agg(s) over (w rows 1 preceding)",
+        "lag(s::bytea) over w, count(*) filter (where s like '%1') over (partition by right(s, 1))",
+    ] {
+        agree(&format!("select i, s, {call} from t window w as (partition by g order by i)"), "LargeUtf8").await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn rows_that_are_read_twice() {
     let sql = ", once as (select i, s from t order by i limit 11000) select * from once union all select * from once";
     agree(sql, "SharedExec").await;

@@ -5,6 +5,7 @@
 
 mod checkpoints;
 mod large;
+mod plain_text;
 mod runs;
 
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{InputOrderMode, WindowExpr};
 use futures::TryStreamExt;
 use itertools::Itertools;
+pub use plain_text::with_plain_text;
 
 use self::runs::Runs;
 use super::Plan;
