@@ -51,7 +51,7 @@ impl<'a> Candidates<'a> {
     ) -> Self {
         let verdict = |view: &'a Arc<View>| {
             let rollup = rollup(view).map_err(Unfit::Lacks)?;
-            let contents = view.contents.as_ref().map_err(|reason| Unfit::OutOfService(reason))?;
+            let contents = view.contents.as_ref().map_err(Unfit::OutOfService)?;
             Ok(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(filter())) })
         };
         let of_fact = views.iter().filter(|view| view.definition.tree.fact == fact.key);

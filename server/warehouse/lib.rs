@@ -129,7 +129,7 @@ impl Warehouse {
         drop(writer);
 
         catalog.database.reserve.fill();
-        let lanes = Lanes::new();
+        let lanes = Lanes::default();
         watchdog::watch(config.memory, lanes.clone(), &cache)?;
         Ok(Arc::new(Self {
             jobs: Jobs::new(lanes.clone()),

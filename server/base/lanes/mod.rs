@@ -62,12 +62,14 @@ pub struct Lane {
     is_busy: bool,
 }
 
-impl Lanes {
-    pub fn new() -> Self {
+impl Default for Lanes {
+    fn default() -> Self {
         interrupt::install();
         Self(Arc::default())
     }
+}
 
+impl Lanes {
     pub fn open(&self) -> Result<Lane> {
         // Tasks of the last statement may still be on their way to a checkpoint.
         let is_quiet = |threads: &Threads| threads.runtime.iter().all(|own| own.metrics().num_alive_tasks() == 0);
