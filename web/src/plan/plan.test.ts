@@ -2,7 +2,10 @@ import { expect, test } from "vitest";
 
 import { planOf } from "./plan";
 
-const resultOf = (name: string, lines: string[]): Parameters<typeof planOf>[0] => ({ columns: [{ name, type: "VARCHAR" }], rows: lines.map((line) => [line]) });
+const resultOf = (name: string, lines: string[]): Parameters<typeof planOf>[0] => ({
+  columns: [{ name, type: "VARCHAR" }],
+  rows: lines.map((line) => [line]),
+});
 
 test("a plan has routes, operators by depth, and totals", () => {
   const lines = [
