@@ -3,7 +3,6 @@
 import importlib.metadata
 import random
 import tempfile
-import time
 import zipfile
 from collections import defaultdict
 from pathlib import Path
@@ -11,7 +10,7 @@ from statistics import geometric_mean, mean, median
 
 import duckdb
 
-from harness import SETTLING_SECONDS, is_on_views, megabytes, print_table, same_rows, serve, timed
+from harness import is_on_views, megabytes, print_table, same_rows, serve, timed
 
 TABLES = ["flights", "airlines", "airports", "planes"]
 TAUGHT, ASKED = 10, 20
@@ -72,9 +71,7 @@ def main() -> None:
         for turn in range(WARM_UP + ASKED):
             for name, template in DASHBOARD.items():
                 sql = variant(template)
-                time.sleep(SETTLING_SECONDS)
                 reply, seconds = timed(server.query, sql)
-                time.sleep(SETTLING_SECONDS)
                 expected, their_seconds = timed(lambda sql: connection.execute(sql).fetchall(), sql)
                 if not same_rows(reply["rows"], expected):
                     raise SystemExit(f"the answer differs from DuckDB's on: {sql}")

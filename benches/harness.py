@@ -19,9 +19,6 @@ from typing import Any, TypeVar
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = os.environ.get("TESSERA_BINARY", str(ROOT / "target/release/tessera"))
 
-# Before each query, so that no engine is timed while the last one's threads still spin or hand back memory.
-SETTLING_SECONDS = 0.05
-
 T = TypeVar("T")
 Rows = Sequence[Sequence[Any]]
 
@@ -89,7 +86,7 @@ def serve(*flags: str, cores: int | None = None, **variables: str) -> Iterator[S
     with tempfile.TemporaryDirectory() as folder:
         pinning = [] if cores is None else ["taskset", "--cpu-list", f"0-{cores - 1}"]
         command = [*pinning, BINARY, "serve", "--data", folder, "--listen", "127.0.0.1:0", *flags]
-        settings = {**os.environ, "TESSERA_AUTO_TUNE": "off", **variables}
+        settings = {**os.environ, "TESSERA_AUTO_TUNE": "off", "TESSERA_LOG": "warn", **variables}
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as process:
             try:
                 assert process.stdout is not None

@@ -3,24 +3,12 @@
 import argparse
 import random
 import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 import peers
-from harness import (
-    ROOT,
-    SETTLING_SECONDS,
-    Server,
-    estimate_errors,
-    is_on_views,
-    megabytes,
-    print_table,
-    same_rows,
-    serve,
-    timed,
-)
+from harness import ROOT, Server, estimate_errors, is_on_views, megabytes, print_table, same_rows, serve, timed
 from star_schema import Query, StarSchema
 
 TESSERA, BASE, DUCKDB, SUMMARIES = "Tessera", "Tessera, no views", "DuckDB", "DuckDB, summaries"
@@ -45,7 +33,6 @@ def measure(engines: dict[str, peers.Engine], queries: list[Query], warm_up: lis
         answers = {}
         # In a fixed order, one engine would always follow the same other.
         for name in dice.sample(list(engines), len(engines)):
-            time.sleep(SETTLING_SECONDS)
             answers[name], elapsed = timed(engines[name], query)
             seconds[name][query.name].append(elapsed)
         for name, rows in answers.items():
