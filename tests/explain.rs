@@ -1,13 +1,10 @@
 //! What tells where a query's time goes: EXPLAIN ANALYZE, the spans of its stages, and the log of slow statements.
 //! The plans themselves are in `sql/plans.slt`.
 
-use std::sync::Arc;
-
 use itertools::Itertools;
 use serde_json::json;
-use tempfile::TempDir;
 
-use crate::support::{Server, eventually, tessera};
+use crate::support::{Server, eventually};
 
 const BY_SHOP: &str = "select shop, sum(amount) from sales where day < 5 group by shop";
 
@@ -37,14 +34,14 @@ fn explain_stays_out_of_the_workload_and_only_analyze_runs_the_query() {
 
 #[test]
 fn the_time_of_an_operator_leaves_out_that_of_its_inputs() {
-    let server = Server::start();
+    let server = Server::with_variable("RAYON_NUM_THREADS", "1");
     let plan =
         lines(&server, "explain analyze select max(length(md5(repeat('x', 999) || value))) from range(8000) limit 1");
     let time = |line: &String| Some(line.rsplit_once("time=")?.1.strip_suffix(" ms)")?.parse::<f64>().unwrap());
     let own: f64 = plan.iter().filter_map(time).sum();
     let whole: f64 =
         plan.last().unwrap().rsplit_once("execution: ").unwrap().1.trim_end_matches(" ms").parse().unwrap();
-    // One batch is at one operator at a time, so the parts cannot exceed the whole.
+    // On one core the parts cannot exceed the whole.
     assert!(own > 0.0 && own <= whole, "{plan:#?}");
 }
 
@@ -88,9 +85,7 @@ fn slow_statements_are_logged_with_how_they_ended() {
 
 #[test]
 fn each_stage_of_a_query_has_a_span() {
-    let mut command = tessera();
-    command.arg("serve").env("TESSERA_LOG", "tessera::stages=debug");
-    let server = Server::spawn(command, Arc::new(TempDir::new().unwrap()));
+    let server = Server::with_variable("TESSERA_LOG", "tessera::stages=debug");
     server.create_sales(100);
     server.rows(BY_SHOP);
     for stage in ["parse", "bind", "route", "plan", "execute"] {

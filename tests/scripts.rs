@@ -10,10 +10,9 @@ use serde_json::Value;
 use sqllogictest::{
     DB, DBOutput, DefaultColumnType, Runner, default_column_validator, default_normalizer, default_validator,
 };
-use tempfile::TempDir;
 
 use crate::differential::compare::same_rows;
-use crate::support::{Client, Server, tessera};
+use crate::support::{Client, Server};
 
 struct Connection(Client);
 
@@ -80,9 +79,7 @@ fn text(value: &Value) -> String {
 
 fn run_script(name: &str) {
     // A plan shows the number of cores, which must not be the machine's.
-    let mut command = tessera();
-    command.arg("serve").env("RAYON_NUM_THREADS", "2");
-    let server = Server::spawn(command, TempDir::new().unwrap().into());
+    let server = Server::with_variable("RAYON_NUM_THREADS", "2");
     let mut runner = Runner::new(|| async { Ok(Connection(server.client.clone())) });
     let path = format!("{}/tests/sql/{name}.slt", env!("CARGO_MANIFEST_DIR"));
     if std::env::var_os("UPDATE_EXPECTED").is_some() {

@@ -50,6 +50,12 @@ impl Server {
         Self::in_folder(Arc::new(TempDir::new().unwrap()), flags)
     }
 
+    pub fn with_variable(name: &str, value: &str) -> Self {
+        let mut command = tessera();
+        command.arg("serve").env(name, value);
+        Self::spawn(command, Arc::new(TempDir::new().unwrap()))
+    }
+
     pub fn in_folder(folder: Arc<TempDir>, flags: &[&str]) -> Self {
         let mut command = tessera();
         command.arg("serve").args(flags);

@@ -2,6 +2,13 @@
 //!
 //! The method is Apriori as Zaki, Ogihara, Parthasarathy and Li made it parallel (CCPD), with Leung,
 //! Ng and Mannila's segment support map (OSSM) to rule candidates out before they are counted.
+//!
+//! Every itemset with enough support is found, with its exact count:
+//!
+//! ```text
+//! baskets  tea jam | tea jam egg | tea | egg        at a support of 0.5
+//! itemsets tea 3, jam 2, egg 2, tea jam 2           jam => tea has confidence 1, and tea => jam 2/3
+//! ```
 
 mod candidates;
 mod hash_tree;

@@ -3,6 +3,13 @@
 //! The rules are grouped in families, and the families in meta-families. In each iteration the rules
 //! bid for the training rows and are paid for those that they get right. The genetic algorithm runs
 //! once that has stopped improving.
+//!
+//! It returns a list in which the first rule that matches decides. One seed gives one list, which may not be the best:
+//!
+//! ```text
+//! age <= 29 and plan = 'basic'   churned
+//! any other row                  stayed
+//! ```
 
 mod buckets;
 mod genetic;

@@ -2,6 +2,14 @@
 //!
 //! Two trees grow side by side: the result, from all rows, and a twin that never sees the held-out
 //! rows and is scored on them.
+//!
+//! Each leaf takes the split that leaves the least gini impurity, which is 1 less the sum of the classes' squared shares:
+//!
+//! ```text
+//! 10 rows: 4 yes, 6 no                    impurity 0.48
+//! age <= 29:  4 yes, 1 no | 5 no          0.5 × 0.32 + 0.5 × 0 = 0.16, and is taken
+//! plan = a:   3 yes, 2 no | 1 yes, 4 no   0.5 × 0.48 + 0.5 × 0.32 = 0.40
+//! ```
 
 mod counts;
 mod lists;
