@@ -114,7 +114,8 @@ async fn windows_over_text() {
         "count(distinct s) over (partition by g), nth_value(s, 2) over w, array_agg(s) over (w rows 1 preceding)",
         "lag(s::bytea) over w, count(*) filter (where s like '%1') over (partition by right(s, 1))",
     ] {
-        agree(&format!("select i, s, {call} from t window w as (partition by g order by i)"), "LargeUtf8").await;
+        let rows = "(select i, g, s::varchar as s from t)";
+        agree(&format!("select i, s, {call} from {rows} window w as (partition by g order by i)"), "LargeUtf8").await;
     }
 }
 
