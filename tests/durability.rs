@@ -276,6 +276,45 @@ fn a_format_2_folder_opens_whole() {
 }
 
 #[test]
+fn a_format_3_folder_opens_whole() {
+    let server = opened_fixture(3);
+    let numbers = "select flag, i8, i16, i32, i64, u8, u16, u32, u64, f32, f64 from kinds order by flag";
+    assert_eq!(server.rows(numbers), json!([[true, -8, -16, -32, -64, 8, 16, 32, u64::MAX, 1.5, -2.25], vec![(); 11]]));
+    let row = |columns: &str| server.rows(&format!("select {columns} from kinds where flag"))[0].take();
+    assert_eq!(
+        row("price, wide, huge"),
+        json!(["19.90", "12345678901234567890123456789.012345678", "1234567890123456789012345678901234567890.5"])
+    );
+    assert_eq!(row("name, bytes, day, clock, span"), json!(["Zoë", "6162", "2024-02-29", "13:14:15", "PT90S"]));
+    assert_eq!(
+        row("moment, instant, zoned"),
+        json!(["2024-02-29T13:14:15.500", "2024-02-29T13:14:15.000000001", "2024-02-29T11:14:15Z"])
+    );
+    assert_eq!(row("list, record, pairs"), json!([[1, 2], { "a": 1 }, [{ "key": "k", "value": 1 }]]));
+
+    // One row was appended after the table was cut.
+    let reply = server.sql("select count(*), sum(amount) from sales join shops on shop = id where region = 'r1'").ok();
+    let route = &reply["routes"][0];
+    assert_eq!(
+        json!([reply["rows"], route["fragments_total"], route["rows_scanned"]]),
+        json!([[[30_001, 30_005]], 4, 30_001])
+    );
+    assert_eq!(server.rows_from_view("select count(*) from sales where amount > 1"), json!([[40_001]]));
+}
+
+#[test]
+fn files_of_an_earlier_format_get_statistics() {
+    let server = opened_fixture(2);
+    let catalog = rusqlite::Connection::open(server.data().join("catalog.sqlite")).unwrap();
+    let counts = || {
+        catalog.query_row("SELECT count(*), count(statistics) FROM files", [], |row| {
+            Ok([row.get::<_, i64>(0)?, row.get(1)?])
+        })
+    };
+    eventually("every file has them", || matches!(counts(), Ok([files, known]) if files > 0 && known == files));
+}
+
+#[test]
 fn a_view_of_an_expression_that_has_been_corrected_is_built_again() {
     let mut server = with_a_view(100);
     let sql = "select day % 2 * 0.5, sum(amount) from sales group by 1 order by 1";

@@ -49,9 +49,11 @@ fn the_time_of_an_operator_leaves_out_that_of_its_inputs() {
 fn a_plan_names_no_file_and_prints_as_plain_lines() {
     let server = Server::start();
     server.create_sales(100);
-    let printed = String::from_utf8(server.cli(&["query", "explain select id from sales limit 3"]).stdout).unwrap();
-    assert!(printed.starts_with("route: none") && printed.contains("ScanExec: table sales, from Parquet"), "{printed}");
-    assert!(!printed.contains(".parquet"), "{printed}");
+    let sql = "explain select id from sales limit 3";
+    let printed = String::from_utf8(server.cli(&["query", sql]).stdout).unwrap();
+    assert!(printed.starts_with("route: none") && printed.contains("\n  Scan: table sales, columns=[id]"), "{printed}");
+    let spilling = server.spilling(sql).text();
+    assert!(spilling.contains("ScanExec: table sales, from Parquet") && !spilling.contains(".parquet"), "{spilling}");
 }
 
 #[test]

@@ -16,4 +16,5 @@ mod recovery;
 mod scripts;
 mod stopping;
 mod support;
+mod top_view;
 mod tuning;

@@ -68,7 +68,7 @@ fn what_cannot_fit_fails_alone_and_within_the_limit() {
     let idle = server.peak_memory();
     for hog in [
         "select cardinality(array_agg(value)) from range(200000000)",
-        "select max(length(repeat('x', 60000 + value % 2))) from range(10000)",
+        "select max(length(repeat('x', 60000 + value % 9000))) from range(10000)",
         // No operator counts this: each row's result is longer than the last.
         "select max(length(s)) from (select string_agg(repeat('x', 99), '') over (order by value) as s from range(99999))",
     ] {

@@ -18,7 +18,7 @@ fn endless() -> Vec<String> {
         [
             JOIN,
             "select count(*) from t x join t y on x.g = y.g and x.i + y.i < 0",
-            "select count(*) from t x where not exists (select 1 from t y where x.g = y.g)",
+            "select count(*) from t x where not exists (select 1 from t y where x.g = y.g and x.i + y.i < 0)",
             "select count(*) from t x left join t y on x.i + y.i < 0",
             "select sum(x.i * y.g) from t x, t y",
             "with recursive r (n) as (select 1 union all select n from r) select count(*) from r",
@@ -29,9 +29,6 @@ fn endless() -> Vec<String> {
     queries.push(format!("select max(m) from (select median(i) {frame} as m from t)"));
     queries
         .push(format!("select max(m) from (select nth_value(nullif(g, 1), 40000 ignore nulls) {frame} as m from t)"));
-    // The optimizer doubles this filter at each step.
-    let steps = (1..=40).map(|step| format!("c{step} as (select i * i % 7 + i as i from c{})", step - 1)).join(", ");
-    queries.push(format!("with c0 as (select i from t), {steps} select count(*) from c40 where i > 3"));
     queries
 }
 

@@ -13,7 +13,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub(crate) fn meets(&self, set: &ValueSet) -> bool {
+    pub fn meets(&self, set: &ValueSet) -> bool {
         (self.null && set.has_null()) || self.range.as_ref().is_some_and(|(low, high)| set.meets(low, high))
     }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::bounds::Bounds;
 use crate::values::{Value, ValueSet};
 
 /// One attribute of many rows. Code 0 is NULL, and code `n` is `dictionary[n - 1]`.
@@ -27,6 +28,20 @@ impl CodedColumn {
 
     pub(crate) fn value(&self, code: u32) -> Option<&Value> {
         code.checked_sub(1).map(|index| &self.dictionary[index as usize])
+    }
+
+    pub fn bounds(&self, rows: &[u32]) -> Bounds {
+        let mut low = u32::MAX;
+        let mut high = 0;
+        let mut null = false;
+        for &row in rows {
+            match self.codes[row as usize] {
+                0 => null = true,
+                code => (low, high) = (low.min(code), high.max(code)),
+            }
+        }
+        let range = self.value(high).and_then(|high| Some((self.value(low)?.clone(), high.clone())));
+        Bounds { range, null }
     }
 
     /// The number of possible codes, NULL's included.

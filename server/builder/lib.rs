@@ -8,6 +8,8 @@ mod fragment_file;
 mod maintain;
 mod on_cluster;
 mod subtract;
+mod top_view;
 
 pub use builder::{BuildSpec, Builder, Progress};
 pub use maintain::Delta;
+pub use top_view::{Attribute, Hop, TableSample};

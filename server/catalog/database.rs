@@ -17,8 +17,11 @@ pub(crate) const FILE_NAME: &str = "catalog.sqlite";
 /// The catalog of a backup that is not yet whole.
 pub(crate) const PARTIAL_FILE_NAME: &str = "catalog.partial";
 /// The format version is their number. A released migration is never edited.
-const MIGRATIONS: &[M] =
-    &[M::up(include_str!("../../migrations/001_catalog.sql")), M::up(include_str!("../../migrations/002_models.sql"))];
+const MIGRATIONS: &[M] = &[
+    M::up(include_str!("../../migrations/001_catalog.sql")),
+    M::up(include_str!("../../migrations/002_models.sql")),
+    M::up(include_str!("../../migrations/003_files.sql")),
+];
 const DECISIONS_KEPT: i64 = 200;
 
 pub struct Database {
@@ -86,6 +89,9 @@ impl Database {
         Migrations::from_slice(MIGRATIONS)
             .to_latest(&mut connection)
             .map_err(|error| Kind::Storage.error(format!("the catalog could not be migrated: {error}")))?;
+        // A connection that has altered a table finds its own checkpoint locked out.
+        drop(connection);
+        let connection = Connection::open(path)?;
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_checkpoint;")?;
         Ok(connection)
     }
@@ -198,6 +204,6 @@ mod tests {
     fn a_new_catalog_has_its_format_in_its_header() {
         let folder = tempfile::tempdir().unwrap();
         let _open = Database::open(folder.path()).unwrap();
-        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 2]);
+        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 3]);
     }
 }

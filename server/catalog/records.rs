@@ -1,14 +1,14 @@
 //! Reads a snapshot from the catalog's rows, and writes the difference between two.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
-use rusqlite::Connection;
+use rusqlite::{Connection, OptionalExtension, Transaction};
 use serde::{Deserialize, Serialize};
 use sql::{Engine, Tables};
-use storage::{FileRecord, Store, Table, TableFile};
+use storage::{ColumnStatistics, Cuts, FileFragments, FileRecord, FragmentPart, Store, Table, TableFile};
 use views::{View, ViewRecord};
 
 use crate::database::{Database, decode, save_state};
@@ -21,6 +21,9 @@ struct TableFileRecord {
     file: FileRecord,
     rows: u64,
     null_counts: Vec<u64>,
+    /// The id of the table's cuts, and what each row group holds of their fragments.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fragments: Option<(String, Vec<FragmentPart>)>,
 }
 
 /// A data file, and what the catalog has it for.
@@ -38,10 +41,14 @@ pub(crate) enum Owner {
 
 pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     let mut files = Vec::new();
-    for table in catalog.prepare("SELECT name, record FROM tables")?.query_map([], |row| row.try_into())? {
-        let (name, record): (String, String) = table?;
-        let named = |own: TableFileRecord| NamedFile { record: own.file, owner: Owner::Table(name.clone()) };
-        files.extend(decode::<Vec<_>>(&record)?.into_iter().map(named));
+    // A backup leaves the catalog of an earlier release in its format.
+    let of_tables = match catalog.pragma_query_value(None, "user_version", |row| row.get(0))? {
+        ..=2u32 => "SELECT tables.name, file.value FROM tables, json_each(tables.record) AS file",
+        _ => "SELECT tables.name, files.record FROM tables JOIN files ON table_key = key",
+    };
+    for file in catalog.prepare(of_tables)?.query_map([], |row| row.try_into())? {
+        let (table, record): (String, String) = file?;
+        files.push(NamedFile { record: decode::<TableFileRecord>(&record)?.file, owner: Owner::Table(table) });
     }
     for view in catalog.prepare("SELECT id, record FROM views")?.query_map([], |row| row.try_into())? {
         let (id, record): (u32, String) = view?;
@@ -68,37 +75,112 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
 }
 
 fn read_tables(database: &Database, store: &Store) -> Result<Tables> {
-    let rows: Vec<(String, Vec<u8>, String)> = database.transact(|transaction| {
-        let mut statement = transaction.prepare("SELECT name, columns, record FROM tables")?;
-        Ok(statement.query_map([], |row| row.try_into())?.collect::<Result<_, _>>()?)
-    })?;
-    let open =
-        |TableFileRecord { file, rows, null_counts }| TableFile { data: store.published(file), rows, null_counts };
-    let table = |(name, columns, files): (String, Vec<u8>, String)| {
-        let columns = StreamReader::try_new(&columns[..], None)?.schema();
-        let table = Table::new(&name, columns, decode::<Vec<_>>(&files)?.into_iter().map(open).collect());
-        Ok((table.key.clone(), Arc::new(table)))
+    let open = |(record, statistics): (String, Option<String>), cuts: Option<&Arc<Cuts>>| {
+        let TableFileRecord { file, rows, null_counts, fragments } = decode(&record)?;
+        let fragments = fragments.zip(cuts).filter(|((id, _), cuts)| *id == cuts.id);
+        let fragments =
+            fragments.map(|((_, row_groups), cuts)| Arc::new(FileFragments { cuts: cuts.clone(), row_groups }));
+        // Statistics that cannot be read are taken again.
+        let statistics = statistics.and_then(|text| decode::<Vec<_>>(&text).ok()).map(OnceLock::from);
+        Ok(TableFile {
+            data: store.published(file),
+            rows,
+            null_counts,
+            statistics: statistics.unwrap_or_default().into(),
+            fragments,
+        })
     };
-    rows.into_iter().map(table).collect()
+    database.transact(|transaction| {
+        let mut tables = Tables::default();
+        let mut files = transaction.prepare("SELECT record, statistics FROM files WHERE table_key = ? ORDER BY id")?;
+        for table in
+            transaction.prepare("SELECT key, name, columns FROM tables")?.query_map([], |row| row.try_into())?
+        {
+            let (key, name, columns): (String, String, Vec<u8>) = table?;
+            let columns = StreamReader::try_new(&columns[..], None)?.schema();
+            let cuts = read_cuts(transaction, &key)?;
+            let files = files
+                .query_map([&key], |row| row.try_into())?
+                .map(|row| open(row?, cuts.as_ref()))
+                .collect::<Result<_>>()?;
+            let table = Table::new(&name, columns, files);
+            tables.insert(table.key.clone(), Arc::new(table));
+        }
+        Ok(tables)
+    })
+}
+
+/// Cuts that cannot be read only leave the table's rows in no fragment.
+fn read_cuts(transaction: &Transaction, table: &str) -> Result<Option<Arc<Cuts>>> {
+    let row =
+        transaction.query_row("SELECT record, classes FROM cuts WHERE table_key = ?", [table], |row| row.try_into());
+    let row: Option<(String, Vec<u8>)> = row.optional()?;
+    Ok(row.and_then(|(record, classes)| decode::<Cuts>(&record).ok()?.with_classes(&classes).ok()).map(Arc::new))
+}
+
+fn write_table(transaction: &Transaction, old: Option<&Table>, new: &Table) -> Result<()> {
+    if old.is_none_or(|old| old.name != new.name || old.columns != new.columns) {
+        let columns = StreamWriter::try_new(Vec::new(), &new.columns)?.into_inner()?;
+        transaction.execute("REPLACE INTO tables VALUES (?, ?, ?)", (&new.key, &new.name, columns))?;
+    }
+    match (old.and_then(Table::cuts), new.cuts()) {
+        (Some(_), None) => _ = transaction.execute("DELETE FROM cuts WHERE table_key = ?", [&new.key])?,
+        (held, Some(cuts)) if held.is_none_or(|held| held.id != cuts.id) => {
+            let row = (&new.key, serde_json::to_string(&**cuts)?, cuts.encoded_classes()?);
+            transaction.execute("REPLACE INTO cuts VALUES (?, ?, ?)", row)?;
+        }
+        _ => {}
+    }
+    // The files that stay are those that the new version starts with, so the order of the rows is kept.
+    let mut added = new.files.iter().peekable();
+    for file in old.iter().flat_map(|old| &old.files) {
+        if added.next_if(|next| Arc::ptr_eq(&next.data, &file.data)).is_none() {
+            let mut delete = transaction.prepare_cached("DELETE FROM files WHERE table_key = ? AND name = ?")?;
+            delete.execute([&new.key, &file.data.record.name])?;
+        }
+    }
+    for TableFile { data, rows, null_counts, statistics, fragments } in added {
+        let fragments = fragments.as_ref().map(|own| (own.cuts.id.clone(), own.row_groups.clone()));
+        let record =
+            TableFileRecord { file: data.record.clone(), rows: *rows, null_counts: null_counts.clone(), fragments };
+        let statistics = statistics.get().map(serde_json::to_string).transpose()?;
+        transaction
+            .prepare_cached("INSERT INTO files (table_key, name, record, statistics) VALUES (?, ?, ?, ?)")?
+            .execute((&new.key, &data.record.name, serde_json::to_string(&record)?, statistics))?;
+    }
+    Ok(())
+}
+
+impl Database {
+    /// For a file that was written without them. Nothing happens if the table no longer has it.
+    pub fn save_file_statistics(
+        &self,
+        table: &Table,
+        file: &TableFile,
+        statistics: Vec<ColumnStatistics>,
+    ) -> Result<()> {
+        let text = serde_json::to_string(&statistics)?;
+        self.transact(|transaction| {
+            let update = "UPDATE files SET statistics = ? WHERE table_key = ? AND name = ?";
+            Ok(transaction.execute(update, [&text, &table.key, &file.data.record.name])?)
+        })?;
+        file.statistics.get_or_init(|| statistics);
+        Ok(())
+    }
 }
 
 pub(crate) fn write_changes(database: &Database, old: &Snapshot, new: &Snapshot) -> Result<()> {
     database.transact(|transaction| {
         for key in old.tables.keys().filter(|key| !new.tables.contains_key(*key)) {
             transaction.execute("DELETE FROM tables WHERE key = ?", [key])?;
+            transaction.execute("DELETE FROM files WHERE table_key = ?", [key])?;
+            transaction.execute("DELETE FROM cuts WHERE table_key = ?", [key])?;
         }
-        for table in
-            new.tables.values().filter(|table| old.tables.get(&table.key).is_none_or(|held| !Arc::ptr_eq(held, table)))
-        {
-            let columns = StreamWriter::try_new(Vec::new(), &table.columns)?.into_inner()?;
-            let record = |file: &TableFile| TableFileRecord {
-                file: file.data.record.clone(),
-                rows: file.rows,
-                null_counts: file.null_counts.clone(),
-            };
-            let files = serde_json::to_string(&table.files.iter().map(record).collect::<Vec<_>>())?;
-            transaction
-                .execute("REPLACE INTO tables VALUES (?, ?, ?, ?)", (&table.key, &table.name, columns, files))?;
+        for table in new.tables.values() {
+            let held = old.tables.get(&table.key);
+            if held.is_none_or(|held| !Arc::ptr_eq(held, table)) {
+                write_table(transaction, held.map(|held| &**held), table)?;
+            }
         }
         for view in old.views.iter().filter(|view| new.view_by_id(view.id).is_none()) {
             transaction.execute("DELETE FROM views WHERE id = ?", [view.id.0])?;

@@ -15,6 +15,7 @@ use formats::ingest::Options;
 use futures::TryStreamExt;
 use http::Dashboard;
 use router::Route;
+use storage::Table;
 use warehouse::{Access, Caller, Mode, Query, Reselection, Warehouse};
 
 use crate::display::{self, JobBar, count};
@@ -95,9 +96,12 @@ let budget = display::size(snapshot.budget());
 
 async fn load_tables(warehouse: &Arc<Warehouse>, scale: f64) -> Result<()> {
     let mut made: BTreeMap<String, (u64, u64)> = warehouse.notes().state(NOTE)?;
-    if let Some(own) =
-        warehouse.snapshot().tables.values().find(|table| made.get(&table.key) != Some(&(table.rows, table.bytes())))
-    {
+    // Tuning changes the bytes of a table that it cuts.
+    let is_made = |table: &Table| {
+        made.get(&table.key)
+            .is_some_and(|&(rows, bytes)| rows == table.rows && (bytes == table.bytes() || table.cuts().is_some()))
+    };
+    if let Some(own) = warehouse.snapshot().tables.values().find(|table| !is_made(table)) {
         let error = Kind::Conflict.error(format!(
             "the data folder has a table \"{}\" of your own, and the demo would replace its workload and views",
             own.name
@@ -147,7 +151,13 @@ async fn run_queries(warehouse: &Arc<Warehouse>, use_views: bool) -> Result<Timi
     for (name, sql) in variants(VARIANTS_TAUGHT) {
         let started = Instant::now();
         let mut answer = warehouse
-            .query(Query { sql: sql.as_str().into(), use_views, access: Access::Read, caller: Caller::HTTP })
+            .query(Query {
+                sql: sql.as_str().into(),
+                use_views,
+                spills: false,
+                access: Access::Read,
+                caller: Caller::HTTP,
+            })
             .await?;
         while answer.batches.try_next().await?.is_some() {}
         timings.extend(answer.routes.pop().map(|route| (name, route, started.elapsed().as_secs_f64() * 1e3)));

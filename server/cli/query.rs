@@ -52,8 +52,13 @@ impl Query {
             Format::RawCsv => ResultFormat::RawCsv,
             Format::Arrow => ResultFormat::Arrow,
         };
-        let request =
-            QueryRequest { sql: sql.to_owned(), params: None, use_views: Some(!self.no_views), format: Some(format) };
+        let request = QueryRequest {
+            sql: sql.to_owned(),
+            params: None,
+            use_views: Some(!self.no_views),
+            spill: None,
+            format: Some(format),
+        };
         let (head, body) = self.client.send_json(Method::POST, "/query", &request)?.into_parts();
         let cut_short = |error| Kind::Internal.error(format!("the result is not complete: {error}"));
         let routes: Vec<Route> = if format == ResultFormat::Json {

@@ -87,8 +87,12 @@ pub(crate) fn show(decision: &Decision) -> Result<()> {
 pub(crate) fn summary(decision: &Decision) -> String {
     let dropped =
         if decision.dropped.is_empty() { String::new() } else { format!(" ({})", decision.dropped.join(", ")) };
+    let cut: Vec<String> = (decision.tables.iter())
+        .map(|table| format!("; {} cut into {} fragments", table.table, table.fragments))
+        .collect();
+    let cut = cut.concat();
     format!(
-        "{}{} added, {} kept, {} dropped{dropped}; rows per query: {} before, {} after",
+        "{}{} added, {} kept, {} dropped{dropped}{cut}; rows per query: {} before, {} after",
         if decision.dry_run { "dry run: " } else { "" },
         decision.added.len(),
         decision.kept.len(),

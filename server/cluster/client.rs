@@ -51,10 +51,6 @@ impl Cluster for Ballista {
         self.timeout
     }
 
-    fn session(&self) -> &SessionState {
-        &self.state
-    }
-
     fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
         let config = self.state.config().ballista_config();
         let session = self.state.session_id().to_owned();

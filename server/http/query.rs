@@ -38,6 +38,8 @@ pub struct QueryRequest {
     pub params: Option<Vec<serde_json::Value>>,
     /// False reads the base tables, and stays out of the workload. Default: true.
     pub use_views: Option<bool>,
+    /// True keeps to little memory from the start, on one core. Otherwise that is the second try, if the first runs out.
+    pub spill: Option<bool>,
     /// Default: what the Accept header asks for, or else JSON.
     pub format: Option<ResultFormat>,
 }
@@ -100,8 +102,9 @@ pub(crate) async fn query(
 ) -> ApiResult<Response> {
     let started = Instant::now();
     let format = request.format.unwrap_or_else(|| accepted_format(&headers));
+    let spills = request.spill.unwrap_or(false);
     let (sql, use_views) = request.into_sql();
-    let answer = warehouse.query(Query { sql, use_views, access, caller: Caller::HTTP }).await?;
+    let answer = warehouse.query(Query { sql, use_views, spills, access, caller: Caller::HTTP }).await?;
     let response = match format {
         ResultFormat::Json => json_reply(answer, started, &warehouse.scratch()).await,
         ResultFormat::Arrow => streamed(ArrowEncoder::new(&answer.names, &answer.schema)?, ARROW, answer),

@@ -50,11 +50,24 @@ pub struct TableReply {
     /// Its stored size.
     pub bytes: u64,
     pub columns: Vec<Column>,
+    /// How many fragments tuning has cut it into, if any.
+    #[serde(default)]
+    pub fragments: usize,
+    /// The columns that it is cut along, the first cut's first.
+    #[serde(default)]
+    pub cut_by: Vec<String>,
 }
 
 impl From<&Table> for TableReply {
     fn from(table: &Table) -> Self {
-        Self { name: table.name.clone(), rows: table.rows, bytes: table.bytes(), columns: Column::of(&table.columns) }
+        Self {
+            name: table.name.clone(),
+            rows: table.rows,
+            bytes: table.bytes(),
+            columns: Column::of(&table.columns),
+            fragments: table.cuts().map_or(0, |cuts| cuts.fragments),
+            cut_by: table.cuts().map(|cuts| cuts.attributes.clone()).unwrap_or_default(),
+        }
     }
 }
 

@@ -157,7 +157,13 @@ impl Session {
                     }
                     None => {
                         self.warehouse
-                            .query(Query { sql, use_views, access: Access::Read, caller: self.caller.clone() })
+                            .query(Query {
+                                sql,
+                                use_views,
+                                spills: false,
+                                access: Access::Read,
+                                caller: self.caller.clone(),
+                            })
                             .await?
                     }
                 }
@@ -173,7 +179,7 @@ impl Session {
         self.owes_outcome.store(true, Ordering::Relaxed);
         let mut answer = self
             .warehouse
-            .query(Query { sql, use_views: true, access: self.access, caller: self.caller.clone() })
+            .query(Query { sql, use_views: true, spills: false, access: self.access, caller: self.caller.clone() })
             .await?;
         let counts = answer.batches.try_next().await?;
         let rows = counts.map_or(0, |counts| counts.column(0).as_primitive::<Int64Type>().value(0));

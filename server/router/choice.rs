@@ -75,6 +75,6 @@ impl Choice<'_> {
             reason: None,
             considered: None,
         };
-        RoutedAggregate { star: Some(star), view: Some(self.view.clone()), route }
+        RoutedAggregate { table: star.tree.fact.clone(), star: Some(star), view: Some(self.view.clone()), route }
     }
 }

@@ -108,7 +108,7 @@ impl PlanCache {
         let star = Arc::new(shape.with_literals(template).ok()?);
         let candidates = shape.candidates(&star, router);
         let choice = candidates.best().filter(|choice| choice.route.rows <= most_rows)?;
-        let Ok(compiled) = shape.compiled(template, choice, router).await else {
+        let Ok(compiled) = shape.compiled(template, choice, router) else {
             self.0.insert(template.key.clone(), State::Unsuitable);
             return None;
         };
@@ -165,12 +165,7 @@ impl Shape {
         Ok(Star { filters: self.star.filters.iter().map(filled).collect::<Result<_>>()?, ..self.star.clone() })
     }
 
-    async fn compiled(
-        &self,
-        template: &Template<'_>,
-        choice: &Choice<'_>,
-        router: Router<'_>,
-    ) -> Result<Arc<Compiled>> {
+    fn compiled(&self, template: &Template<'_>, choice: &Choice<'_>, router: Router<'_>) -> Result<Arc<Compiled>> {
         let view = &choice.view.definition;
         if let Some(known) = self.plans.lock().iter().find(|known| Arc::ptr_eq(&known.view, view)) {
             return Ok(known.clone());
@@ -203,7 +198,7 @@ impl Shape {
         })?;
 
         let compiled =
-            Arc::new(Compiled { plan: router.engine.compile(plan.data).await?, view: view.clone(), columns, schema });
+            Arc::new(Compiled { plan: router.engine.compile(plan.data)?, view: view.clone(), columns, schema });
         let mut plans = self.plans.lock();
         plans.truncate(PLANS_PER_SHAPE - 1);
         plans.insert(0, compiled.clone());

@@ -15,7 +15,7 @@ pub struct Route {
     /// The view that served, or null for the base tables.
     #[schema(required)]
     pub view: Option<String>,
-    /// The fragments that were read.
+    /// The fragments that were read: of the view, or else of the fact table if that is cut into any.
     pub fragments: Vec<usize>,
     pub fragments_total: usize,
     pub rows_scanned: u64,
@@ -56,6 +56,14 @@ impl std::fmt::Display for Route {
             (Some(view), read) => {
                 write!(out, "view {view}, {read} of {} fragments, {scanned} of {base} rows", self.fragments_total)
             }
+            (None, read) if self.fragments_total > 0 => {
+                let reason = self.reason.as_deref().unwrap_or_default();
+                write!(
+                    out,
+                    "base tables, {read} of {} fragments, {scanned} of {base} rows: {reason}",
+                    self.fragments_total
+                )
+            }
             (None, _) => write!(out, "base tables, {base} rows: {}", self.reason.as_deref().unwrap_or_default()),
         }
     }
@@ -64,6 +72,8 @@ impl std::fmt::Display for Route {
 /// One aggregate over stored tables.
 #[derive(Clone)]
 pub struct RoutedAggregate {
+    /// Its fact table, or the largest that it reads.
+    pub table: String,
     pub star: Option<Arc<Star>>,
     pub view: Option<Arc<View>>,
     pub route: Route,

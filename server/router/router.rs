@@ -29,6 +29,8 @@ pub struct Router<'a> {
     pub now: Now,
     /// Whether to list every view that was considered.
     pub explain: bool,
+    /// Why no view may serve, if none may.
+    pub veto: Option<&'static str>,
 }
 
 impl<'a> Router<'a> {
@@ -77,6 +79,7 @@ impl<'a> Router<'a> {
                 return None;
             }
             Err(Refusal::Reason(reason)) => {
+                let reason = self.veto.map_or(reason, str::to_owned);
                 let unfit = |view: &Arc<View>| Considered {
                     view: view.id.to_string(),
                     rows: None,
@@ -85,9 +88,10 @@ impl<'a> Router<'a> {
                 let considered = self.explain.then(|| self.views.iter().map(unfit).collect());
                 (
                     RoutedAggregate {
+                        table: largest_table.key.clone(),
                         star: None,
                         view: None,
-                        route: Route { considered, ..Route::on_base(largest_table, reason) },
+                        route: Route { considered, ..Route::on_base(largest_table.rows, reason) },
                     },
                     None,
                 )
@@ -108,35 +112,44 @@ impl<'a> Router<'a> {
         let filter = OnceCell::new();
         let candidates = self.candidates(&star, || filter.get_or_init(|| analyzer.query_filter(&star.filters)));
         let base_rows = self.tables[&star.tree.fact].rows;
-        let served = candidates.best().ok_or_else(|| self.miss_reason(&star, &candidates)).and_then(|choice| {
-            let Choice { view, rollup, contents, route } = choice;
-            let scan = PieceScan::all_columns(
-                contents,
-                &view.definition.schema,
-                self.cache,
-                contents.pieces_of(&route.fragments),
-            );
-            let plan = PieceScan { view: Some(view.id), ..scan }.plan().and_then(|rows| rollup.plan(node, rows));
-            Ok((choice, plan.map_err(|error| format!("it could not be planned on {}: {error}", view.id))?))
-        });
+        let served = candidates
+            .best()
+            .ok_or_else(|| self.veto.map_or_else(|| self.miss_reason(&star, &candidates), str::to_owned))
+            .and_then(|choice| {
+                let Choice { view, rollup, contents, route } = choice;
+                let scan = PieceScan::all_columns(
+                    contents,
+                    &view.definition.schema,
+                    self.cache,
+                    contents.pieces_of(&route.fragments),
+                );
+                let plan = PieceScan { view: Some(view.id), ..scan }.plan().and_then(|rows| rollup.plan(node, rows));
+                Ok((choice, plan.map_err(|error| format!("it could not be planned on {}: {error}", view.id))?))
+            });
         let considered = self.explain.then(|| self.considered(&star, &candidates));
         let (mut aggregation, plan) = match served {
             Ok((choice, plan)) => (choice.report(star, base_rows), Some(plan)),
-            Err(reason) => {
-                (RoutedAggregate { star: Some(star), view: None, route: Route::on_base(base_rows, reason) }, None)
-            }
+            Err(reason) => (
+                RoutedAggregate {
+                    table: star.tree.fact.clone(),
+                    star: Some(star),
+                    view: None,
+                    route: Route::on_base(base_rows, reason),
+                },
+                None,
+            ),
         };
         aggregation.route.considered = considered;
         (aggregation, plan)
     }
 }
 
-/// The rows of the largest stored table that the plan reads other than through an aggregate.
-fn largest_table_read(plan: &LogicalPlan) -> Option<u64> {
+/// The largest stored table that the plan reads other than through an aggregate.
+fn largest_table_read(plan: &LogicalPlan) -> Option<Arc<Table>> {
     let mut largest = None;
     let _ = plan.apply(|node| {
         if let LogicalPlan::TableScan(scan) = node {
-            largest = largest.max(Table::scanned_by(scan).map(|table| table.rows));
+            largest = largest.take().into_iter().chain(Table::scanned_by(scan)).max_by_key(|table| table.rows);
         }
         Ok(if AggregateNode::of(node).is_some() { TreeNodeRecursion::Jump } else { TreeNodeRecursion::Continue })
     });

@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use base::error::{Kind, Result};
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use prometheus_client::metrics::counter::Counter;
 use storage::Table;
 
+use crate::corrections;
 use crate::engine::{Engine, Now};
 
 pub trait Cluster: Send + Sync {
@@ -17,9 +18,6 @@ pub trait Cluster: Send + Sync {
 
     /// A plan that takes longer there is run here instead.
     fn timeout(&self) -> Duration;
-
-    /// Its settings say what a plan may be optimized into.
-    fn session(&self) -> &SessionState;
 
     fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream>;
 }
@@ -45,7 +43,8 @@ impl Engine {
     ) -> Option<T> {
         let cluster =
             self.cluster.as_ref().filter(|_| stored_rows(plan).is_some_and(|rows| self.has_cluster_for(rows)))?;
-        let plan = self.optimize(plan.clone(), now, cluster.session());
+        let optimized = self.optimize(plan.clone(), now, None, false);
+        let plan = optimized.and_then(|plan| Ok(corrections::for_operators(plan.to_logical()?)?));
         // Shared rows are kept in this process's memory.
         if plan.as_ref().is_ok_and(super::shared::is_in) {
             return None;

@@ -1,67 +1,74 @@
-//! A physical plan that is made once, and run on new rows each time.
+//! A plan that is ready to run, once or on new rows each time.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use base::error::Result;
+use base::error::{Kind, Result};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::catalog::streaming::StreamingTable;
-use datafusion::datasource::{provider_as_source, source_as_provider};
+use datafusion::datasource::cte_worktable::CteWorkTable;
+use datafusion::datasource::provider_as_source;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{LogicalPlanBuilder, TableScan};
-use datafusion::physical_plan::execution_plan::reset_plan_states;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use exec::{Context, Reads, Run};
+use optimizer::Plan;
 
-pub struct CompiledPlan {
-    pub(crate) plan: Arc<dyn ExecutionPlan>,
-    pub(crate) task: Arc<TaskContext>,
-}
+/// No name in SQL has a capital.
+const INPUT: &str = "INPUT";
 
-/// The rows of one run. They travel in its task context.
-struct InputBatches(Vec<RecordBatch>);
+pub struct CompiledPlan(pub(crate) Operators);
 
-#[derive(Debug)]
-struct Input(SchemaRef);
-
-impl PartitionStream for Input {
-    fn schema(&self) -> &SchemaRef {
-        &self.0
-    }
-
-    fn execute(&self, task: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let batches =
-            task.session_config().get_extension::<InputBatches>().map(|rows| rows.0.clone()).unwrap_or_default();
-        Box::pin(RecordBatchStreamAdapter::new(self.0.clone(), futures::stream::iter(batches.into_iter().map(Ok))))
-    }
+pub(crate) enum Operators {
+    InMemory {
+        plan: Arc<Plan>,
+        context: Arc<Context>,
+        reads: Option<Arc<Reads>>,
+    },
+    /// They can run only once.
+    DataFusion {
+        plan: Arc<dyn ExecutionPlan>,
+        task: Arc<TaskContext>,
+    },
 }
 
 impl CompiledPlan {
     /// The start of a plan: the rows that each run is given.
     pub fn input(schema: SchemaRef) -> datafusion::error::Result<LogicalPlanBuilder> {
-        let table = StreamingTable::try_new(schema.clone(), vec![Arc::new(Input(schema))])?;
-        LogicalPlanBuilder::scan("input", provider_as_source(Arc::new(table)), None)
+        let name = datafusion::common::TableReference::bare(INPUT);
+        LogicalPlanBuilder::scan(name, provider_as_source(Arc::new(CteWorkTable::new(INPUT, schema))), None)
     }
 
     pub fn is_input(scan: &TableScan) -> bool {
-        source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<StreamingTable>())
+        scan.table_name.table() == INPUT
     }
 
     pub fn run(&self, rows: Vec<RecordBatch>) -> Result<SendableRecordBatchStream> {
-        let config = self.task.session_config().clone().with_extension(Arc::new(InputBatches(rows)));
-        // The plan already holds its functions, and copying the session's lists would cost more than the run.
-        let task = TaskContext::new(
-            None,
-            String::new(),
-            config,
-            HashMap::new(),
-            HashMap::new(),
-            HashMap::new(),
-            HashMap::new(),
-            self.task.runtime_env(),
-        );
-        Ok(execute_stream(reset_plan_states(self.plan.clone())?, Arc::new(task))?)
+        let Operators::InMemory { plan, context, .. } = &self.0 else {
+            return Err(Kind::Internal.error("this plan takes no rows"));
+        };
+        let mut run = Run::new(plan.clone(), context.clone());
+        run.give(INPUT, &rows)?;
+        Ok(run.rows())
     }
+
+    /// Its scans will say there which fragments they read. DataFusion's operators do not.
+    pub fn noting(mut self, notes: Arc<Reads>) -> Self {
+        if let Operators::InMemory { reads, .. } = &mut self.0 {
+            *reads = Some(notes);
+        }
+        self
+    }
+
+    pub fn into_rows(self) -> Result<SendableRecordBatchStream> {
+        Ok(match self.0 {
+            Operators::InMemory { plan, context, reads } => new_run(plan, context, reads).rows(),
+            Operators::DataFusion { plan, task } => execute_stream(plan, task)?,
+        })
+    }
+}
+
+pub(crate) fn new_run(plan: Arc<Plan>, context: Arc<Context>, reads: Option<Arc<Reads>>) -> Run {
+    let mut run = Run::new(plan, context);
+    reads.into_iter().for_each(|reads| run.note_reads(reads));
+    run
 }

@@ -1,4 +1,4 @@
-//! One DataFusion session, shared by all queries, and the steps from a bound plan to rows.
+//! The steps from a bound plan to rows.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -9,39 +9,32 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Volatility};
+use datafusion::optimizer::Analyzer;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
-use datafusion::optimizer::{Analyzer, OptimizerContext};
 use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregateBuilder};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::join_selection::JoinSelection;
-use datafusion::physical_plan::{execute_stream, execute_stream_partitioned};
-use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
-use datafusion::prelude::SessionConfig;
+use datafusion::physical_plan::execute_stream_partitioned;
+use exec::{CacheSampler, Context};
 use futures::TryStreamExt;
+use optimizer::{Options, Plan, Sampler};
 use storage::ColumnCache;
 use tokio::task::JoinSet;
+use tracing::debug_span;
 
 use crate::cluster::{Cluster, ClusterCounts};
-use crate::compiled_plan::CompiledPlan;
+use crate::compiled_plan::{CompiledPlan, Operators};
 use crate::decorrelate::decorrelate;
-use crate::join_order::{CollectDimensions, selective_joins_first};
-use crate::operators::{self, OneBranchAtATime, Pool, SpillSpace};
-use crate::shared::SharedPlanner;
-use crate::{corrections, functions};
+use crate::sessions::{Session, Sessions};
+use crate::{corrections, operators};
 
-const LARGEST_SHARED_JOIN_BYTES: usize = 128 << 20;
-const LARGEST_FOOTER_CACHE: usize = 50 << 20;
-/// Integer keys within a range this wide are looked up in an array, without hashing.
-const WIDEST_INDEXED_KEYS: usize = 1 << 20;
+/// `TESSERA_LOG=tessera::stages=debug` logs the time of each stage of each query.
+pub const STAGES: &str = "tessera::stages";
 
 /// The clock, read once per query.
 #[derive(Debug, Clone, Copy)]
@@ -55,11 +48,13 @@ impl Now {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ExecutionMode {
-    /// So few rows that dividing them among cores would cost more than it saves.
-    OneCore,
-    AllCores,
-    /// All cores, and the columns that are read stay in the cache for the next query.
+    /// Tessera's own operators, on as many cores as pay. The columns that they read stay in the cache for the next
+    /// query. They fail where memory is short, so the caller must be ready to try [`Self::Spilling`].
     Interactive,
+    /// DataFusion's operators, for so few rows that dividing them among cores would cost more than it saves.
+    OneCore,
+    /// DataFusion's operators, for work that reads its rows once. Its aggregates and sorts spill by themselves.
+    AllCores,
     /// One core, and operators that keep to a fixed share of memory, however many rows there are.
     Spilling,
 }
@@ -71,28 +66,13 @@ impl ExecutionMode {
 }
 
 pub struct Engine {
-    all_cores: Session,
-    one_core: Session,
-    interactive: Session,
-    spilling: Session,
+    sessions: Arc<Sessions>,
+    on_all_cores: Arc<Context>,
+    on_one_core: Arc<Context>,
     analyzer: Analyzer,
     memory: usize,
     pub(crate) cluster: Option<Arc<dyn Cluster>>,
     pub cluster_counts: ClusterCounts,
-}
-
-struct Session {
-    state: SessionState,
-    task: Arc<TaskContext>,
-}
-
-/// DataFusion's functions, with Tessera's in place of some.
-pub fn session_builder() -> SessionStateBuilder {
-    let mut builder =
-        SessionStateBuilder::new().with_default_features().with_physical_optimizer_rules(corrections::physical_rules());
-    builder.aggregate_functions().get_or_insert_default().extend(functions::aggregates().map(Arc::new));
-    builder.scalar_functions().get_or_insert_default().extend(functions::scalars().map(Arc::new));
-    builder
 }
 
 impl Engine {
@@ -102,53 +82,19 @@ impl Engine {
         cache: Arc<ColumnCache>,
         cluster: Option<Arc<dyn Cluster>>,
     ) -> Result<Self> {
-        let runtime = |pool: Pool| {
-            let spill = DiskManagerMode::Directories(vec![spill_folder.to_owned()]);
-            let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(pool));
-            // The cache of Parquet footers is not counted, and by default takes 50 MiB.
-            let runtime = runtime.with_metadata_cache_limit((memory / 32).min(LARGEST_FOOTER_CACHE));
-            runtime.with_disk_manager_builder(DiskManagerBuilder::default().with_mode(spill)).build_arc()
-        };
-        let pool = Pool::new(memory);
-        let spilling_runtime = runtime(pool.for_spilling())?;
-        let runtime = runtime(pool)?;
-        let space = Arc::new(SpillSpace { folder: spill_folder.to_owned(), budget: memory / 8 });
-        let session = |mode: ExecutionMode| {
-            let cores = rayon::current_num_threads();
-            let partitions = if matches!(mode, ExecutionMode::OneCore | ExecutionMode::Spilling) { 1 } else { cores };
-            let config = SessionConfig::new().with_target_partitions(partitions).with_extension(space.clone());
-            let mut config = config.with_create_default_catalog_and_schema(false);
-            if mode == ExecutionMode::Interactive {
-                config.set_extension(cache.clone());
-            }
-            let options = config.options_mut();
-            corrections::switch_off_faults(options);
-            // All cores share one table of a dimension, so that the fact rows need not be divided by key.
-            options.optimizer.hash_join_single_partition_threshold = (memory / 16).min(LARGEST_SHARED_JOIN_BYTES);
-            options.optimizer.hash_join_single_partition_threshold_rows =
-                options.optimizer.hash_join_single_partition_threshold / 32;
-            options.execution.perfect_hash_join_small_build_threshold = (memory / 256).min(WIDEST_INDEXED_KEYS);
-            // Each sort sets this aside before it has a row, which must not keep a small one from running.
-            let for_merging = &mut options.execution.sort_spill_reservation_bytes;
-            *for_merging = (*for_merging).min(memory / 64);
-            let mut rules = corrections::physical_rules();
-            let selection = rules.iter().position(|rule| rule.name() == JoinSelection::new().name());
-            rules.insert(selection.map_or(0, |place| place + 1), Arc::new(CollectDimensions));
-            if mode == ExecutionMode::Spilling {
-                rules.insert(0, Arc::new(OneBranchAtATime));
-                // A join in parts has seen no more than one part's keys.
-                options.optimizer.enable_join_dynamic_filter_pushdown = false;
-            }
-            let runtime = if mode == ExecutionMode::Spilling { &spilling_runtime } else { &runtime };
-            let builder = session_builder().with_config(config).with_runtime_env(runtime.clone());
-            let state = builder.with_physical_optimizer_rules(rules).build();
-            Session { task: state.task_ctx(), state }
+        let sessions = Arc::new(Sessions::new(memory, spill_folder, rayon::current_num_threads())?);
+        let context = |Session { state, task, .. }: &Session| {
+            Arc::new(Context {
+                cache: cache.clone(),
+                session: state.clone(),
+                task: task.clone(),
+                delegate: sessions.clone(),
+            })
         };
         Ok(Self {
-            all_cores: session(ExecutionMode::AllCores),
-            one_core: session(ExecutionMode::OneCore),
-            interactive: session(ExecutionMode::Interactive),
-            spilling: session(ExecutionMode::Spilling),
+            on_all_cores: context(&sessions.all_cores),
+            on_one_core: context(&sessions.one_core),
+            sessions,
             analyzer: corrections::analyzer(),
             memory,
             cluster,
@@ -157,7 +103,7 @@ impl Engine {
     }
 
     pub(crate) fn state(&self) -> &SessionState {
-        &self.all_cores.state
+        &self.sessions.all_cores.state
     }
 
     /// An empty claim on the memory limit, for work that DataFusion does not account for.
@@ -197,12 +143,7 @@ impl Engine {
                 Expr::Cast(ref cast) if let Expr::Literal(value, _) = &*cast.expr => {
                     Expr::Literal(corrections::cast_literal(value, cast.field.data_type())?, None)
                 }
-                _ => {
-                    let context = SimplifyContext::builder()
-                        .with_config_options(self.state().config_options().clone())
-                        .with_query_execution_start_time(Some(now.0));
-                    ExprSimplifier::new(context.build()).simplify(corrections::corrected(part, schema)?)?
-                }
+                _ => ExprSimplifier::new(self.constants(now)).simplify(corrections::corrected(part, schema)?)?,
             };
             Ok(Transformed::new(value, true, TreeNodeRecursion::Jump))
         });
@@ -214,33 +155,51 @@ impl Engine {
         Ok(self.analyzer.execute_and_check(decorrelate(plan)?, self.state().config_options(), |_, _| {})?)
     }
 
-    pub(crate) fn optimize(&self, plan: LogicalPlan, now: Now, session: &SessionState) -> Result<LogicalPlan> {
-        let context = OptimizerContext::new_with_config_options(session.config_options().clone());
-        let context = context.with_query_execution_start_time(now.0);
-        Ok(corrections::optimize(selective_joins_first(self.analyze(plan)?)?, &context)?)
+    fn constants(&self, now: Now) -> SimplifyContext {
+        let context = SimplifyContext::builder().with_config_options(self.state().config_options().clone());
+        context.with_query_execution_start_time(Some(now.0)).build()
     }
 
-    pub async fn plan(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
-        let Session { state, task } = match mode {
-            ExecutionMode::OneCore => &self.one_core,
-            ExecutionMode::AllCores => &self.all_cores,
-            ExecutionMode::Interactive => &self.interactive,
-            ExecutionMode::Spilling => &self.spilling,
+    /// `reuses` if the plan may keep rows in this process's memory, to read them twice.
+    pub(crate) fn optimize(
+        &self,
+        plan: LogicalPlan,
+        now: Now,
+        sampler: Option<&dyn Sampler>,
+        reuses: bool,
+    ) -> Result<Plan> {
+        let plan = debug_span!(target: STAGES, "analyze").in_scope(|| self.analyze(plan))?;
+        let _span = debug_span!(target: STAGES, "optimize").entered();
+        let options = Options { constants: self.constants(now), sampler, reuses };
+        Ok(optimizer::optimize(&corrections::for_simplifier(plan)?, &options)?)
+    }
+
+    /// For a look at the plan, which is not run. No rows are read to estimate it.
+    pub fn optimized(&self, plan: LogicalPlan, now: Now) -> Result<Plan> {
+        self.optimize(plan, now, None, true)
+    }
+
+    fn in_memory(&self, plan: LogicalPlan, now: Now, context: &Arc<Context>) -> Result<CompiledPlan> {
+        let plan = Arc::new(self.optimize(plan, now, Some(&CacheSampler(context)), true)?);
+        Ok(CompiledPlan(Operators::InMemory { plan, context: context.clone(), reads: None }))
+    }
+
+    pub async fn plan(&self, mut plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
+        let session = match mode {
+            ExecutionMode::Interactive => return self.in_memory(plan, now, &self.on_all_cores),
+            ExecutionMode::OneCore => &self.sessions.one_core,
+            ExecutionMode::AllCores => &self.sessions.all_cores,
+            ExecutionMode::Spilling => {
+                plan = operators::with_plain_text(operators::mark_first_rows(decorrelate(plan)?)?)?;
+                &self.sessions.spilling
+            }
         };
-        let spills = mode == ExecutionMode::Spilling;
-        let plan =
-            if spills { operators::with_plain_text(operators::mark_first_rows(decorrelate(plan)?)?)? } else { plan };
-        let plan = operators::in_large_groups(operators::with_checkpoints(self.optimize(plan, now, state)?)?)?;
-        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(SharedPlanner::default())]);
-        Ok(CompiledPlan {
-            plan: operators::install(planner.create_physical_plan(&plan, state).await?, spills)?,
-            task: task.clone(),
-        })
+        let plan = self.optimize(plan, now, None, true)?.to_logical()?;
+        Ok(CompiledPlan(Operators::DataFusion { plan: session.operators(plan).await?, task: session.task.clone() }))
     }
 
     pub async fn execute(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<SendableRecordBatchStream> {
-        let CompiledPlan { plan, task } = self.plan(plan, now, mode).await?;
-        Ok(execute_stream(plan, task)?)
+        self.plan(plan, now, mode).await?.into_rows()
     }
 
     /// The plan's rows as streams that are to be read at the same time, and their schema.
@@ -249,13 +208,17 @@ impl Engine {
         plan: LogicalPlan,
         mode: ExecutionMode,
     ) -> Result<(SchemaRef, Vec<SendableRecordBatchStream>)> {
-        let CompiledPlan { plan, task } = self.plan(plan, Now::read(), mode).await?;
-        Ok((plan.schema(), execute_stream_partitioned(plan, task)?))
+        match self.plan(plan, Now::read(), mode).await? {
+            CompiledPlan(Operators::DataFusion { plan, task }) => {
+                Ok((plan.schema(), execute_stream_partitioned(plan, task)?))
+            }
+            other => other.into_rows().map(|rows| (rows.schema(), vec![rows])),
+        }
     }
 
-    /// The plan must not read the clock.
-    pub async fn compile(&self, plan: LogicalPlan) -> Result<CompiledPlan> {
-        self.plan(plan, Now::read(), ExecutionMode::OneCore).await
+    /// A plan that can run many times, each on the caller's own thread. It must not read the clock.
+    pub fn compile(&self, plan: LogicalPlan) -> Result<CompiledPlan> {
+        self.in_memory(plan, Now::read(), &self.on_one_core)
     }
 
     pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {

@@ -1,26 +1,22 @@
 //! Rows that are computed once and read in several places of a plan.
 //!
-//! A plan that reads a CTE twice computes it twice. That is wrong where the two could differ: under
-//! `random()`, under a LIMIT among ties, or in the last digits of a sum of floats.
+//! To compute a CTE twice is slow, and it is wrong where the two could differ: under `random()`, under a LIMIT among
+//! ties, or in the last digits of a sum of floats. This file tells those, and shares rows among DataFusion's operators.
 
-use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{self, AtomicU64};
 
 use async_trait::async_trait;
 use base::types;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::catalog::Session;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{DFSchemaRef, DataFusionError, Result};
+use datafusion::common::{DataFusionError, Result};
 use datafusion::datasource::cte_worktable::CteWorkTable;
 use datafusion::datasource::source_as_provider;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{
-    Aggregate, Expr, Extension, LogicalPlan, TableScan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore,
-};
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, TableScan, UserDefinedLogicalNode};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
@@ -30,6 +26,7 @@ use datafusion::physical_plan::{
 use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
 use foldhash::HashMap;
 use futures::{TryStreamExt, stream};
+use optimizer::SharedRows;
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
@@ -67,14 +64,6 @@ fn is_work_table(scan: &TableScan) -> bool {
     source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<CteWorkTable>())
 }
 
-/// Every copy of the returned plan gives the same rows within one query.
-pub(crate) fn share(input: LogicalPlan) -> LogicalPlan {
-    static IDS: AtomicU64 = AtomicU64::new(0);
-    LogicalPlan::Extension(Extension {
-        node: Arc::new(Shared { id: IDS.fetch_add(1, atomic::Ordering::Relaxed), input }),
-    })
-}
-
 pub(crate) fn is_in(plan: &LogicalPlan) -> bool {
     let stop_at_one = |node: &LogicalPlan| {
         Ok(if matches!(node, LogicalPlan::Extension(_)) {
@@ -84,50 +73,6 @@ pub(crate) fn is_in(plan: &LogicalPlan) -> bool {
         })
     };
     plan.apply_with_subqueries(stop_at_one).is_ok_and(|walk| walk == TreeNodeRecursion::Stop)
-}
-
-/// No filter, limit or projection is pushed into it, so that its copies stay alike.
-#[derive(Debug, PartialEq, Eq, Hash)]
-struct Shared {
-    id: u64,
-    input: LogicalPlan,
-}
-
-impl PartialOrd for Shared {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        (self.id, &self.input).partial_cmp(&(other.id, &other.input))
-    }
-}
-
-impl UserDefinedLogicalNodeCore for Shared {
-    fn name(&self) -> &str {
-        "Shared"
-    }
-
-    fn inputs(&self) -> Vec<&LogicalPlan> {
-        vec![&self.input]
-    }
-
-    fn schema(&self) -> &DFSchemaRef {
-        self.input.schema()
-    }
-
-    fn expressions(&self) -> Vec<Expr> {
-        Vec::new()
-    }
-
-    fn fmt_for_explain(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "Shared")
-    }
-
-    fn with_exprs_and_inputs(&self, _: Vec<Expr>, mut inputs: Vec<LogicalPlan>) -> Result<Self> {
-        Ok(Self { id: self.id, input: inputs.swap_remove(0) })
-    }
-
-    /// Asking for every column lets the optimizer go on to prune those that are read further down.
-    fn necessary_children_exprs(&self, _: &[usize]) -> Option<Vec<Vec<usize>>> {
-        Some(vec![(0..self.input.schema().fields().len()).collect()])
-    }
 }
 
 type Kept = OnceCell<Result<RowBuffer, Arc<DataFusionError>>>;
@@ -147,8 +92,10 @@ impl ExtensionPlanner for SharedPlanner {
         _: &dyn Session,
         _: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
-        let kept =
-            node.as_any().downcast_ref::<Shared>().map(|shared| self.0.lock().entry(shared.id).or_default().clone());
+        let kept = node
+            .as_any()
+            .downcast_ref::<SharedRows>()
+            .map(|shared| self.0.lock().entry(shared.id).or_default().clone());
         Ok(kept.map(|kept| SharedExec::over(inputs[0].clone(), kept)))
     }
 }

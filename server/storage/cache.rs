@@ -1,4 +1,7 @@
-//! Keeps the hot columns of the row groups of views and tables in memory as Arrow, under a cap.
+//! Keeps the hot columns of the row groups of views and tables in memory, under a cap.
+//!
+//! A chunk that has been read only once is the first to go. So a scan that is larger than the cache keeps a part of
+//! itself there, and does not push out the views.
 
 use std::sync::Arc;
 
@@ -6,22 +9,35 @@ use base::error::Result;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
+use vector::Vector;
 
+use crate::columns::Text;
 use crate::files::DataFile;
 
 /// A file's serial number, a row group and a column.
 type Chunk = (u64, usize, usize);
 
 pub struct ColumnCache {
-    chunks: Cache<Chunk, ArrayRef, ByBytes>,
+    chunks: Cache<Chunk, Cached, ByBytes>,
     capacity: u64,
+}
+
+#[derive(Clone)]
+enum Cached {
+    OfView(ArrayRef),
+    OfTable(Arc<Vector>),
 }
 
 #[derive(Clone)]
 struct ByBytes;
 
-impl Weighter<Chunk, ArrayRef> for ByBytes {
-    fn weight(&self, _: &Chunk, array: &ArrayRef) -> u64 {
+impl Weighter<Chunk, Cached> for ByBytes {
+    fn weight(&self, _: &Chunk, cached: &Cached) -> u64 {
+        const OVERHEAD: usize = 256;
+        let array = match cached {
+            Cached::OfView(array) => array,
+            Cached::OfTable(vector) => return (vector.bytes() + OVERHEAD) as u64,
+        };
         let bytes = match array.as_any_dictionary_opt() {
             // The row groups of a view that was just built share one dictionary.
             Some(coded) => {
@@ -41,10 +57,6 @@ impl ColumnCache {
         Self { chunks: Cache::with_weighter(items, capacity, ByBytes), capacity }
     }
 
-    pub(crate) fn capacity(&self) -> u64 {
-        self.capacity
-    }
-
     /// Keeps to `bytes` for now, or to its capacity if that is less.
     pub fn fit_in(&self, bytes: u64) {
         let bytes = bytes.min(self.capacity);
@@ -59,7 +71,7 @@ impl ColumnCache {
 
     pub(crate) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
         for (column, array) in columns.iter().enumerate() {
-            self.chunks.insert((file_serial, row_group, column), quick_to_unpack(array.clone()));
+            self.chunks.insert((file_serial, row_group, column), Cached::OfView(quick_to_unpack(array.clone())));
         }
     }
 
@@ -70,10 +82,21 @@ impl ColumnCache {
         }
     }
 
-    /// One column of one row group. It is read if it is not in memory.
+    /// One column of one row group of a view. It is read if it is not in memory.
     pub fn column(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef> {
-        self.chunks.get_or_insert_with(&(file.serial, row_group, column), || {
-            file.column(row_group, column).map(quick_to_unpack)
+        let read = || file.column(row_group, column, Text::Plain).map(quick_to_unpack).map(Cached::OfView);
+        match self.chunks.get_or_insert_with(&(file.serial, row_group, column), read)? {
+            Cached::OfView(array) => Ok(array),
+            Cached::OfTable(vector) => vector.to_array(),
+        }
+    }
+
+    /// The same of a table, in the type that the file has.
+    pub(crate) fn vector(&self, file: &DataFile, row_group: usize, column: usize) -> Result<Arc<Vector>> {
+        let read = || file.vector(row_group, column).map(Arc::new).map(Cached::OfTable);
+        Ok(match self.chunks.get_or_insert_with(&(file.serial, row_group, column), read)? {
+            Cached::OfView(array) => Arc::new(Vector::from_array(array)),
+            Cached::OfTable(vector) => vector,
         })
     }
 }

@@ -1,35 +1,83 @@
 //! Reads a file one column of one row group at a time.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
 use base::types::conformed;
 use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
 use datafusion::arrow::compute::concat_batches;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
+use itertools::Itertools;
 use rayon::prelude::*;
+use vector::Vector;
 
+use crate::bounds::Bounds;
+use crate::cache::ColumnCache;
 use crate::files::DataFile;
+use crate::fragments::{FileFragments, FragmentPart};
 use crate::memory::taken;
-use crate::table::Table;
+use crate::table::{Table, TableFile};
+
+#[derive(Debug)]
+pub(crate) struct Footer {
+    pub plain: ArrowReaderMetadata,
+    /// The same, for reading text as dictionaries.
+    coded: OnceLock<Option<ArrowReaderMetadata>>,
+    /// By column, and then by row group.
+    bounds: Vec<OnceLock<Option<Vec<Option<Bounds>>>>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Text {
+    Plain,
+    Coded,
+}
+
+impl Footer {
+    fn new(plain: ArrowReaderMetadata) -> Self {
+        Self { bounds: vec![OnceLock::new(); plain.schema().fields().len()], coded: OnceLock::new(), plain }
+    }
+
+    fn for_reading(&self, text: Text) -> &ArrowReaderMetadata {
+        let coded = |field: &FieldRef| match field.data_type().is_string() {
+            true => Arc::new(Field::new_dictionary(field.name(), DataType::Int32, DataType::Utf8, field.is_nullable())),
+            false => field.clone(),
+        };
+        let with_codes = || {
+            let schema = Arc::new(Schema::new(self.plain.schema().fields().iter().map(coded).collect_vec()));
+            ArrowReaderMetadata::try_new(self.plain.metadata().clone(), ArrowReaderOptions::new().with_schema(schema))
+                .ok()
+        };
+        match text {
+            Text::Plain => &self.plain,
+            Text::Coded => self.coded.get_or_init(with_codes).as_ref().unwrap_or(&self.plain),
+        }
+    }
+}
 
 impl DataFile {
-    pub(crate) fn footer(&self) -> Result<&ArrowReaderMetadata> {
+    pub(crate) fn footer(&self) -> Result<&Footer> {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
         let load = |chunks| Ok(ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new())?);
         let footer = self.chunks(Vec::new()).and_then(load).map_err(|error| self.diagnose(error))?;
-        Ok(self.footer.get_or_init(|| footer))
+        Ok(self.footer.get_or_init(|| Footer::new(footer)))
     }
 
     /// Reads some columns of one row group, in batches of at most `rows`.
-    pub(crate) fn reader(&self, row_group: usize, columns: &[usize], rows: usize) -> Result<ParquetRecordBatchReader> {
-        let footer = self.footer()?;
+    pub(crate) fn reader(
+        &self,
+        row_group: usize,
+        columns: &[usize],
+        rows: usize,
+        text: Text,
+    ) -> Result<ParquetRecordBatchReader> {
+        let footer = self.footer()?.for_reading(text);
         let group =
             footer.metadata().row_groups().get(row_group).ok_or_else(|| self.damaged("a row group is missing"))?;
         let mask = ProjectionMask::roots(footer.parquet_schema(), columns.iter().copied());
@@ -40,65 +88,93 @@ impl DataFile {
         Ok(builder.with_row_groups(vec![row_group]).with_projection(mask).with_batch_size(rows).build()?)
     }
 
-    pub(crate) fn column(&self, row_group: usize, column: usize) -> Result<ArrayRef> {
+    pub(crate) fn column(&self, row_group: usize, column: usize, text: Text) -> Result<ArrayRef> {
         self.verify()?;
         let batch =
-            self.reader(row_group, &[column], usize::MAX).and_then(|mut reader| Ok(reader.next().transpose()?));
+            self.reader(row_group, &[column], usize::MAX, text).and_then(|mut reader| Ok(reader.next().transpose()?));
         let batch = batch.map_err(|error| self.diagnose(error))?;
         Ok(batch.ok_or_else(|| self.damaged("a row group is empty"))?.column(0).clone())
+    }
+
+    pub(crate) fn vector(&self, row_group: usize, column: usize) -> Result<Vector> {
+        let data_type = self.footer()?.plain.schema().field(column).data_type();
+        Vector::typed(self.column(row_group, column, Text::Coded)?, data_type)?.compact()
     }
 }
 
 /// A row group of a table.
 #[derive(Clone)]
-pub(crate) struct RowGroup {
-    pub file: Arc<DataFile>,
+pub struct RowGroup {
+    file: Arc<DataFile>,
     /// Within the file.
-    pub number: usize,
-    /// Within the table.
-    first_row: u64,
+    number: usize,
     pub rows: usize,
-    /// Of all its columns, before compression.
-    pub encoded_bytes: usize,
+    fragments: Option<Arc<FileFragments>>,
 }
 
 impl RowGroup {
-    /// The columns of `schema`, in its types. `read` takes a column's number in the file.
-    pub fn batch(&self, schema: &SchemaRef, read: impl Fn(usize) -> Result<ArrayRef>) -> Result<RecordBatch> {
-        let stored = self.file.footer()?.schema();
+    /// `None` for rows that have not been put in the order of the table's cuts.
+    pub fn fragment(&self) -> Option<&FragmentPart> {
+        self.fragments.as_ref()?.row_groups.get(self.number)
+    }
+
+    /// One of the table's columns, through the cache.
+    pub fn vector(&self, field: &Field, cache: &ColumnCache) -> Result<Arc<Vector>> {
+        let Some((column, _)) = self.file.footer()?.plain.schema().fields().find(field.name()) else {
+            return Ok(Arc::new(Vector::null(field.data_type(), self.rows)));
+        };
+        let stored = cache.vector(&self.file, self.number, column)?;
+        Ok(if stored.data_type() == field.data_type() { stored } else { Arc::new(stored.cast(field.data_type())?) })
+    }
+
+    /// `None` if they are not known for the field's type.
+    pub fn bounds(&self, field: &Field) -> Option<&Bounds> {
+        let footer = self.file.footer.get()?;
+        let (column, stored) = footer.plain.schema().fields().find(field.name())?;
+        let of_groups = footer.bounds[column].get_or_init(|| Bounds::of_row_groups(&footer.plain, stored));
+        of_groups.as_ref()?.get(self.number)?.as_ref().filter(|_| stored.data_type() == field.data_type())
+    }
+
+    /// Some rows of the columns of `schema`, in its types.
+    fn batch(&self, schema: &SchemaRef, rows: &UInt32Array) -> Result<RecordBatch> {
+        let stored = self.file.footer()?.plain.schema();
         let columns = schema.fields().iter().map(|field| match stored.fields().find(field.name()) {
-            Some((column, _)) => read(column),
-            None => Ok(new_null_array(field.data_type(), self.rows)),
+            Some((column, _)) => taken(&self.file.column(self.number, column, Text::Plain)?, rows),
+            None => Ok(new_null_array(field.data_type(), rows.len())),
         });
-        conformed(&columns.collect::<Result<Vec<_>>>()?, schema, self.rows)
+        conformed(&columns.collect::<Result<Vec<_>>>()?, schema, rows.len())
     }
 }
 
 impl Table {
-    pub(crate) fn row_groups(&self) -> Result<Vec<RowGroup>> {
-        let mut groups = Vec::new();
-        let mut first_row = 0;
-        for file in &self.files {
-            self.verify(file)?;
-            for (number, group) in file.data.footer()?.metadata().row_groups().iter().enumerate() {
-                let rows = group.num_rows() as usize;
-                let encoded_bytes = group.total_byte_size() as usize;
-                groups.push(RowGroup { file: file.data.clone(), number, first_row, rows, encoded_bytes });
-                first_row += rows as u64;
-            }
-        }
-        Ok(groups)
+    /// Those of one of its files, which is checked first.
+    pub fn row_groups(&self, file: &TableFile) -> Result<Vec<RowGroup>> {
+        self.verify(file)?;
+        let groups = file.data.footer()?.plain.metadata().row_groups().iter().enumerate();
+        Ok(groups
+            .map(|(number, own)| RowGroup {
+                file: file.data.clone(),
+                number,
+                rows: own.num_rows() as usize,
+                fragments: file.fragments.clone(),
+            })
+            .collect())
+    }
+
+    pub fn all_row_groups(&self) -> Result<Vec<RowGroup>> {
+        self.files.iter().map(|file| self.row_groups(file)).flatten_ok().collect()
     }
 
     /// Some columns of about this share of the rows. The same rows give the same sample.
     pub fn sample(&self, columns: &SchemaRef, share: f64) -> Result<RecordBatch> {
-        let of_group = |group: &RowGroup| {
-            let is_drawn = |row: &u32| is_drawn(group.first_row + u64::from(*row), share);
-            let drawn = UInt32Array::from_iter_values((0..group.rows as u32).filter(is_drawn));
-            let thinned = RowGroup { rows: drawn.len(), ..group.clone() };
-            thinned.batch(columns, |column| taken(&group.file.column(group.number, column)?, &drawn))
+        let groups = self.all_row_groups()?;
+        let first_rows = groups.iter().scan(0, |next, group| Some(std::mem::replace(next, *next + group.rows as u64)));
+        let of_group = |(group, first_row): (&RowGroup, u64)| {
+            let is_drawn = |row: &u32| is_drawn(first_row + u64::from(*row), share);
+            group.batch(columns, &UInt32Array::from_iter_values((0..group.rows as u32).filter(is_drawn)))
         };
-        Ok(concat_batches(columns, &self.row_groups()?.par_iter().map(of_group).collect::<Result<Vec<_>>>()?)?)
+        let batches = groups.par_iter().zip(first_rows.collect_vec()).map(of_group).collect::<Result<Vec<_>>>()?;
+        Ok(concat_batches(columns, &batches)?)
     }
 }
 

@@ -13,10 +13,10 @@ use std::time::SystemTime;
 
 use base::error::{Error, Kind, Result};
 use datafusion::execution::object_store::ObjectStoreUrl;
-use datafusion::parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use object_store::ObjectMeta;
 use parking_lot::Mutex;
 
+use crate::columns::Footer;
 use crate::file_record::{self, FileRecord, is_absence};
 use crate::marks::Marks;
 use crate::remote::Remote;
@@ -60,7 +60,7 @@ pub struct DataFile {
     damage_seen: OnceLock<Error>,
     /// The modification time at which the checksum last matched. In a store, any time once it is verified.
     verified: Mutex<Option<SystemTime>>,
-    pub(crate) footer: OnceLock<ArrowReaderMetadata>,
+    pub(crate) footer: OnceLock<Footer>,
 }
 
 impl DataFile {

@@ -1,13 +1,14 @@
 //! Immutable Parquet files, and the tables that are made of them.
 
+mod bounds;
 mod cache;
-mod cached_scan;
 mod checked_store;
 mod checksums;
 mod chunks;
 mod columns;
 mod file_record;
 mod files;
+mod fragments;
 mod keys;
 mod marks;
 mod memory;
@@ -15,22 +16,28 @@ mod remote;
 mod row_groups;
 mod rows;
 mod scan;
+mod sketch;
 mod spill;
+mod statistics;
 mod store;
 mod sweep;
 mod table;
 mod writer;
 
+pub use bounds::Bounds;
 pub use cache::ColumnCache;
+pub use columns::RowGroup;
 pub use file_record::FileRecord;
 pub use files::DataFile;
+pub use fragments::{Classes, Cuts, FileFragments, FragmentPart, KeyClasses};
 pub use keys::{Key, Uniqueness};
-pub use memory::{in_memory, taken};
+pub use memory::{in_memory, taken, with_row_count, without_other_rows};
 pub use remote::{Remote, open_bucket};
 pub use row_groups::RowGroupWriter;
 pub use rows::ROW_NUMBER;
 pub use scan::{describe_scan, scan_parquet};
 pub use spill::{SpillFile, Spilled};
+pub use statistics::{ColumnStatistics, ColumnSummary};
 pub use store::Store;
 pub use table::{Table, TableFile};
-pub use writer::{ParquetWriter, TableWriter, check_storable, storable_type};
+pub use writer::{FILE_ROWS, ParquetWriter, ROW_GROUP_ROWS, TableWriter, check_storable, storable_type};

@@ -14,6 +14,7 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use itertools::{Either, Itertools};
 use roaring::RoaringTreemap;
 
+use crate::columns::Text;
 use crate::files::DataFile;
 use crate::store::Store;
 use crate::table::{Table, TableFile};
@@ -30,11 +31,12 @@ impl DataFile {
     pub fn batches(self: &Arc<Self>, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         self.verify()?;
         let file = self.clone();
-        let footer = self.footer()?;
+        let footer = &self.footer()?.plain;
         let schema = schema.clone();
         let wanted = footer.schema().fields().iter().positions(|field| schema.fields().find(field.name()).is_some());
         let wanted = wanted.collect_vec();
-        let reader = move |group| file.reader(group, &wanted, BATCH_ROWS).map_err(|error| file.diagnose(error));
+        let reader =
+            move |group| file.reader(group, &wanted, BATCH_ROWS, Text::Plain).map_err(|error| file.diagnose(error));
         let readers = (0..footer.metadata().num_row_groups()).map(reader);
         Ok(readers.flatten_ok().map(move |batch| {
             let batch = batch??;
@@ -134,7 +136,7 @@ impl Table {
 
 impl TableFile {
     fn can_be_joined(&self) -> bool {
-        self.rows < SMALL_ROWS && self.data.damage().is_none()
+        self.rows < SMALL_ROWS && self.fragments.is_none() && self.data.damage().is_none()
     }
 }
 

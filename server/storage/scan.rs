@@ -19,8 +19,6 @@ use datafusion::physical_plan::empty::EmptyExec;
 use itertools::Itertools;
 use object_store::ObjectMeta;
 
-use crate::cache::ColumnCache;
-use crate::cached_scan::CachedScan;
 use crate::files::Place;
 use crate::rows::ROW_NUMBER;
 use crate::table::Table;
@@ -74,13 +72,6 @@ impl TableProvider for Table {
         if self.schema.fields().find(ROW_NUMBER).is_some() {
             return self.scan_numbered(projection);
         }
-        // Under a LIMIT, the first rows will do, and the Parquet reader decodes no more.
-        if let Some(cache) = session.config().get_extension::<ColumnCache>().filter(|_| limit.is_none()) {
-            let columns = datafusion::common::project_schema(&self.schema, projection)?;
-            if let Some(scan) = CachedScan::new(self, columns, cache, session.config().target_partitions())? {
-                return Ok(DataSourceExec::from_data_source(scan));
-            }
-        }
         if let Place::Remote(remote) = &self.files[0].data.place {
             session.runtime_env().register_object_store(remote.bucket.as_ref(), remote.objects.clone());
         }
@@ -122,9 +113,6 @@ pub fn scan_parquet(
 pub fn describe_scan<'a>(plan: &dyn ExecutionPlan, tables: impl IntoIterator<Item = &'a Table>) -> Option<String> {
     let source = plan.downcast_ref::<DataSourceExec>()?.data_source();
     let columns = plan.schema().fields().iter().map(|field| field.name()).join(", ");
-    if let Some(cached) = source.downcast_ref::<CachedScan>() {
-        return Some(format!("ScanExec: {cached:?}, columns=[{columns}]"));
-    }
     let files = source.downcast_ref::<FileScanConfig>()?;
     let first = files.file_groups.iter().flat_map(FileGroup::iter).next().and_then(|file| file.path().filename());
     let has_it = |table: &&Table| table.files.iter().any(|file| Some(file.data.record.name.as_str()) == first);

@@ -1,13 +1,15 @@
 //! One version of a table. A change makes a new version, which shares the files that it keeps.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use base::names::fold_case;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use crate::files::DataFile;
+use crate::fragments::FileFragments;
 use crate::keys::{CheckedKeys, Key, Uniqueness};
+use crate::statistics::{ColumnSummary, FileStatistics};
 
 const UNSETTLED: &str = "tessera.unsettled";
 
@@ -26,6 +28,8 @@ pub struct Table {
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
     pub(crate) keys: CheckedKeys,
+    /// By column.
+    pub(crate) summaries: Vec<OnceLock<ColumnSummary>>,
 }
 
 #[derive(Debug, Clone)]
@@ -34,6 +38,9 @@ pub struct TableFile {
     pub rows: u64,
     /// By column.
     pub null_counts: Vec<u64>,
+    /// Empty for a file of an earlier format, until upkeep has read it.
+    pub statistics: FileStatistics,
+    pub fragments: Option<Arc<FileFragments>>,
 }
 
 impl Table {
@@ -44,6 +51,7 @@ impl Table {
             name: name.to_owned(),
             key: fold_case(name),
             schema: Self::in_lower_case(&columns),
+            summaries: vec![OnceLock::new(); columns.fields().len()],
             columns,
             rows: files.iter().map(|file| file.rows).sum(),
             files,
@@ -74,6 +82,13 @@ impl Table {
     /// The same rows in other files.
     pub fn repacked(&self, files: Vec<TableFile>) -> Self {
         Self { version: self.version, keys: self.keys.clone(), ..self.with_files(files) }
+    }
+
+    /// The files that it has beyond an earlier version's. `None` if anything else has changed.
+    pub fn appended_since(&self, earlier: &Self) -> Option<&[TableFile]> {
+        let (same, appended) = self.files.split_at_checked(earlier.files.len())?;
+        let is_prefix = same.iter().zip(&earlier.files).all(|(own, other)| Arc::ptr_eq(&own.data, &other.data));
+        (is_prefix && self.schema == earlier.schema).then_some(appended)
     }
 
     pub fn bytes(&self) -> u64 {

@@ -14,13 +14,14 @@ use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties,
 use datafusion::parquet::schema::types::ColumnPath;
 
 use crate::files::{DataFile, NewFile};
+use crate::statistics::Collector;
 use crate::store::Store;
 use crate::table::{Table, TableFile};
 
-const ROW_GROUP_ROWS: usize = 131_072;
+pub const ROW_GROUP_ROWS: usize = 131_072;
 const ROW_GROUP_BYTES: usize = 32 << 20;
 /// A delete rewrites the files that it touches, so none grows without bound.
-const FILE_ROWS: u64 = 8 * ROW_GROUP_ROWS as u64;
+pub const FILE_ROWS: u64 = 8 * ROW_GROUP_ROWS as u64;
 
 pub struct ParquetWriter(ArrowWriter<NewFile>);
 
@@ -83,8 +84,15 @@ pub fn check_storable(columns: &Schema) -> Result<()> {
 pub struct TableWriter<'a> {
     store: &'a Store,
     schema: SchemaRef,
-    open: Option<(ParquetWriter, u64, Vec<u64>)>,
+    open: Option<OpenFile>,
     files: Vec<TableFile>,
+}
+
+struct OpenFile {
+    writer: ParquetWriter,
+    rows: u64,
+    null_counts: Vec<u64>,
+    statistics: Collector,
 }
 
 impl<'a> TableWriter<'a> {
@@ -113,11 +121,17 @@ impl<'a> TableWriter<'a> {
         if batch.num_rows() == 0 {
             return Ok(());
         }
-        let (writer, rows, null_counts) = match &mut self.open {
+        let OpenFile { writer, rows, null_counts, statistics } = match &mut self.open {
             Some(open) => open,
-            closed => closed.insert((new_file(self.store, &self.schema)?, 0, vec![0; arrays.len()])),
+            closed => closed.insert(OpenFile {
+                writer: new_file(self.store, &self.schema)?,
+                rows: 0,
+                null_counts: vec![0; arrays.len()],
+                statistics: Collector::new(&self.schema),
+            }),
         };
         writer.write(&batch)?;
+        statistics.add(batch.columns());
         *rows += batch.num_rows() as u64;
         null_counts
             .iter_mut()
@@ -129,9 +143,14 @@ impl<'a> TableWriter<'a> {
         Ok(())
     }
 
+    pub fn end_row_group(&mut self) -> Result<()> {
+        self.open.iter_mut().try_for_each(|open| Ok(open.writer.0.flush()?))
+    }
+
     fn end_file(&mut self) -> Result<()> {
-        if let Some((writer, rows, null_counts)) = self.open.take() {
-            self.files.push(TableFile { data: writer.finish()?, rows, null_counts });
+        if let Some(OpenFile { writer, rows, null_counts, statistics }) = self.open.take() {
+            let statistics = Arc::new(statistics.finish().into());
+            self.files.push(TableFile { data: writer.finish()?, rows, null_counts, statistics, fragments: None });
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use views::ImportanceRecord;
 
+use crate::top_view::TableOutcome;
 use crate::workload::Entry;
 use crate::workload_query::WorkloadQuery;
 
@@ -28,6 +29,8 @@ pub struct Decision {
     /// The greedy picks that were kept, in order.
     pub steps: Vec<Step>,
     pub views: Vec<ViewOutcome>,
+    /// The tables that were cut into fragments.
+    pub tables: Vec<TableOutcome>,
     /// The costliest first.
     pub shapes: Vec<ShapeOutcome>,
     /// Rows read against the budget for unpinned views. Only a dry run has it.

@@ -40,15 +40,20 @@ impl WorkloadQuery {
     }
 }
 
-/// A query that no longer binds, because its table is gone or changed, is left out.
-pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<WorkloadQuery> {
-    let per_shape = (SAMPLES_BOUND / entries.len().max(1)).max(1);
+/// About `count` queries, and at least one of each shape. Each comes with its shape's place and its weight.
+pub(crate) fn latest_samples(entries: &[(String, Entry)], count: usize) -> Vec<(usize, &Sql, f64)> {
+    let per_shape = (count / entries.len().max(1)).max(1);
     let samples = entries.iter().enumerate().flat_map(|(index, (_, entry))| {
         let latest = &entry.samples[entry.samples.len().saturating_sub(per_shape)..];
         let scale = entry.weight() / latest.iter().map(|sample| sample.weight).sum::<f64>();
         latest.iter().map(move |sample| (index, &sample.sql, sample.weight * scale))
     });
-    let samples: Vec<(usize, &Sql, f64)> = samples.collect();
+    samples.collect()
+}
+
+/// A query that no longer binds, because its table is gone or changed, is left out.
+pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> Vec<WorkloadQuery> {
+    let samples = latest_samples(entries, SAMPLES_BOUND);
     let bind = |sql: &Sql| Some(router.engine.bind(&sql.parse_template().ok()?, router.tables).ok()?.described().plan);
     let mut queries = Vec::new();
     for some in samples.chunks(BOUND_AT_ONCE) {

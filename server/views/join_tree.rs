@@ -8,7 +8,9 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema, TableReference};
 use datafusion::logical_expr::type_coercion::binary::comparison_coercion;
 use datafusion::logical_expr::{Expr, ExprSchemable, JoinType, LogicalPlanBuilder};
+use datafusion::sql::sqlparser::keywords::ALL_KEYWORDS;
 use datafusion::sql::unparser::Unparser;
+use datafusion::sql::unparser::dialect::Dialect;
 use foldhash::HashSet;
 use itertools::Itertools;
 use sql::{Engine, Tables};
@@ -247,8 +249,7 @@ impl JoinTree {
             other => Ok(Transformed::no(other)),
         });
         let renamed = renamed.map_or_else(|_| expr.clone(), |renamed| renamed.data);
-        // What is stored quotes every keyword, so that it reads the same whichever become reserved.
-        if pretty { Unparser::new(&Plain).with_pretty(true) } else { Unparser::default() }
+        if pretty { Unparser::new(&Plain).with_pretty(true) } else { Unparser::new(&Stored) }
             .expr_to_sql(&renamed)
             .map_or_else(|_| renamed.to_string(), |sql| sql.to_string())
     }
@@ -278,5 +279,18 @@ impl JoinTree {
             other => Ok(Transformed::no(other)),
         })?;
         Ok(canonical(by_role.data, &self.schema(tables)?)?)
+    }
+}
+
+/// Quotes every keyword, so that what is stored reads the same whichever become reserved.
+///
+/// It spells names as DataFusion's default does, which compiles a regular expression for each.
+struct Stored;
+
+impl Dialect for Stored {
+    fn identifier_quote_style(&self, name: &str) -> Option<char> {
+        let is_word = name.starts_with(|first: char| !first.is_ascii_digit())
+            && name.chars().all(|letter| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '_');
+        (!is_word || (name != "id" && ALL_KEYWORDS.contains(&name.to_uppercase().as_str()))).then_some('"')
     }
 }

@@ -9,17 +9,21 @@ use base::types::conformed;
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::project_schema;
-use datafusion::datasource::{provider_as_source, source_as_provider};
+use datafusion::common::stats::Precision;
+use datafusion::common::{Statistics, TableReference, project_schema};
+use datafusion::datasource::provider_as_source;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use storage::ColumnCache;
 
 use crate::view::{Contents, Piece, ViewId};
+
+/// Fewer would cost more to hand to another core than to read.
+const ROWS_PER_CORE: usize = 25_000;
 
 /// Some pieces of a view.
 #[derive(Clone)]
@@ -41,10 +45,6 @@ impl fmt::Debug for PieceScan {
             None => write!(formatter, "fragments"),
         }
     }
-}
-
-pub fn reads_fragments(scan: &TableScan) -> bool {
-    source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<PieceScan>())
 }
 
 impl Contents {
@@ -80,7 +80,11 @@ impl PieceScan {
     }
 
     pub fn plan(self) -> DataFusionResult<LogicalPlanBuilder> {
-        LogicalPlanBuilder::scan("fragments", provider_as_source(Arc::new(self)), None)
+        LogicalPlanBuilder::scan(TableReference::bare(format!("{self:?}")), provider_as_source(Arc::new(self)), None)
+    }
+
+    fn rows(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.rows).sum()
     }
 
     pub fn batch(&self, piece: Piece) -> Result<RecordBatch> {
@@ -98,6 +102,10 @@ impl TableProvider for PieceScan {
         TableType::Temporary
     }
 
+    fn statistics(&self) -> Option<Statistics> {
+        Some(Statistics::new_unknown(&self.schema).with_num_rows(Precision::Exact(self.rows())))
+    }
+
     async fn scan(
         &self,
         session: &dyn Session,
@@ -107,7 +115,7 @@ impl TableProvider for PieceScan {
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
         let schema = project_schema(&self.schema, projection)?;
         let columns = projection.cloned().unwrap_or_else(|| self.columns.clone());
-        let count = session.config().target_partitions().min(self.pieces.len()).max(1);
+        let count = session.config().target_partitions().min(self.pieces.len()).min(self.rows() / ROWS_PER_CORE).max(1);
         let partition = |first: usize| -> Arc<dyn PartitionStream> {
             let pieces = self.pieces.iter().skip(first).step_by(count).copied().collect();
             let contents = self.contents.clone();

@@ -9,6 +9,7 @@ use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use router::{Route, Router};
 use sql::{Bound, Explain, Sql};
 
+use crate::base_routes::predict_reads;
 use crate::explain::{PLAN_COLUMN, plan_schema};
 use crate::query::INLINE_TIME;
 use crate::supervision::Work;
@@ -45,7 +46,7 @@ impl Warehouse {
         .await
     }
 
-    /// Where each aggregate would go, and what else was considered. Nothing is run or logged.
+    /// Where each aggregate would go, and what else was considered. Nothing is logged, and no fact table is read.
     pub async fn explain(self: &Arc<Self>, sql: Sql, use_views: bool, caller: &Caller) -> Result<Vec<Route>> {
         let warehouse = self.clone();
         let mut supervision = self.supervise(&sql.text, Work::Read, caller)?;
@@ -55,7 +56,8 @@ impl Warehouse {
             let plan = engine.bind(&sql.parse()?, &snapshot.tables)?.verified(engine).await?.plan;
             engine.analyze(plan.clone())?;
             let router = Router { explain: true, ..warehouse.router(&snapshot) };
-            let (_, aggregations) = Self::route(router, &plan, use_views).await?;
+            let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
+            predict_reads(&mut aggregations, routed, router).await;
             Ok(aggregations.into_iter().map(|aggregation| aggregation.route).collect())
         };
         supervision.run_once(explain).await

@@ -7,11 +7,13 @@ use base::error::{Kind, Result};
 use catalog::Snapshot;
 use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
 use itertools::Itertools;
 use router::{RoutedAggregate, Router};
-use sql::{ExecutionMode, Explain, ExplainedPlan};
+use sql::{ExecutionMode, Explain, ExplainedPlan, Reads};
 
+use crate::base_routes::{note_reads, predict_reads};
 use crate::{Answer, Warehouse};
 
 /// PostgreSQL's name for it, which its clients look for.
@@ -38,12 +40,18 @@ impl Warehouse {
         }
         let plan = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?.plan;
         let router = Router { explain: true, ..self.router(snapshot) };
-        let start = |plan, mode| async move {
-            let compiled = self.engine.plan(plan, router.now, mode).await?;
+        let reads = &Arc::<Reads>::default();
+        let start = |plan: LogicalPlan, mode| async move {
+            let compiled = self.engine.plan(plan.clone(), router.now, mode).await?.noting(reads.clone());
             let planning = started.elapsed();
-            Ok((ExplainedPlan::of(compiled, &snapshot.tables, analyze).await?, planning))
+            Ok((ExplainedPlan::of(compiled, &snapshot.tables, analyze).await?, planning, plan))
         };
-        let (aggregates, (plan, planning)) = self.start_routed(plan, router, use_views, mode, start).await?;
+        let (mut aggregates, (plan, planning, routed)) =
+            self.start_routed(plan, router, use_views, mode, start).await?;
+        match analyze {
+            true => note_reads(&mut aggregates, reads, &snapshot.tables),
+            false => predict_reads(&mut aggregates, routed, router).await,
+        }
 
         let mut lines = aggregates.iter().flat_map(route_lines).collect_vec();
         if lines.is_empty() {

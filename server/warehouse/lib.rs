@@ -2,6 +2,7 @@
 
 mod activity;
 mod auto_tune;
+mod base_routes;
 mod change;
 mod describe;
 mod explain;
@@ -181,6 +182,7 @@ impl Warehouse {
             cache: &self.builder.cache,
             now: Now::read(),
             explain: false,
+            veto: None,
         }
     }
 

@@ -33,7 +33,7 @@ impl Warehouse {
     }
 
     async fn star_to_pin(&self, sql: &Sql) -> Result<Arc<Star>> {
-        let aggregations = self.aggregations(sql, &self.snapshot()).await?;
+        let aggregations = self.aggregations(sql, &self.snapshot(), false).await?;
         let star = match &aggregations[..] {
             [one] => one.star.clone().ok_or_else(|| unfit(one.route.reason.clone().unwrap_or_default()))?,
             many => {

@@ -9,7 +9,6 @@ use base::lanes::briefly;
 use catalog::Snapshot;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
@@ -17,17 +16,17 @@ use futures::future::OptionFuture;
 use futures::stream::{self};
 use futures::{StreamExt, TryStreamExt};
 use router::{CachedPlanRun, Route, RoutedAggregate, Router};
-use sql::{Bound, ExecutionMode, Explain, Now, Parsed, Sql, Template};
+use sql::{Bound, ExecutionMode, Explain, Now, Parsed, Reads, STAGES, Sql, Template};
 use tracing::{Instrument, debug_span, instrument};
 use tuning::workload::LoggedQuery;
-use views::reads_fragments;
 
+use crate::base_routes::note_reads;
 use crate::slow_log::SlowLog;
 use crate::streaming::{Batches, stream_rest};
 use crate::supervision::Work;
 use crate::{Caller, Warehouse};
 
-/// Up to this many rows of views are read by one core.
+/// A kept plan reads up to this many rows of a view, on one core.
 const SMALL_ROWS: u64 = 100_000;
 /// A thread that answers requests works on one for at most this long, and only on so much SQL.
 pub(crate) const INLINE_TIME: Duration = Duration::from_millis(5);
@@ -35,9 +34,6 @@ const INLINE_SQL_BYTES: usize = 32 << 10;
 /// This much of a result is computed before any of it is sent, so that most errors still get their
 /// status, and a view that fails can be replaced by the base tables.
 const PREFETCHED_BYTES: usize = 8 << 20;
-
-/// `TESSERA_LOG=tessera::stages=debug` logs the time of each stage of each query.
-const STAGES: &str = "tessera::stages";
 
 /// A query's column names, its aggregates and its rows.
 type Planned = (Vec<String>, Vec<RoutedAggregate>, Prefetched);
@@ -52,6 +48,8 @@ pub enum Access {
 pub struct Query {
     pub sql: Sql,
     pub use_views: bool,
+    /// Whether to leave out the try in memory.
+    pub spills: bool,
     pub access: Access,
     pub caller: Caller,
 }
@@ -99,7 +97,7 @@ impl Warehouse {
     async fn answer(self: &Arc<Self>, query: Arc<Query>, started: Instant) -> Result<Answer> {
         let mut slow_log = SlowLog::new(query.clone(), started, self.config.slow_query);
         if let Some((names, aggregations, rows)) = self.answer_inline(&query).await {
-            let routes = self.log(query.sql.clone(), query.use_views, aggregations, started);
+            let routes = self.log(&query, aggregations, false, started);
             slow_log.note_answer(&routes);
             return Ok(rows.into_answer(names, routes));
         }
@@ -108,7 +106,7 @@ impl Warehouse {
             self.supervise(&query.sql.text, work, &query.caller).inspect_err(|error| slow_log.note_failure(error))?;
         let start = |mode| self.clone().start_statement(query.clone(), mode, started).in_current_span();
         let Started { mut answer, rest } =
-            supervision.run(start).await.inspect_err(|error| slow_log.note_failure(error))?;
+            supervision.run(start, query.spills).await.inspect_err(|error| slow_log.note_failure(error))?;
         slow_log.note_answer(&answer.routes);
         if let Some((rest, snapshot)) = rest {
             answer.batches = answer.batches.chain(stream_rest(rest, snapshot, supervision, slow_log)).boxed();
@@ -119,7 +117,7 @@ impl Warehouse {
     /// A query whose shape has a kept plan is answered by the thread that took it, if that proves quick.
     async fn answer_inline(&self, query: &Query) -> Option<Planned> {
         let is_cancelled = query.caller.cancel.as_ref().is_some_and(|cancel| cancel.is_cancelled());
-        if is_cancelled || !query.use_views || query.sql.text.len() > INLINE_SQL_BYTES {
+        if is_cancelled || query.spills || !query.use_views || query.sql.text.len() > INLINE_SQL_BYTES {
             return None;
         }
         let tokens = query.sql.tokens().ok()?;
@@ -150,6 +148,7 @@ impl Warehouse {
         let template = query.use_views.then(|| Template::of(&tokens)).flatten();
         let prepared = template.as_ref().filter(|_| mode != ExecutionMode::Spilling);
         let prepared = OptionFuture::from(prepared.map(|template| self.start_cached(template, router))).await;
+        let mut is_logged = false;
         let (names, aggregations, mut rows) = match prepared.flatten() {
             Some(planned) => {
                 self.metrics.prepared_queries.inc();
@@ -168,8 +167,11 @@ impl Warehouse {
                 }
                 let bind = async { self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await };
                 let Bound { plan, names } = bind.instrument(debug_span!(target: STAGES, "bind")).await?;
-                let start = |plan, mode| self.start(plan, router.now, mode);
-                let (aggregations, rows) = self.start_routed(plan, router, query.use_views, mode, start).await?;
+                is_logged = tuning::is_worth_logging(&plan);
+                let reads = Arc::<Reads>::default();
+                let start = |plan, mode| self.start(plan, router.now, mode, reads.clone());
+                let (mut aggregations, rows) = self.start_routed(plan, router, query.use_views, mode, start).await?;
+                note_reads(&mut aggregations, &reads, &snapshot.tables);
                 if let (Some(template), [RoutedAggregate { view: Some(_), .. }]) = (template, &aggregations[..]) {
                     self.plan_cache.note_served(template);
                 }
@@ -177,7 +179,7 @@ impl Warehouse {
             }
         };
         let rest = rows.rest.take().map(|rest| (rest, snapshot));
-        let routes = self.log(query.sql.clone(), query.use_views, aggregations, started);
+        let routes = self.log(&query, aggregations, is_logged, started);
         Ok(Started { answer: rows.into_answer(names, routes), rest })
     }
 
@@ -197,15 +199,13 @@ impl Warehouse {
         start: impl Fn(LogicalPlan, ExecutionMode) -> F,
     ) -> Result<(Vec<RoutedAggregate>, T)> {
         let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
-        let on_views: Option<u64> =
-            aggregations.iter().filter(|one| one.view.is_some()).map(|one| one.route.rows_scanned).reduce(|a, b| a + b);
-        let is_small = on_views.is_some_and(|rows| rows <= SMALL_ROWS) && reads_only_fragments(&routed);
+        let is_on_views = aggregations.iter().any(|one| one.view.is_some());
         let may_spill_next = mode != ExecutionMode::Spilling;
-        let rows = match start(routed, if is_small && may_spill_next { ExecutionMode::OneCore } else { mode }).await {
+        let rows = match start(routed, mode).await {
             Err(error) if error.kind == Kind::OutOfMemory && may_spill_next => return Err(error),
             // A view holds rows that a query's joins would have dropped before they could raise an
             // error. Whatever the cause, the base tables have the last word.
-            Err(error) if on_views.is_some() => {
+            Err(error) if is_on_views => {
                 if error.kind == Kind::Damaged {
                     self.upkeep_is_due.notify_one();
                 }
@@ -224,42 +224,43 @@ impl Warehouse {
         plan: &LogicalPlan,
         use_views: bool,
     ) -> Result<(LogicalPlan, Vec<RoutedAggregate>)> {
-        if use_views {
-            return router.route(plan).await;
-        }
-        let (plan, mut aggregations) = Router { views: &[], ..router }.route(plan).await?;
-        aggregations
-            .iter_mut()
-            .for_each(|one| one.route.reason = Some("the request has use_views set to false".to_owned()));
-        Ok((plan, aggregations))
+        let veto = Some("the request has use_views set to false");
+        if use_views { router } else { Router { views: &[], veto, ..router } }.route(plan).await
     }
 
-    fn log(&self, sql: Sql, use_views: bool, aggregations: Vec<RoutedAggregate>, started: Instant) -> Vec<Route> {
+    /// A query without an aggregate joins the workload only if `is_logged`.
+    fn log(&self, query: &Query, aggregations: Vec<RoutedAggregate>, is_logged: bool, started: Instant) -> Vec<Route> {
+        let Query { sql, use_views, .. } = query;
         let routes: Vec<Route> = aggregations.iter().map(|one| one.route.clone()).collect();
         let seconds = started.elapsed().as_secs_f64();
-        self.metrics.count_query(&routes, use_views, seconds);
+        self.metrics.count_query(&routes, *use_views, seconds);
         for aggregation in &aggregations {
             aggregation
                 .view
                 .iter()
                 .for_each(|view| view.count_read(&aggregation.route.fragments, aggregation.route.rows_scanned));
         }
-        if use_views && !aggregations.is_empty() {
+        if *use_views && (is_logged || !aggregations.is_empty()) {
             // The log must not keep a dropped view's files alive.
             let aggregations = aggregations.into_iter().map(|one| RoutedAggregate { view: None, ..one }).collect();
-            self.workload.record(LoggedQuery { sql, aggregations, frequency: 1.0, elapsed_ms: Some(seconds * 1e3) });
+            self.workload.record(LoggedQuery {
+                sql: sql.clone(),
+                aggregations,
+                frequency: 1.0,
+                elapsed_ms: Some(seconds * 1e3),
+            });
         }
         routes
     }
 
-    async fn start(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<Prefetched> {
+    async fn start(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode, reads: Arc<Reads>) -> Result<Prefetched> {
         if mode == ExecutionMode::Interactive
             && let Some(rows) = self.engine.on_cluster(&plan, now, |rows| self.prefetch(rows)).await
         {
             return Ok(rows);
         }
-        let rows = self.engine.execute(plan, now, mode).instrument(debug_span!(target: STAGES, "plan")).await?;
-        self.prefetch(rows).await
+        let plan = self.engine.plan(plan, now, mode).instrument(debug_span!(target: STAGES, "plan")).await?;
+        self.prefetch(plan.noting(reads).into_rows()?).await
     }
 
     #[instrument(target = STAGES, level = "debug", name = "execute", skip_all)]
@@ -301,13 +302,4 @@ fn fall_back(aggregations: &mut [RoutedAggregate], error: &Error) {
                 Route::on_base(aggregation.route.base_rows, format!("the query failed on {}: {error}", view.id));
         }
     }
-}
-
-fn reads_only_fragments(plan: &LogicalPlan) -> bool {
-    let mut only = true;
-    let _ = plan.apply_with_subqueries(|node| {
-        only &= !matches!(node, LogicalPlan::TableScan(scan) if !reads_fragments(scan));
-        Ok(TreeNodeRecursion::Continue)
-    });
-    only
 }

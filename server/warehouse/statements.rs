@@ -38,8 +38,6 @@ impl Warehouse {
         if access == Access::Read {
             return Err(Kind::Forbidden.error("this token may only read"));
         }
-        // The rows that a write reads need not stay in the cache.
-        let mode = if mode == ExecutionMode::Interactive { ExecutionMode::AllCores } else { mode };
         let (count, warnings) = match write {
             Write::Drop { tables, if_exists } => {
                 self.drop_tables(&tables, !if_exists).await.map(|()| (0, Vec::new()))?

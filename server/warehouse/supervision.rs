@@ -66,10 +66,13 @@ impl Supervision {
     pub async fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &mut self,
         work: impl Fn(ExecutionMode) -> F,
+        spills_at_once: bool,
     ) -> Result<T> {
-        match self.run_once(work(ExecutionMode::Interactive)).await {
-            Err(error) if error.kind == Kind::OutOfMemory => {}
-            outcome => return outcome,
+        if !spills_at_once {
+            match self.run_once(work(ExecutionMode::Interactive)).await {
+                Err(error) if error.kind == Kind::OutOfMemory => {}
+                outcome => return outcome,
+            }
         }
         self.watch.statement.move_to(None)?;
         self.turn = None;

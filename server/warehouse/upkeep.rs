@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use base::error::{Kind, Result};
 use builder::{BuildSpec, Delta};
@@ -20,6 +20,7 @@ const PERIOD: Duration = Duration::from_secs(30);
 const SETTLING: Duration = Duration::from_millis(20);
 
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
+const STATISTICS_AT_ONCE: Duration = Duration::from_secs(1);
 
 /// The table versions on which each view's build failed, and so would again.
 type Failures = HashMap<ViewId, (Vec<u64>, Kind)>;
@@ -53,6 +54,26 @@ impl Warehouse {
             report(self.compact_table(&table).await.map_err(|error| error.context(format!("table \"{table}\""))));
         }
         tokio::task::block_in_place(|| self.catalog.database.reserve.fill());
+        tokio::task::block_in_place(|| self.take_missing_statistics()).into_iter().for_each(report);
+    }
+
+    /// Of the files that an earlier release wrote. It stops after a while, so that views do not wait for all of them.
+    fn take_missing_statistics(&self) -> Vec<Result<()>> {
+        let started = Instant::now();
+        let mut outcomes = Vec::new();
+        for table in self.snapshot().tables.values() {
+            for file in
+                table.files.iter().filter(|file| file.statistics.get().is_none() && file.data.damage().is_none())
+            {
+                if started.elapsed() > STATISTICS_AT_ONCE && outcomes.iter().any(Result::is_ok) {
+                    self.upkeep_is_due.notify_one();
+                    return outcomes;
+                }
+                let taken = table.take_statistics(file);
+                outcomes.push(taken.and_then(|taken| self.catalog.database.save_file_statistics(table, file, taken)));
+            }
+        }
+        outcomes
     }
 
     /// A file that is in the cache is not read, so only a listing shows that a store has lost it.
@@ -172,15 +193,11 @@ impl Warehouse {
         let new = now.table(fact)?;
         let mut as_then = now.tables.clone();
         as_then.insert(fact.clone(), old.clone());
-        let is_prefix = old.files.len() <= new.files.len()
-            && old.files.iter().zip(&new.files).all(|(a, b)| Arc::ptr_eq(&a.data, &b.data));
-        if is_prefix
-            && old.schema == new.schema
+        if let Some(appended) = new.appended_since(old)
             && view.is_current(&as_then)
             && view.definition.reads_only_as_fact(fact)
         {
-            let [added, removed] =
-                [new.files[old.files.len()..].to_vec(), Vec::new()].map(|files| Arc::new(new.with_files(files)));
+            let [added, removed] = [appended.to_vec(), Vec::new()].map(|files| Arc::new(new.with_files(files)));
             let delta = Delta { added, removed, unchanged: old.clone() };
             if let Some(contents) = self.builder.maintain(std::slice::from_ref(&view), &delta, &now.tables).await.pop()
             {

@@ -35,7 +35,7 @@ impl Warehouse {
             let mut arrivals = Vec::new();
             let mut skipped = Vec::new();
             for (sql, frequency) in queries {
-                match warehouse.aggregations(&sql, &snapshot).await {
+                match warehouse.aggregations(&sql, &snapshot, true).await {
                     Ok(_) if frequency == 0.0 => {
                         skipped.push(Skipped { sql: sql.text, reason: "its frequency is 0".to_owned() })
                     }
@@ -51,14 +51,20 @@ impl Warehouse {
         self.lanes.run(work).await
     }
 
-    /// The aggregates of a query that is not run. It must have at least one.
-    pub(crate) async fn aggregations(&self, sql: &Sql, snapshot: &Snapshot) -> Result<Vec<RoutedAggregate>> {
+    /// The aggregates of a query that is not run. It must have at least one, unless `or_rows` and cutting a
+    /// table could help it.
+    pub(crate) async fn aggregations(
+        &self,
+        sql: &Sql,
+        snapshot: &Snapshot,
+        or_rows: bool,
+    ) -> Result<Vec<RoutedAggregate>> {
         let plan = self.engine.bind(&sql.parse_template()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
         if plan.get_parameter_names()?.is_empty() {
             self.engine.analyze(plan.clone())?;
         }
         let (_, aggregations) = self.router(snapshot).route(&plan).await?;
-        if aggregations.is_empty() {
+        if aggregations.is_empty() && !(or_rows && tuning::is_worth_logging(&plan)) {
             return Err(
                 Kind::InvalidSql.error("the query has no aggregate over a stored table, so no view could help it")
             );
@@ -73,7 +79,7 @@ impl Warehouse {
             let snapshot = warehouse.snapshot();
             let mut unserved = Vec::new();
             for (shape, mut entry) in warehouse.workload.entries() {
-                let aggregations = warehouse.aggregations(&entry.sql(), &snapshot).await;
+                let aggregations = warehouse.aggregations(&entry.sql(), &snapshot, true).await;
                 entry.went_by(aggregations.as_deref().unwrap_or_default());
                 if let Err(error) = aggregations {
                     entry.reason = Some(format!("it no longer runs: {error}"));

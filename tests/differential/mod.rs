@@ -6,6 +6,7 @@
 
 pub mod compare;
 mod duckdb;
+mod operators;
 mod queries;
 mod schema;
 

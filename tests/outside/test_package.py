@@ -19,6 +19,7 @@ def test_the_package_runs_the_demo_and_has_its_other_files(programs):
     assert package.name.split("_")[1] == programs.run("--version").stdout.split()[1]
     assert "ExecStart=/usr/bin/tessera serve" in (tree / "lib/systemd/system/tessera.service").read_text()
     assert r"\-\-auto\-tune" in gzip.decompress((tree / "usr/share/man/man1/tessera.1.gz").read_bytes()).decode()
+    assert "--cores" in subprocess.check_output([tree / "usr/bin/tessera", "executor", "--help"], text=True)
     complete = 'source "$0"; COMP_WORDS=(tessera res); COMP_CWORD=1; _tessera tessera res tessera; echo $COMPREPLY'
     script = tree / "usr/share/bash-completion/completions/tessera"
     assert subprocess.check_output(["bash", "-c", complete, script], text=True) == "reselect\n"

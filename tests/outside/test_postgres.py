@@ -81,7 +81,7 @@ def test_queries_are_logged_routed_and_explained_as_over_http(server, connection
     assert connection.execute(f"explain {sql}", (["r1"], start)).fetchone()[0].startswith("route: view v")
     analyzed = connection.execute(f"explain analyze {sql}", (["r1"], start), prepare=True)
     assert [column.name for column in analyzed.description] == ["QUERY PLAN"]
-    assert any("ScanExec: view v" in line and "(rows=" in line for (line,) in analyzed)
+    assert any("Scan: view v" in line and "(rows=" in line for (line,) in analyzed)
     connection.execute("set tessera.use_views = off")
     assert connection.execute(f"explain {sql}", (["r1"], start)).fetchone()[0].startswith("route: base tables")
 

@@ -272,6 +272,11 @@ impl Client {
         self.call("POST", "query", json!({ "sql": sql, "use_views": false }))
     }
 
+    /// On the base tables, by DataFusion's operators and its Parquet reader.
+    pub fn spilling(&self, sql: &str) -> Reply {
+        self.call("POST", "query", json!({ "sql": sql, "use_views": false, "spill": true }))
+    }
+
     #[track_caller]
     pub fn rows(&self, sql: &str) -> Value {
         self.sql(sql).ok()["rows"].take()

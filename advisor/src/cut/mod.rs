@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub use minterm::{Importance, importances, importances_of_parts};
 
-use crate::bounds::Bounds;
-use crate::coded::{CodedColumn, CodedRows};
+use crate::coded::CodedRows;
 use crate::fragments::{Layout, Node, Test};
 use crate::predicate::Filter;
 
@@ -114,20 +113,6 @@ fn partition_by(rows: &mut [u32], passes: impl Fn(u32) -> bool) -> usize {
 fn fragment(data: &CodedRows, rows: &[u32]) -> Node {
     Node::Fragment {
         rows: (rows.len() as f64 * data.weight).round() as u64,
-        bounds: data.columns.iter().map(|column| bounds(column, rows)).collect(),
+        bounds: data.columns.iter().map(|column| column.bounds(rows)).collect(),
     }
-}
-
-fn bounds(column: &CodedColumn, rows: &[u32]) -> Bounds {
-    let mut low = u32::MAX;
-    let mut high = 0;
-    let mut null = false;
-    for &row in rows {
-        match column.codes[row as usize] {
-            0 => null = true,
-            code => (low, high) = (low.min(code), high.max(code)),
-        }
-    }
-    let range = column.value(high).and_then(|high| Some((column.value(low)?.clone(), high.clone())));
-    Bounds { range, null }
 }

@@ -15,6 +15,7 @@ use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, ScalarUDF, Ta
 use datafusion::sql::planner::SqlToRel;
 use datafusion::sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
 use storage::Table;
+use vector::scalar_as_int;
 
 use super::typing::UTC;
 use super::{Tables, invalid};
@@ -47,7 +48,16 @@ impl Catalog<'_> {
         let function = state.table_functions().get(name).ok_or_else(|| self.unknown("table function", name))?;
         let args =
             args.into_iter().map(|arg| self.engine.fold(arg, &DFSchema::empty(), now)).collect::<Result<Vec<_>>>()?;
-        Ok(provider_as_source(function.create_table_provider_with_args(TableFunctionArgs::new(&args, state))?))
+        let series = function.create_table_provider_with_args(TableFunctionArgs::new(&args, state))?;
+        let number = |arg: &Expr| arg.as_literal().filter(|own| own.data_type().is_integer()).and_then(scalar_as_int);
+        let rows = match args.iter().map(number).collect::<Option<Vec<_>>>().as_deref() {
+            Some([stop]) => stop.unsigned_abs(),
+            Some([start, stop, step @ ..]) => {
+                stop.abs_diff(*start) / step.first().map_or(1, |own| own.unsigned_abs().max(1))
+            }
+            _ => return Ok(provider_as_source(series)),
+        };
+        Ok(provider_as_source(storage::with_row_count(series, rows as usize)))
     }
 
     pub fn data_type(&self, declared: &ast::DataType) -> Result<DataType> {

@@ -56,7 +56,7 @@ impl Binder<'_> {
                 _ => self.query(query, outer)?.aliased(Some(alias))?,
             };
             if shared::is_unstable(&rows.plan) && uses(&name, whole) > 1 {
-                rows.plan = shared::share(rows.plan);
+                rows.plan = optimizer::share(rows.plan);
             }
             self.ctes.push(Cte { name, rows, relations: std::mem::replace(&mut self.relations, before) - before });
         }

@@ -1,4 +1,4 @@
-//! Keeps the optimizer from dropping a cast that changes values (apache/datafusion#23095, #14303).
+//! Keeps the simplifier from dropping a cast that changes values (apache/datafusion#23095, #14303).
 //!
 //! It reads `CAST(price AS DECIMAL(10,0)) = 3` as `price = 3.00`, and `TRY_CAST(v AS SMALLINT) > 1` as `v > 1`.
 

@@ -3,7 +3,7 @@
 //! Arrow sorts and hashes floats by their bits. `round(-0.2)` is `-0.0`, which would be a group apart from `0.0`,
 //! and a NaN whose sign is set would sort below every number. Stored floats are already like this.
 //!
-//! It also keeps the optimizer from reading `power(a, log(a, b))` as `b` (apache/datafusion#25137).
+//! It also keeps the simplifier from reading `power(a, log(a, b))` as `b` (apache/datafusion#25137).
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result, ScalarValue};

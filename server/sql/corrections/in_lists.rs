@@ -1,4 +1,4 @@
-//! Keeps the optimizer from merging IN lists as if they were sets.
+//! Keeps the simplifier from merging IN lists as if they were sets.
 //!
 //! It turns `x NOT IN (1) OR x NOT IN (2)` into TRUE and `x IN (1) AND x IN (2)` into FALSE, which
 //! is wrong where `x` is NULL, and it takes a NULL or a column in a list for a plain value. It also

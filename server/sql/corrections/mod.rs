@@ -1,16 +1,13 @@
-//! Corrections to DataFusion's optimizer and operators. Each file names what it corrects, so that it can go
+//! Corrections to DataFusion's simplifier and operators. Each file names what it corrects, so that it can go
 //! when that is fixed upstream.
 
 mod calls;
 mod casts;
 mod computed_lists;
-mod dependencies;
-mod filters;
 mod floats;
 mod grouping_sets;
 mod guards;
 mod in_lists;
-mod null_keys;
 mod orderings;
 mod short_circuits;
 mod simplifier;
@@ -19,13 +16,12 @@ mod switches;
 mod text_casts;
 mod volatile;
 mod wide_decimals;
-mod window_twins;
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
-use datafusion::optimizer::{Analyzer, Optimizer, OptimizerConfig, OptimizerRule};
+use datafusion::optimizer::Analyzer;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 pub use switches::switch_off_faults;
@@ -40,27 +36,14 @@ pub(crate) fn analyzer() -> Analyzer {
     analyzer
 }
 
-/// DataFusion's rules, each as it is, corrected, or left out.
-fn optimizer() -> Optimizer {
-    let corrected = |rule: &Arc<dyn OptimizerRule + Send + Sync>| -> Arc<dyn OptimizerRule + Send + Sync> {
-        match rule.name() {
-            "push_down_filter" => Arc::new(filters::PushDownSafeFilters),
-            "extract_equijoin_predicate" => Arc::new(null_keys::ExtractStrictKeys),
-            "common_sub_expression_eliminate" => Arc::new(window_twins::ShareAllButWindows),
-            _ => rule.clone(),
-        }
-    };
-    let is_kept = |rule: &&Arc<dyn OptimizerRule + Send + Sync>| !switches::DROPPED_RULES.contains(&rule.name());
-    Optimizer::with_rules(Optimizer::new().rules.iter().filter(is_kept).map(corrected).collect())
+/// The plan must be analyzed.
+pub(crate) fn for_simplifier(plan: LogicalPlan) -> Result<LogicalPlan> {
+    volatile::draw_once(plan)
 }
 
-/// The plan must be analyzed.
-pub(crate) fn optimize(plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<LogicalPlan> {
-    static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(optimizer);
-    let plan = dependencies::hide(grouping_sets::hide_keys(volatile::draw_once(plan)?)?)?;
-    let plan = OPTIMIZER.optimize(plan, config, |_, _| {})?;
-    let plan = computed_lists::spell_out_all(null_keys::extract(plan, config)?)?;
-    orderings::hide(short_circuits::protect(plan)?)
+/// For an optimized plan that DataFusion's operators are to run.
+pub(crate) fn for_operators(plan: LogicalPlan) -> Result<LogicalPlan> {
+    orderings::hide(short_circuits::protect(computed_lists::spell_out_all(grouping_sets::hide_keys(plan)?)?)?)
 }
 
 /// For an expression that is compiled alone, and so meets no optimizer. Its types must be coerced.
@@ -81,15 +64,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_rules_that_are_dropped_or_replaced_exist() {
-        let known = Optimizer::new().rules;
-        for name in switches::DROPPED_RULES.iter().chain(&[
-            "push_down_filter",
-            "extract_equijoin_predicate",
-            "common_sub_expression_eliminate",
-        ]) {
-            assert!(known.iter().any(|rule| rule.name() == *name), "{name}");
-        }
+    fn the_rule_that_is_replaced_exists() {
         assert!(format!("{:?}", physical_rules()).contains("WholeTableStatistics"));
     }
 }

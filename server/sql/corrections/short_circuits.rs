@@ -9,35 +9,12 @@ use datafusion::logical_expr::expr::Case;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{merge_schema, split_binary_owned};
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, binary_expr, cast, lit};
+use optimizer::may_fail;
 
-use crate::{is_constant, plans};
+use crate::plans;
 
 /// Each level repeats its terms, so a deeper nest is left as it is.
 const MOST_LEVELS: usize = 6;
-
-/// Whether it is of a kind that people protect: a division, a cast of text, a root or a logarithm.
-fn is_risky(part: &Expr, schema: &DFSchema) -> bool {
-    match part {
-        Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => {
-            !is_constant(right) && !right.get_type(schema).is_ok_and(|own| own.is_floating())
-        }
-        Expr::Cast(cast) => {
-            let is_text = || cast.expr.get_type(schema).is_ok_and(|own| own.is_string());
-            !cast.field.data_type().is_string() && cast.expr.any_column_refs() && is_text()
-        }
-        Expr::ScalarFunction(call) => {
-            let name = call.name();
-            matches!(name, "sqrt" | "ln" | "log" | "div" | "mod" | "single_value")
-                || name.starts_with("json_")
-                || (name.starts_with("to_") && name != "to_char")
-        }
-        _ => false,
-    }
-}
-
-fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
-    expr.exists(|part| Ok(is_risky(part, schema))).unwrap_or(false)
-}
 
 /// Before the optimizer: a boolean CASE yields a number, so that it stays a CASE. Returns whether it changed.
 pub(super) fn keep_case(expr: &mut Expr, schema: &DFSchema) -> bool {

@@ -1,19 +1,11 @@
-//! The features of DataFusion that are switched off, because they give wrong answers or refuse right ones.
+//! The features of DataFusion that are switched off, because they give wrong answers, refuse right ones, or undo
+//! the choices of the optimizer.
 
 use datafusion::config::ConfigOptions;
 
-/// The rules that are left out of the optimizer.
-pub(super) const DROPPED_RULES: &[&str] = &[
-    // These compute a volatile value twice (apache/datafusion#24678).
-    "extract_leaf_expressions",
-    "push_down_leaf_projections",
-    // `decorrelate` leaves these nothing to do.
-    "rewrite_set_comparison",
-    "decorrelate_predicate_subquery",
-    "decorrelate_lateral_join",
-];
-
 pub fn switch_off_faults(options: &mut ConfigOptions) {
+    // It takes a join to give no more rows than its smaller side, and would then build the next on the fact rows.
+    options.optimizer.join_reordering = false;
     // `min` and `max` skip Parquet files that hold their result (apache/datafusion#25147).
     options.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     // A LIMIT cuts off rows that a window beneath it needs (apache/datafusion#25472).

@@ -39,7 +39,7 @@ pub(super) fn draw_once(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(drawn?.data)
 }
 
-/// The names of the server's own functions start with a control character.
+/// The names of the server's own functions are in capitals.
 fn is_draw(part: &Expr) -> bool {
-    matches!(part, Expr::ScalarFunction(call) if part.is_volatile_node() && !call.name().starts_with(char::is_control))
+    matches!(part, Expr::ScalarFunction(call) if part.is_volatile_node() && !call.name().starts_with(char::is_uppercase))
 }

@@ -49,7 +49,7 @@ impl<'a> OuterRows<'a> {
     ) -> Result<LogicalPlan> {
         let over = |source: LogicalPlan| build(Self { plan: source.clone(), source, is_read_twice: false, names });
         match over(source.clone())? {
-            (_, true) if shared::is_unstable(&source) => Ok(over(shared::share(source))?.0),
+            (_, true) if shared::is_unstable(&source) => Ok(over(optimizer::share(source))?.0),
             (plan, _) => Ok(plan),
         }
     }
@@ -252,7 +252,7 @@ fn negated(test: &Expr) -> Option<Expr> {
 }
 
 pub(super) fn read_twice(rows: LogicalPlan) -> LogicalPlan {
-    if shared::is_unstable(&rows) { shared::share(rows) } else { rows }
+    if shared::is_unstable(&rows) { optimizer::share(rows) } else { rows }
 }
 
 /// The binder packs a row of several values into a struct.

@@ -13,6 +13,7 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast,
     create_udf, lit,
 };
+use optimizer::OPAQUE;
 
 const MAX_VALUE_BYTES: f64 = (16 << 20) as f64;
 const MAX_BATCH_BYTES: f64 = (512 << 20) as f64;
@@ -55,7 +56,7 @@ pub(super) fn zero() -> ScalarUDF {
 }
 
 fn wrap(expr: &mut Expr, bytes: Expr) -> bool {
-    let is_wrapped = matches!(expr, Expr::ScalarFunction(call) if call.name() == NAME);
+    let is_wrapped = matches!(expr, Expr::ScalarFunction(call) if call.name() == OPAQUE);
     if !is_wrapped {
         *expr = bounded().call(vec![std::mem::take(expr), bytes]);
     }
@@ -66,15 +67,13 @@ pub(super) fn bounded() -> ScalarUDF {
     Bounded(Signature::any(2, Volatility::Immutable)).into()
 }
 
-const NAME: &str = "BOUNDED";
-
 /// Returns its first argument, unless its second is too many bytes.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Bounded(Signature);
 
 impl ScalarUDFImpl for Bounded {
     fn name(&self) -> &str {
-        NAME
+        OPAQUE
     }
 
     fn signature(&self) -> &Signature {

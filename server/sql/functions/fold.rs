@@ -70,7 +70,7 @@ impl<'a> GroupedRows<'a> {
 }
 
 /// An aggregate that stands in for `original`. Its results have the original's names, and it has a
-/// name of its own, because an optimizer rule that splits each `sum` in two changes a decimal's type.
+/// name of its own, so that no rewrite which knows the original by name is applied to it.
 pub(super) struct Twin<'a> {
     pub original: &'a AggregateUDF,
     pub name: String,

@@ -7,6 +7,7 @@ use datafusion::physical_plan::displayable;
 use futures::TryStreamExt;
 use storage::ColumnCache;
 
+use crate::compiled_plan::Operators;
 use crate::{Engine, ExecutionMode, Now, Sql, Tables};
 
 /// `k` repeats, `s` is long, `f` has both zeros, and each is sometimes NULL.
@@ -21,10 +22,13 @@ async fn run(sql: &str, memory: usize, mode: ExecutionMode) -> (Vec<String>, Str
     let engine = Engine::new(memory, folder.path(), Arc::new(ColumnCache::new(0)), None).unwrap();
     let parsed = Sql::from(format!("{TABLES} {sql}").as_str()).parse().unwrap();
     let plan = engine.bind(&parsed, &Tables::new()).unwrap().described().plan;
-    let physical = engine.plan(plan.clone(), Now::read(), mode).await.unwrap().plan;
+    let operators = match engine.plan(plan.clone(), Now::read(), mode).await.unwrap().0 {
+        Operators::DataFusion { plan, .. } => displayable(&*plan).indent(false).to_string(),
+        Operators::InMemory { .. } => String::new(),
+    };
     let batches: Vec<_> = engine.execute(plan, Now::read(), mode).await.unwrap().try_collect().await.expect(sql);
     let lines = pretty_format_batches(&batches).unwrap().to_string().lines().map(str::to_owned).collect();
-    (lines, displayable(&*physical).indent(false).to_string())
+    (lines, operators)
 }
 
 async fn agree(sql: &str, operator: &str) {

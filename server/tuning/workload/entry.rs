@@ -95,6 +95,9 @@ impl Entry {
         let routes = || aggregations.iter().map(|aggregation| &aggregation.route);
         self.view = routes().find_map(|route| route.view.clone());
         self.reason = routes().find_map(|route| route.reason.clone());
+        if aggregations.is_empty() {
+            self.reason = Some("it has no aggregate, so it reads the fragments of its tables and no view".to_owned());
+        }
         self.last_rows = routes().map(|route| route.rows_scanned).sum();
     }
 

@@ -159,7 +159,8 @@ mod tests {
     use super::*;
 
     fn logged(sql: &str, frequency: f64) -> LoggedQuery {
-        let aggregation = RoutedAggregate { star: None, view: None, route: Route::on_base(1, String::new()) };
+        let aggregation =
+            RoutedAggregate { table: String::new(), star: None, view: None, route: Route::on_base(1, String::new()) };
         LoggedQuery { sql: sql.into(), aggregations: vec![aggregation], frequency, elapsed_ms: None }
     }
 

@@ -17,7 +17,7 @@ use super::LoggedQuery;
 pub(super) fn of(logged: &LoggedQuery) -> String {
     let stars: Option<Vec<String>> =
         logged.aggregations.iter().map(|aggregation| aggregation.star.as_deref().map(star_text)).collect();
-    let text = stars.map_or_else(|| token_text(&logged.sql), |stars| stars.join(";"));
+    let text = stars.filter(|stars| !stars.is_empty()).map_or_else(|| token_text(&logged.sql), |stars| stars.join(";"));
     // FNV-1a, because the name is stored and so must not change from one build to the next.
     let hash = text
         .bytes()

@@ -48,7 +48,13 @@ impl Bench {
 
     async fn run(&self, sql: &str) -> Option<Route> {
         self.warehouse
-            .query(Query { sql: sql.into(), use_views: true, access: Access::Write, caller: Caller::HTTP })
+            .query(Query {
+                sql: sql.into(),
+                use_views: true,
+                spills: false,
+                access: Access::Write,
+                caller: Caller::HTTP,
+            })
             .await
             .unwrap()
             .routes

@@ -3,6 +3,7 @@
 
 mod realise;
 mod report;
+mod top_view;
 
 use std::sync::Arc;
 
@@ -95,11 +96,13 @@ impl Warehouse {
         if !request.dry_run {
             run.publish(&mut chosen).await?;
         }
+        let tables = run.cut_tables(&entries, &chosen.iter().map(|chosen| chosen.view.clone()).collect_vec()).await;
 
-        let mut decision = run.decision(&plan, &chosen);
+        let mut decision = Decision { tables, ..run.decision(&plan, &chosen) };
         decision.budget_bytes = budget;
         decision.set_outcomes(&entries, &run.asked, &run.rows_after(&plan, &chosen));
-        let changed = !(decision.added.is_empty() && decision.dropped.is_empty() && decision.recut.is_empty());
+        let changes = [&decision.added, &decision.dropped, &decision.recut];
+        let changed = !(changes.iter().all(|views| views.is_empty()) && decision.tables.is_empty());
         if !request.dry_run && (changed || !is_automatic) {
             let shapes = decision.shapes.iter().take(SHAPES_STORED).cloned().collect();
             if let Err(error) = self.catalog.database.add_decision(&Decision { shapes, ..decision.clone() }) {

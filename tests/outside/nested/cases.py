@@ -30,13 +30,8 @@ class Case:
         """As the tree stands now. The shrinker may have dropped its ORDER BY."""
         sent, params = with_params(self.node)
         sql = self.node.text() if params else sent
-        is_ordered = self.path != "parquet" and self.order is not None and self.order in self.node.walk()
+        is_ordered = self.order is not None and self.order in self.node.walk()
         return Question(sql, sent, params, self.path, self.table, is_ordered, self.is_asked_twice)
-
-
-def is_storable(made: Query) -> bool:
-    names = {column.name for column in made.columns if column.name and column.kind != "span"}
-    return len(names) == len(made.columns)
 
 
 def draw_cases(dice: Random) -> list[Case]:
@@ -54,11 +49,11 @@ def draw_cases(dice: Random) -> list[Case]:
         for again in [with_other_literals(dice, first) for _ in range(3)]:
             cases.append(Case(again.node, "kept", again.order, earlier=[case.question() for case in cases]))
         return cases
-    path = "view" if roll < 0.11 else "parquet" if roll < 0.21 else "cache"
+    path = "view" if roll < 0.11 else "spill" if roll < 0.26 else "cache"
     while True:
-        top = scope({"view": 0.5, "parquet": 0.15, "cache": 0.02}[path])
+        top = scope({"view": 0.5, "spill": 0.15, "cache": 0.02}[path])
         made = query(top, None, "top")
-        if {"view": FACT in top.aliases, "parquet": is_storable(made), "cache": True}[path]:
+        if path != "view" or FACT in top.aliases:
             return [Case(made.node, path, made.order)]
 
 

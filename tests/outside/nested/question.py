@@ -10,7 +10,7 @@ class Question:
     sql: str
     sent: str
     params: list[Any] = field(default_factory=list)
-    # The path that it aims for: "cache", "parquet", "view", "kept" or "write". "base" is the cache with views off.
+    # The path that it aims for: "cache", "spill", "view", "kept" or "write". "base" is the cache with views off.
     path: str = "cache"
     # The table that it changes, whose rows are then its answer.
     table: str = ""

@@ -9,7 +9,6 @@ from textwrap import indent
 
 from .judge import Judge, Verdict
 from .question import Question
-from .subject import STORING
 
 WORKLOAD, RESELECT, ASKED = "-- workload: ", "-- reselect", "-- asked: "
 
@@ -21,8 +20,6 @@ def building_views(workload: list[str]) -> list[str]:
 def asking(question: Question) -> list[str]:
     how = {name: value for name, value in asdict(question).items() if value and value != question.sql}
     lines = [ASKED + json.dumps(how, ensure_ascii=False)]
-    if question.path == "parquet":
-        return [*lines, f"{STORING}{question.sql};", "SELECT * FROM r;"]
     return [*lines, f"{question.sql};", *([f"SELECT * FROM {question.table};"] if question.table else [])]
 
 
@@ -44,13 +41,13 @@ def replay(text: str, judge: Judge) -> Verdict | None:
         elif line == RESELECT:
             judge.tessera.build_views(workload)
         elif line.startswith(ASKED):
-            sql = next(rest).removeprefix(STORING).removesuffix(";")
+            sql = next(rest).removesuffix(";")
             question = Question(**{"sql": sql, "sent": sql} | json.loads(line.removeprefix(ASKED)))
             expected = judge.expect(question)
             is_agreed = expected is not None and judge.confirms(question, expected)
             heard = judge.hear(question, expected or [])
             verdict = heard if is_agreed else None
-            if question.table or question.path == "parquet":
+            if question.table:
                 next(rest)
         elif not line.startswith("--"):
             for run in (judge.postgres.run, judge.duckdb.run, judge.tessera.client.query):

@@ -11,7 +11,7 @@ from .replay import script
 from .schema import COLUMNS
 from .sources import NAMES
 
-PATHS = ["cache", "parquet", "view", "kept", "write"]
+PATHS = ["cache", "spill", "view", "kept", "write"]
 KINDS = ["wrong", "failed", "columns", "refused"]
 MOST_SHOWN = 40
 COLUMN_NAMES = set(NAMES).union(*COLUMNS.values())

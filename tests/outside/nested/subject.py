@@ -9,8 +9,6 @@ from harness import Client
 from .comparison import Rows, from_json
 from .question import Question
 
-# CREATE TABLE AS reads the Parquet files, not the cache.
-STORING = "CREATE OR REPLACE TABLE r AS "
 # The server's own timeout cannot stop a planner that loops.
 PATIENCE = 60
 SERVER_FLAGS = ["--query-timeout", "30s"]
@@ -43,10 +41,9 @@ class Tessera:
 
     def ask(self, question: Question) -> Reply:
         path, sql, table = question.path, question.sent, question.table
-        if path == "parquet":
-            sql, table = STORING + sql, "r"
+        options = {"params": question.params, "use_views": path != "base", "spill": path == "spill"}
         try:
-            first = self.client.call("POST", "query", sql=sql, params=question.params, use_views=path != "base")
+            first = self.client.call("POST", "query", sql=sql, **options)
             last = self.client.query(f"SELECT * FROM {table}") if table else first
         except RuntimeError as error:
             message, path = str(error), "cache" if path in ("view", "kept") else path
@@ -62,7 +59,7 @@ class Tessera:
         for reason in (route["reason"] or "" for route in first["routes"]):
             if "failed on" in reason or "planned on" in reason:
                 return Reply("view", failure=reason)
-        return Reply(path if table or path == "base" else self.path_of(first), rows, columns)
+        return Reply(path if table or path in ("base", "spill") else self.path_of(first), rows, columns)
 
     def path_of(self, reply: Any) -> str:
         if not any(route["view"] for route in reply["routes"]):

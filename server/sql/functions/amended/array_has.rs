@@ -1,6 +1,6 @@
 //! A NULL item matches nothing, and a NULL array gives NULL.
 //!
-//! The optimizer turns `array_has` into IN, which a NULL item makes NULL (apache/datafusion#24246). `array_has_any`
+//! The simplifier turns `array_has` into IN, which a NULL item makes NULL (apache/datafusion#24246). `array_has_any`
 //! and `array_has_all` can miss that an array is NULL (apache/datafusion#24985), and the first pairs up NULL items.
 
 use std::sync::Arc;

@@ -25,7 +25,7 @@ fn widened(data_type: &DataType) -> DataType {
     }
 }
 
-/// The optimizer turns `floor(x) = 1` into bounds on `x` that have the type of the result.
+/// The simplifier turns `floor(x) = 1` into bounds on `x` that have the type of the result.
 fn keeps_type(arguments: &[Expr], context: &SimplifyContext) -> bool {
     arguments.iter().all(|argument| context.get_data_type(argument).is_ok_and(|own| own == widened(&own)))
 }

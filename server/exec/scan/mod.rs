@@ -1,0 +1,143 @@
+//! The scan of a stored table.
+//!
+//! It skips the files and row groups that its filters rule out, tests the rest a chunk at a time, and passes on the
+//! numbers of the rows that are left. Its streams take pieces of the table as they need them, so none waits for another.
+
+mod pruning;
+mod reads;
+mod sample;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use base::error::Result;
+use base::lanes::checkpoint;
+use datafusion::arrow::datatypes::FieldRef;
+use futures::{StreamExt, stream};
+use itertools::Itertools;
+use optimizer::Scan;
+pub use reads::{Read, Reads};
+pub use sample::CacheSampler;
+use storage::{ColumnCache, RowGroup};
+use vector::Rows;
+
+use self::pruning::Pruner;
+use crate::chunk::{CHUNK_ROWS, Chunk, Chunks, Column};
+use crate::expr::Conjunction;
+use crate::stage::{Stage, places};
+
+/// With fewer pieces than this for each stream, one core would be left to finish alone.
+const PIECES_PER_STREAM: usize = 8;
+
+struct Shared {
+    /// Each is some rows of one row group.
+    pieces: Vec<(RowGroup, Range<usize>)>,
+    next: AtomicUsize,
+    fields: Vec<FieldRef>,
+    /// The places of the columns that are passed on.
+    passed: Vec<usize>,
+    pruner: Pruner,
+    cache: Arc<ColumnCache>,
+}
+
+fn fields_of(scan: &Scan) -> Vec<FieldRef> {
+    scan.columns.iter().map(|(_, place)| scan.table.schema.fields()[*place].clone()).collect()
+}
+
+fn whole(group: &RowGroup, fields: &[FieldRef], cache: &Arc<ColumnCache>) -> Chunk {
+    Chunk { rows: group.rows, columns: fields.iter().map(|field| Column::stored(group, field, cache)).collect() }
+}
+
+pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
+    let layout = stage.node.operator.defines();
+    let filters = stage.all_filled(&scan.filters)?;
+    let mut pruner = Pruner::new(scan, &filters);
+    let mut test = stage.compiler(&layout).conjunction(filters)?;
+    for (id, column) in &scan.key_filters {
+        let place = places([*column], &layout)?[0];
+        pruner.add_key_filter(stage.run.filter(*id), scan.columns[place].1);
+        test.add_key_filter(stage.run.filter(*id), place);
+    }
+    let groups = pruner.row_groups()?;
+    if stage.run.reads.as_ref().is_some_and(|reads| !reads.note(stage.node, &scan.table, &groups)) {
+        return Ok(vec![stream::empty().boxed()]);
+    }
+    let rows: usize = groups.iter().map(|group| group.rows).sum();
+    if let Some(meter) = stage.meter.as_ref().filter(|_| (rows as u64) < scan.table.rows) {
+        meter.note.get_or_init(|| format!("skipped={}", scan.table.rows - rows as u64));
+    }
+    let count = stage.streams_for(rows);
+    let piece_rows =
+        if count == 1 { usize::MAX } else { (rows / (count * PIECES_PER_STREAM)).next_multiple_of(CHUNK_ROWS) };
+    let pieces = groups.iter().flat_map(|group| {
+        (0..group.rows)
+            .step_by(piece_rows)
+            .map(|start| (group.clone(), start..group.rows.min(start.saturating_add(piece_rows))))
+    });
+    let shared = Arc::new(Shared {
+        pieces: pieces.collect(),
+        next: AtomicUsize::new(0),
+        fields: fields_of(scan),
+        passed: places(stage.node.columns.iter().copied(), &layout)?,
+        pruner,
+        cache: stage.run.context.cache.clone(),
+    });
+    let reader = |_| {
+        let mut reader = Reader { shared: shared.clone(), test: test.clone(), group: Chunk::new(0, []), rest: 0..0 };
+        stream::iter(std::iter::from_fn(move || reader.next().transpose())).boxed()
+    };
+    Ok((0..count).map(reader).collect_vec())
+}
+
+struct Reader {
+    shared: Arc<Shared>,
+    test: Conjunction,
+    group: Chunk,
+    /// Its rows that are still to be tested.
+    rest: Range<usize>,
+}
+
+impl Reader {
+    fn next(&mut self) -> Result<Option<Chunk>> {
+        loop {
+            if self.rest.is_empty() {
+                let Shared { pieces, next, fields, pruner, cache, .. } = &*self.shared;
+                let Some((group, rows)) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
+                // A top-N's filter has narrowed since the start.
+                if pruner.may_have_keys(group) {
+                    self.group = whole(group, fields, cache);
+                    self.rest = rows.clone();
+                }
+                continue;
+            }
+            let rows = self.next_rows()?;
+            if !rows.is_empty() {
+                return Ok(Some(self.group.select(&self.shared.passed).pick(&rows)));
+            }
+        }
+    }
+
+    /// Tests rows until enough have passed to be worth passing on.
+    fn next_rows(&mut self) -> Result<Rows> {
+        let mut kept: Vec<u32> = Vec::new();
+        while !self.rest.is_empty() && kept.len() < CHUNK_ROWS / 2 {
+            checkpoint();
+            let block = self.rest.start..self.rest.end.min(self.rest.start + CHUNK_ROWS);
+            self.rest.start = block.end;
+            let start = block.start as u32;
+            let block = Rows::Range(block);
+            let places = if self.test.is_empty() {
+                Rows::all(block.len())
+            } else {
+                self.test.select(&self.group.pick(&block))?
+            };
+            match places {
+                _ if places.len() == block.len() && kept.is_empty() => return Ok(block),
+                Rows::Range(places) => kept.extend(places.map(|place| start + place as u32)),
+                Rows::List(places) => kept.extend(places.iter().map(|place| start + place)),
+            }
+        }
+        Ok(kept.into())
+    }
+}

@@ -1,0 +1,146 @@
+//! Rules out files and row groups by the bounds of their columns, and by the classes of their keys.
+//!
+//! It may keep one that it could have skipped. It never skips one that has a row which passes.
+//!
+//! ```text
+//! day >= '2024-03-01' AND city = 'Oslo'     skips a row group of February, and one with cities from 'Paris' to 'Rome'
+//! ```
+
+use std::sync::Arc;
+
+use base::error::Result;
+use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
+use optimizer::{ColumnId, Ranges, Scan};
+use storage::{Bounds, Classes, FragmentPart, RowGroup, Table};
+
+use crate::run::FilterSlot;
+
+pub(super) struct Pruner {
+    table: Arc<Table>,
+    test: Test,
+    /// Each with its column's place in the table, and whether that has NULLs.
+    key_filters: Vec<(FilterSlot, usize, bool)>,
+}
+
+enum Test {
+    Unknown,
+    Ints(usize, Ranges),
+    Text(usize, Operator, String),
+    All(Vec<Test>),
+    Any(Vec<Test>),
+}
+
+impl Test {
+    #[recursive::recursive]
+    fn of(term: &Expr, scan: &Scan) -> Option<Self> {
+        let place = |mut expr: &Expr| {
+            // Integers keep their values in a wider type.
+            if let Expr::Cast(cast) = expr
+                && cast.field.data_type().is_signed_integer()
+            {
+                expr = &cast.expr;
+                let (_, place) = scan.columns.iter().find(|(own, _)| Some(*own) == ColumnId::of(expr))?;
+                let from = scan.table.schema.field(*place).data_type();
+                return (from.is_integer() && from.primitive_width() < cast.field.data_type().primitive_width())
+                    .then_some(*place);
+            }
+            scan.columns.iter().find(|(own, _)| Some(*own) == ColumnId::of(expr)).map(|(_, place)| *place)
+        };
+        let text = |column: &Expr, op, value: &Expr| {
+            Some(Self::Text(place(column)?, op, value.as_literal()?.try_as_str()??.to_owned()))
+        };
+        let part = |term: &Expr| Self::of(term, scan).unwrap_or(Self::Unknown);
+        match term {
+            _ if let Some((tested, ranges)) = Ranges::of(term) => Some(Self::Ints(place(tested)?, ranges)),
+            Expr::BinaryExpr(BinaryExpr { left, op: Operator::And, right }) => {
+                Some(Self::All(vec![part(left), part(right)]))
+            }
+            Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) => {
+                Some(Self::Any(vec![part(left), part(right)]))
+            }
+            Expr::BinaryExpr(BinaryExpr { left, op, right }) => text(left, *op, right),
+            Expr::InList(within) if !within.negated => within
+                .list
+                .iter()
+                .map(|item| text(&within.expr, Operator::Eq, item))
+                .collect::<Option<_>>()
+                .map(Self::Any),
+            _ => None,
+        }
+    }
+
+    #[recursive::recursive]
+    fn may_pass<'a>(&self, bounds: &dyn Fn(usize) -> Option<&'a Bounds>) -> bool {
+        match self {
+            Self::Ints(column, ranges) if let Some(Bounds::Ints(min, max)) = bounds(*column) => {
+                ranges.overlaps(*min, *max)
+            }
+            Self::Text(column, op, value) if let Some(Bounds::Text(min, max)) = bounds(*column) => match op {
+                Operator::Eq => min <= value && value <= max,
+                Operator::Lt | Operator::LtEq => min <= value,
+                Operator::Gt | Operator::GtEq => value <= max,
+                _ => true,
+            },
+            Self::All(tests) => tests.iter().all(|test| test.may_pass(bounds)),
+            Self::Any(tests) => tests.iter().any(|test| test.may_pass(bounds)),
+            _ => true,
+        }
+    }
+}
+
+impl Pruner {
+    pub fn new(scan: &Scan, filters: &[Expr]) -> Self {
+        let test = Test::All(filters.iter().filter_map(|term| Test::of(term, scan)).collect());
+        Self { table: scan.table.clone(), test, key_filters: Vec::new() }
+    }
+
+    pub fn add_key_filter(&mut self, slot: FilterSlot, column: usize) {
+        self.key_filters.push((slot, column, self.table.has_nulls(self.table.schema.field(column).name())));
+    }
+
+    /// Those that are not ruled out. A file that is ruled out is not opened.
+    pub fn row_groups(&self) -> Result<Vec<RowGroup>> {
+        let field = |column| self.table.schema.field(column);
+        let wanted = self.wanted_classes();
+        let has_classes = |part: &FragmentPart| {
+            wanted.iter().all(|(key, wanted)| part.classes.get(*key).is_none_or(|own| own.meets(wanted)))
+        };
+        let mut groups = Vec::new();
+        for file in &self.table.files {
+            let of_file = |column| file.bounds(column, field(column).data_type());
+            let has_any = file.fragments.as_ref().is_none_or(|own| own.row_groups.iter().any(has_classes));
+            if has_any && self.test.may_pass(&of_file) && self.keys_may_pass(&of_file) {
+                let is_kept = |group: &RowGroup| {
+                    group.fragment().is_none_or(has_classes)
+                        && self.test.may_pass(&|column| group.bounds(field(column)))
+                        && self.may_have_keys(group)
+                };
+                groups.extend(self.table.row_groups(file)?.into_iter().filter(is_kept));
+            }
+        }
+        Ok(groups)
+    }
+
+    /// The classes of each join's keys, with the place of their column among the cuts' keys.
+    fn wanted_classes(&self) -> Vec<(usize, Classes)> {
+        let of_filter = |(slot, column, _): &(FilterSlot, usize, bool)| {
+            let keys = &self.table.cuts()?.keys;
+            let place = keys.iter().position(|own| own.is_for(self.table.schema.field(*column)))?;
+            Some((place, keys[place].classes_of(slot.read().as_ref()?.keys.as_ref()?)))
+        };
+        self.key_filters.iter().filter_map(of_filter).collect()
+    }
+
+    pub fn may_have_keys(&self, group: &RowGroup) -> bool {
+        self.keys_may_pass(&|column| group.bounds(self.table.schema.field(column)))
+    }
+
+    fn keys_may_pass<'a>(&self, bounds: &dyn Fn(usize) -> Option<&'a Bounds>) -> bool {
+        self.key_filters.iter().all(|(slot, column, has_nulls)| match (slot.read().as_ref(), bounds(*column)) {
+            (Some(filter), Some(Bounds::Ints(min, max))) => {
+                (filter.keeps_nulls && *has_nulls) || filter.values.overlaps(*min, *max)
+            }
+            _ => true,
+        })
+    }
+}

@@ -1,0 +1,81 @@
+//! The last step of a re-selection: puts large tables in the order of cuts, where that pays.
+//!
+//! A table takes writes all the while. Its lock is held only to swap the files, which keeps the rows that were appended
+//! meanwhile, and the table's version, so its views stay in service.
+
+use std::sync::Arc;
+
+use base::error::{Kind, Result};
+use storage::{Table, TableFile};
+use tuning::workload::Entry;
+use tuning::{TableCutting, TableOutcome};
+use views::View;
+
+use super::ReselectionRun;
+
+impl ReselectionRun<'_> {
+    /// `views` are those that were chosen. A table that cannot be cut is a warning.
+    pub(super) async fn cut_tables(&mut self, entries: &[(String, Entry)], views: &[Arc<View>]) -> Vec<TableOutcome> {
+        if self.request.strategy == advisor::Strategy::Whole {
+            return Vec::new();
+        }
+        let warehouse = self.warehouse;
+        let now = warehouse.snapshot();
+        let router =
+            router::Router { views: if self.request.dry_run { views } else { &now.views }, ..warehouse.router(&now) };
+        let mut outcomes = Vec::new();
+        for demand in tuning::demands(entries, router).await {
+            let table = demand.table.clone();
+            let rewrites = self.request.trigger.as_ref().map(|_| warehouse.changes.builds_caused(&table.key, true));
+            let outcome =
+                match tokio::task::block_in_place(|| demand.cutting(&warehouse.builder, &now.tables, rewrites)) {
+                    Ok(Some(cutting)) => self.cut(cutting, &now.tables).await,
+                    Ok(None) => continue,
+                    Err(error) => Err(error),
+                };
+            match outcome {
+                Ok(outcome) => outcomes.push(outcome),
+                Err(error) => {
+                    self.warnings.push(format!("the table {} was not cut into fragments: {error}", table.name))
+                }
+            }
+        }
+        outcomes
+    }
+
+    async fn cut(
+        &self,
+        TableCutting { table, attributes, layout, outcome }: TableCutting,
+        tables: &sql::Tables,
+    ) -> Result<TableOutcome> {
+        if !self.request.dry_run {
+            let job = self.job.clone();
+            let stage = format!("cutting the table {} into fragments", table.name);
+            job.report(0.98, &stage);
+            let progress = Arc::new(move |done: f64| job.report(0.98 + 0.02 * done, &stage));
+            self.swap_files(
+                &table,
+                self.warehouse.builder.cut_table(&table, &attributes, layout, tables, progress).await?,
+            )
+            .await?;
+        }
+        Ok(outcome)
+    }
+
+    async fn swap_files(&self, old: &Table, mut files: Vec<TableFile>) -> Result<()> {
+        let _lock = self.warehouse.table_locks.lock(&old.key).await;
+        let writer = self.warehouse.catalog.writer().await;
+        let mut draft = writer.draft();
+        let appended =
+            draft.tables.get(&old.key).and_then(|now| Some((now.clone(), now.appended_since(old)?.to_vec())));
+        let Some((now, appended)) = appended else {
+            return Err(Kind::Conflict.error("its rows were changed meanwhile"));
+        };
+        if self.request.trigger.is_some() && draft.settings.tuning_paused {
+            return Err(Kind::Cancelled.error("tuning was paused"));
+        }
+        files.extend(appended);
+        draft.tables.insert(old.key.clone(), Arc::new(now.repacked(files)));
+        writer.commit(draft)
+    }
+}
