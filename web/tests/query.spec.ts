@@ -72,7 +72,7 @@ test("a plan is shown for EXPLAIN, and for the buttons", async ({ page, server, 
   await page.goto(server.link("/query"));
   const plan = card(page, "Plan");
   await runSql(page, "explain select item from sales where item = '<b>x</b>'");
-  await expect(plan.getByRole("row", { name: /ScanExec table sales/ })).toBeVisible();
+  await expect(plan.getByRole("row", { name: /Scan table sales/ })).toBeVisible();
   await expect(plan).toContainText("<b>x</b>");
 
   await editor(page).fill(BY_REGION);
@@ -81,7 +81,7 @@ test("a plan is shown for EXPLAIN, and for the buttons", async ({ page, server, 
   await expect(plan.getByRole("columnheader")).toHaveText(["Operator"]);
   await button(page, "Analyze").click();
   await expect(plan.getByRole("columnheader")).toHaveText(["Operator", "Rows", "Own time"]);
-  const scan = plan.getByRole("row", { name: /ScanExec view v1/ });
+  const scan = plan.getByRole("row", { name: /Scan view v1/ });
   await expect(scan.getByRole("cell").nth(1)).toHaveText("2");
   await expectAccessible(page);
 
@@ -90,4 +90,25 @@ test("a plan is shown for EXPLAIN, and for the buttons", async ({ page, server, 
   await button(page, "Explain").click();
   await expect(page.getByRole("alert")).toContainText('"amont" at line 1, column 14');
   await expect(page.locator(".cm-lintRange-error")).toHaveText("amont");
+});
+
+test("a table that is cut into fragments shows those that a query skipped", async ({ page, server }) => {
+  const sql = "select count(*) from events where day = 7";
+  await server.sql("create table events as select value as id, value % 100 as day from range(150000)");
+  await server.call("PUT", "/workload", { queries: [{ sql, frequency: 1 }] });
+  await server.call("POST", "/admin/reselect", { budget_bytes: 1, wait: true });
+  await page.goto(server.link("/query"));
+  await runSql(page, sql);
+  const route = card(page, "Route");
+  await expect(route).toContainText("Base tables");
+  await expect(
+    route.getByRole("img", { name: /Fragments of the fact table, of which 1 of \d+ were read/ }),
+  ).toBeVisible();
+  await expectAccessible(page);
+
+  await page.goto(server.link("/data?table=events"));
+  await expect(card(page, "events")).toContainText(/Cut into \d+ fragments, along day/);
+  await page.goto(server.link("/tuning"));
+  await page.getByRole("button", { name: /1 table cut/ }).click();
+  await expect(page.getByRole("table", { name: "Tables cut into fragments" })).toContainText("events");
 });

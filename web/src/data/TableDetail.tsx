@@ -18,7 +18,7 @@ interface Props {
 }
 
 export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
-  const { name } = table;
+  const { name, fragments = 0, cut_by = [] } = table;
   const canWrite = useCanWrite();
   const targetsOf = (column: string): ReactNode =>
     catalog.relationships
@@ -47,6 +47,11 @@ export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
           />
         )}
       </div>
+      {fragments > 0 && (
+        <p className="muted small">
+          Cut into {counted(fragments, "fragment")}, along {cut_by.join(", ")}.
+        </p>
+      )}
       <DataTable
         label="Columns"
         rows={table.columns}

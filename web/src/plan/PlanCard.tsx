@@ -25,15 +25,16 @@ export function PlanCard({ plan: { routes, operators, totals } }: { plan: Plan }
   const total = operators.reduce((sum, { milliseconds = 0 }) => sum + milliseconds, 0);
   const columns = [OPERATOR];
   if (operators.some(({ rows }) => rows !== undefined)) {
-    columns.push({ header: "Rows", kind: "numeric", cell: ({ rows = 0 }) => count(rows) });
+    columns.push({ header: "Rows", kind: "numeric", cell: ({ rows }) => rows !== undefined && count(rows) });
   }
   if (operators.some(({ milliseconds }) => milliseconds !== undefined)) {
-    const cell = ({ milliseconds = 0 }: Operator): ReactNode => (
-      <div className="plan-time">
-        {duration(milliseconds)}
-        <Bar value={milliseconds} of={total} />
-      </div>
-    );
+    const cell = ({ milliseconds }: Operator): ReactNode =>
+      milliseconds !== undefined && (
+        <div className="plan-time">
+          {duration(milliseconds)}
+          <Bar value={milliseconds} of={total} />
+        </div>
+      );
     columns.push({ header: "Own time", kind: "numeric", cell });
   }
   return (

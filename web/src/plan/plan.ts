@@ -20,7 +20,7 @@ export interface Plan {
   totals?: string;
 }
 
-const OPERATOR = /^( *)(\w+)(?:: (.*?))?(?: \(rows=([\d,]+)(?: time=([\d.]+) ms)?\))?$/;
+const OPERATOR = /^( *)(\w+(?: \d+)?)(?:: (.*?))?(?: \(rows=([\d,]+)(?: time=([\d.]+) ms)?\))?$/;
 
 /** Nothing, unless the result is a plan. */
 export function planOf({ columns, rows }: Pick<Result, "columns" | "rows">): Plan | undefined {

@@ -28,7 +28,9 @@ export function RouteSummary({ route, pinnable }: Props): ReactNode {
     <>
       <dl className="stats route-stats">
         <Stat label="Served by" value={view === null ? "Base tables" : <Link to={viewLink(view)}>View {view}</Link>} />
-        {view !== null && <Stat label="Fragments read" value={outOf(fragments.length, fragments_total)} />}
+        {(view !== null || fragments_total > 0) && (
+          <Stat label="Fragments read" value={outOf(fragments.length, fragments_total)} />
+        )}
         <Stat label="Rows read" value={outOf(rows_scanned, base_rows)} />
         <Stat label="Rows skipped" value={percent(Math.max(0, base_rows - rows_scanned), base_rows)} />
       </dl>

@@ -12,6 +12,7 @@ import { Comparison } from "./Comparison";
 import { ConsideredViews } from "./ConsideredViews";
 import { RouteFragments } from "./RouteFragments";
 import { RouteSummary } from "./RouteSummary";
+import { TableFragments } from "./TableFragments";
 
 interface Props {
   /** It is run again for the comparison, so it must not be a write. */
@@ -48,6 +49,7 @@ export function Routes({ sql, result }: Props): ReactNode {
           <div className="stack">
             <RouteSummary route={route} pinnable={routes.length === 1 ? sql : undefined} />
             {route.view !== null && <RouteFragments viewId={route.view} route={route} />}
+            {route.view === null && route.fragments_total > 0 && <TableFragments route={route} />}
           </div>
           <div className="stack tight">
             <h3>Views considered</h3>

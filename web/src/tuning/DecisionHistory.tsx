@@ -14,6 +14,7 @@ import { Names } from "../ui/Names";
 import { Warnings } from "../ui/Notice";
 import { reasonText } from "../workload/reason";
 import { ShapeLink } from "../workload/ShapeLink";
+import { CutTables } from "./CutTables";
 import { DecisionLine } from "./DecisionLine";
 
 const PAGE = 20;
@@ -83,6 +84,7 @@ function DecisionDetail({ decision }: { decision: Decision }): ReactNode {
           { header: "Estimated size", kind: "numeric", cell: ({ bytes }) => size(bytes) },
         ]}
       />
+      <CutTables decision={decision} />
       <DataTable
         label="Effect on each shape"
         rows={shapes}

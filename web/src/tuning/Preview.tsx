@@ -6,6 +6,7 @@ import { DataTable } from "../ui/DataTable";
 import { Names } from "../ui/Names";
 import { Warnings } from "../ui/Notice";
 import { Stat } from "../ui/Stat";
+import { CutTables } from "./CutTables";
 
 const TONES = { Add: "good", Drop: "problem", "Cut anew": "" };
 
@@ -35,8 +36,9 @@ export function Preview({ decision, views }: { decision: Decision; views: View[]
         <Stat label="Kept" value={count(decision.kept.length)} />
       </dl>
       <Warnings warnings={decision.warnings} />
+      <CutTables decision={decision} />
       {changes.length === 0 ? (
-        <p className="muted">Nothing would change.</p>
+        <p className="muted">{decision.tables.length > 0 ? "No view would change." : "Nothing would change."}</p>
       ) : (
         <div className="preview-changes" tabIndex={0} role="group" aria-label="Changes">
           <DataTable
