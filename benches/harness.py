@@ -158,13 +158,13 @@ def comparable(cell: Any) -> tuple[int, Any]:
         return (2, str(cell).replace("T00:00:00", "").replace(" 00:00:00.0", "").replace(" 00:00:00", ""))
 
 
-def same_rows(ours: Rows, theirs: Rows) -> bool:
+def same_rows(ours: Rows, theirs: Rows, tolerance: float = 1e-9) -> bool:
     """In any order. Numbers must be equal, but for the last digits where one of them is a float."""
 
     def same_cell(a: Any, b: Any) -> bool:
         (kind, x), (other_kind, y) = comparable(a), comparable(b)
         is_inexact = kind == other_kind == 1 and (isinstance(a, float) or isinstance(b, float))
-        return math.isclose(x, y, rel_tol=1e-9, abs_tol=1e-9) if is_inexact else (kind, x) == (other_kind, y)
+        return math.isclose(x, y, rel_tol=tolerance, abs_tol=tolerance) if is_inexact else (kind, x) == (other_kind, y)
 
     def in_order(rows: Rows) -> Rows:
         return sorted(rows, key=lambda row: [comparable(f"{c:.9g}" if isinstance(c, float) else c) for c in row])

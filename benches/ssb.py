@@ -46,6 +46,21 @@ def rows_read(server: Server, queries: list[Query]) -> float:
     return float(mean(reply["routes"][0]["rows_scanned"] for reply in replies))
 
 
+def once_cut(server: Server, schema: StarSchema, engines: dict[str, peers.Engine], queries: list[Query]) -> list[list[str]]:
+    """With no room for a view, the workload cuts the fact table itself."""
+    schema.teach(server)
+    decision, seconds = timed(server.reselect, budget_bytes=1)
+    medians = measure(engines, queries, schema.taught)
+    ratios = [medians[DUCKDB][name] / medians[BASE][name] for name in schema.names]
+    cut = ", ".join(f"{table['table']} into {table['fragments']}" for table in decision["tables"])
+    return [
+        ["cutting into fragments", f"{cut}, in {seconds:.1f} s"],
+        ["mean rows read there", f"{rows_read(server, queries):,.0f}"],
+        ["DuckDB / Tessera there", f"{geometric_mean(ratios):.1f}, from {min(ratios):.1f} to {max(ratios):.1f}"],
+        ["peak memory by then", megabytes(server.peak_memory())],
+    ]
+
+
 def report(medians: Medians) -> None:
     names = list(medians[TESSERA])
     means = {engine: geometric_mean(times.values()) for engine, times in medians.items()}
@@ -55,7 +70,7 @@ def report(medians: Medians) -> None:
     ratios.append(f"{means[DUCKDB] / means[TESSERA]:.0f}")
     print_table(["ms", *medians, "DuckDB / Tessera"], [[*row, ratio] for row, ratio in zip(rows, ratios, strict=True)])
     pairs = [(engine, TESSERA) for engine in medians if engine not in (TESSERA, BASE)]
-    pairs += [(BASE, engine) for engine in (DATAFUSION, DUCKDB) if engine in medians]
+    pairs += [(engine, BASE) for engine in (DATAFUSION, DUCKDB) if engine in medians]
     print_table(["times", "ratio"], [[f"{a} / {b}", f"{means[a] / means[b]:.2f}"] for a, b in pairs])
 
 
@@ -118,6 +133,7 @@ def main() -> None:
             schema.teach(server)
             server.reselect(**options)
             figures.append([f"mean rows read, {name}", f"{rows_read(server, queries):,.0f}"])
+        figures += once_cut(server, schema, {name: engines[name] for name in (BASE, DUCKDB)}, queries)
         print_table(["what", "measured"], figures)
     if arguments.chart:
         draw(medians, arguments.scale, ROOT / "docs/ssb.png")
