@@ -1,4 +1,4 @@
-"""A view's build and a query on the base tables: on one executor and on two, each held to one core, and on no cluster."""
+"""A view's build and a query on the base tables: on one executor, on two, each held to one core, and on no cluster."""
 
 import argparse
 import subprocess

@@ -46,7 +46,9 @@ def rows_read(server: Server, queries: list[Query]) -> float:
     return float(mean(reply["routes"][0]["rows_scanned"] for reply in replies))
 
 
-def once_cut(server: Server, schema: StarSchema, engines: dict[str, peers.Engine], queries: list[Query]) -> list[list[str]]:
+def once_cut(
+    server: Server, schema: StarSchema, engines: dict[str, peers.Engine], queries: list[Query]
+) -> list[list[str]]:
     """With no room for a view, the workload cuts the fact table itself."""
     schema.teach(server)
     decision, seconds = timed(server.reselect, budget_bytes=1)

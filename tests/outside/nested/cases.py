@@ -6,7 +6,7 @@ from random import Random
 from .queries import query
 from .question import Question
 from .schema import COLUMNS, FACT, Table, table
-from .scope import Query, Scope
+from .scope import Scope
 from .stars import star, with_other_literals
 from .statements import statement
 from .tree import Node, with_params
