@@ -117,8 +117,11 @@ fn views_and_loads_go_on_while_it_is_cut_in_little_memory() {
     server.teach((0..40).map(|day| (of_day(day), 1)));
     let (decision, appended) = scope(|threads| {
         let cutting = threads.spawn(|| server.reselect(json!({})));
-        let append = |_| server.sql("insert into sales values (-1, 1, 1, 0)").ok();
-        let appended = (0..).take_while(|_| !cutting.is_finished()).map(append).count() as u64;
+        let mut appended = 0;
+        while !cutting.is_finished() {
+            server.sql("insert into sales values (-1, 1, 1, 0)").ok();
+            appended += 1;
+        }
         (cutting.join().unwrap(), appended)
     });
     assert_eq!(json!([decision["tables"][0]["table"], decision["warnings"]]), json!(["sales", []]));

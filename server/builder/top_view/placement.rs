@@ -26,8 +26,14 @@ pub(super) struct Placer {
     thresholds: Vec<Arc<[Value]>>,
     /// For the table's own columns that are cut along, each with its attribute.
     own: Vec<(usize, FieldRef)>,
-    /// For each of the cuts' keys: its column, and each of its attributes with their codes by class.
-    through_keys: Vec<(FieldRef, Vec<(usize, Vec<u32>)>)>,
+    /// One for each of the cuts' keys.
+    through_keys: Vec<ThroughKey>,
+}
+
+struct ThroughKey {
+    field: FieldRef,
+    /// Each with its codes by class.
+    attributes: Vec<(usize, Vec<u32>)>,
 }
 
 fn recoded(column: &CodedColumn, thresholds: &[Value]) -> Vec<u32> {
@@ -78,7 +84,7 @@ impl Placer {
             }
             let (all_keys, classes, codes) = into_classes(&coded);
             keys.push(KeyClasses::new(&field(column), all_keys, classes));
-            through_keys.push((field(column), places.into_iter().zip(codes).collect()));
+            through_keys.push(ThroughKey { field: field(column), attributes: places.into_iter().zip(codes).collect() });
         }
         let names = used.iter().map(|place| attributes[*place].name(table, tables)).try_collect()?;
         let cuts = Arc::new(Cuts::new(names, layout.iter().filter_map(Node::rows).count(), keys));
@@ -98,7 +104,7 @@ impl Placer {
                 None => recoded(&coded_column(&values.to_array()?)?, thresholds),
             };
         }
-        for (keys, (field, attributes)) in self.cuts.keys.iter().zip(&self.through_keys) {
+        for (keys, ThroughKey { field, attributes }) in self.cuts.keys.iter().zip(&self.through_keys) {
             let classes =
                 group.vector(field, cache)?.as_ints().map(|ints| ints.map(|key| keys.class(key))).unwrap_or_default();
             for (attribute, by_class) in attributes {

@@ -44,9 +44,10 @@ struct Single(Box<dyn logical::Accumulator>, DataType);
 
 impl Accumulator for Single {
     fn update(&mut self, arguments: &[Vector], groups: Grouping) -> Result<()> {
-        Ok(if groups.rows > 0 {
-            self.0.update_batch(&arrays(arguments)?)?
-        })
+        if groups.rows > 0 {
+            self.0.update_batch(&arrays(arguments)?)?;
+        }
+        Ok(())
     }
 
     fn merge(&mut self, state: &[Vector], _: Grouping) -> Result<()> {
