@@ -109,6 +109,6 @@ test("a table that is cut into fragments shows those that a query skipped", asyn
   await page.goto(server.link("/data?table=events"));
   await expect(card(page, "events")).toContainText(/Cut into \d+ fragments, along day/);
   await page.goto(server.link("/tuning"));
-  await page.getByRole("button", { name: /1 table cut/ }).click();
+  await page.getByRole("button", { name: /1 table cut.*150,000 → \d{1,2},\d{3} rows of events/ }).click();
   await expect(page.getByRole("table", { name: "Tables cut into fragments" })).toContainText("events");
 });

@@ -70,20 +70,22 @@ function DecisionDetail({ decision }: { decision: Decision }): ReactNode {
         {dropped.length > 0 && ` Dropped: ${dropped.join(", ")}.`}
       </p>
       <Warnings warnings={decision.warnings} />
-      <DataTable
-        label="Greedy picks"
-        rows={steps}
-        columns={[
-          { header: "Pick", kind: "numeric", cell: (step) => steps.indexOf(step) + 1 },
-          {
-            header: "View",
-            cell: ({ view }) => <span className="nowrap">{view ? `${view}, ${fateOf(view)}` : "Not built"}</span>,
-          },
-          { header: "Attributes", kind: "wide", cell: ({ attributes }) => <Names names={attributes} /> },
-          { header: "Benefit in rows", kind: "numeric", cell: ({ benefit }) => count(benefit) },
-          { header: "Estimated size", kind: "numeric", cell: ({ bytes }) => size(bytes) },
-        ]}
-      />
+      {steps.length > 0 && (
+        <DataTable
+          label="Greedy picks"
+          rows={steps}
+          columns={[
+            { header: "Pick", kind: "numeric", cell: (step) => steps.indexOf(step) + 1 },
+            {
+              header: "View",
+              cell: ({ view }) => <span className="nowrap">{view ? `${view}, ${fateOf(view)}` : "Not built"}</span>,
+            },
+            { header: "Attributes", kind: "wide", cell: ({ attributes }) => <Names names={attributes} /> },
+            { header: "Benefit in rows", kind: "numeric", cell: ({ benefit }) => count(benefit) },
+            { header: "Estimated size", kind: "numeric", cell: ({ bytes }) => size(bytes) },
+          ]}
+        />
+      )}
       <CutTables decision={decision} />
       <DataTable
         label="Effect on each shape"

@@ -11,6 +11,10 @@ export function changeText({ added, dropped, recut, kept, tables }: Decision): s
   return [...phrases, ...cut].join(", ") || "0 views chosen";
 }
 
-export function gainText({ predicted_rows_before, predicted_rows_after }: Decision): string {
-  return `${count(predicted_rows_before)} → ${count(predicted_rows_after)} rows per query`;
+/** A decision's own figures are the views'. Where those gain nothing, a table that was cut has the gain. */
+export function gainText(decision: Decision): string {
+  const table = decision.predicted_rows_after < decision.predicted_rows_before ? undefined : decision.tables[0];
+  const { predicted_rows_before, predicted_rows_after } = table ?? decision;
+  const whose = table ? ` of ${table.table}` : "";
+  return `${count(predicted_rows_before)} → ${count(predicted_rows_after)} rows${whose} per query`;
 }
