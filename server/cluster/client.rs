@@ -15,7 +15,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::LogicalPlanNode;
 use futures::StreamExt;
-use sql::Cluster;
+use sql::{Cluster, JoinMethod};
 use tokio::runtime::Handle;
 
 use crate::session;
@@ -25,19 +25,24 @@ struct Ballista {
     url: String,
     smallest_rows: u64,
     timeout: Duration,
-    state: SessionState,
+    hashing: SessionState,
+    merging: SessionState,
     /// A lane has no network, and may end before a job has been cancelled.
     network: Handle,
 }
 
 /// The scheduler is first asked when there is work for it.
 pub fn connect(url: &url::Url, smallest_rows: u64, timeout: Duration) -> Result<Arc<dyn Cluster>> {
-    let state = session::state(SessionConfig::new_with_ballista().with_ballista_adaptive_query_planner(false))?;
+    let state = |hashes| {
+        let config = SessionConfig::new_with_ballista().with_ballista_adaptive_query_planner(false);
+        session::state(config.set_bool("datafusion.optimizer.prefer_hash_join", hashes))
+    };
     Ok(Arc::new(Ballista {
         url: url.origin().ascii_serialization(),
         smallest_rows,
         timeout,
-        state,
+        hashing: state(true)?,
+        merging: state(false)?,
         network: Handle::current(),
     }))
 }
@@ -51,11 +56,15 @@ impl Cluster for Ballista {
         self.timeout
     }
 
-    fn execute(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
-        let config = self.state.config().ballista_config();
-        let session = self.state.session_id().to_owned();
+    fn execute(&self, plan: LogicalPlan, joins: JoinMethod) -> Result<SendableRecordBatchStream> {
+        let state = match joins {
+            JoinMethod::Hash => &self.hashing,
+            JoinMethod::SortMerge => &self.merging,
+        };
+        let config = state.config().ballista_config();
+        let session = state.session_id().to_owned();
         let query = DistributedQueryExec::with_extension(self.url.clone(), config, plan, Arc::new(TableCodec), session);
-        let task = self.state.task_ctx();
+        let task = state.task_ctx();
         let url = self.url.clone();
         let mut rows = RecordBatchReceiverStreamBuilder::new(query.schema(), 1);
         let sender = rows.tx();

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, JoinConstraint, JoinType, NullEquality, Result, internal_err};
+use datafusion::common::{Column, JoinConstraint, JoinType, NullEquality, Result, ScalarValue, internal_err};
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
     self as logical, EmptyRelation, Expr, Filter, GroupingSet, LogicalPlan, LogicalPlanBuilder, Projection,
-    RecursiveQuery, SortExpr, Subquery, TableSource, Union, Unnest, Values, Window, binary_expr, ident,
+    RecursiveQuery, SortExpr, Subquery, TableSource, Union, Unnest, Values, Window, binary_expr, ident, lit,
 };
 use itertools::Itertools;
 
@@ -51,35 +51,55 @@ fn scan(name: &str, source: Arc<dyn TableSource>, columns: &[(ColumnId, usize)])
 impl Plan {
     pub fn to_logical(&self) -> Result<LogicalPlan> {
         let mut done: Vec<Option<LogicalPlan>> = vec![None; self.subplans.len()];
-        let order = self.needed_subplans();
-        let nodes = order.iter().flat_map(|subplan| self.subplans[*subplan].root.walk());
-        let shared = nodes
-            .filter_map(|node| if let Operator::Shared { subplan, .. } = node.operator { Some(subplan) } else { None });
-        let shared = shared.collect_vec();
-        for subplan in order.into_iter().rev() {
-            let rows = self.tree(&self.subplans[subplan].root, &done)?;
+        let shared = self.shared_subplans();
+        for subplan in self.needed_subplans().into_iter().rev() {
+            let rows_of =
+                |number: usize| done[number].clone().map_or_else(|| internal_err!("a subplan is missing"), Ok);
+            let subquery = |slot: usize| {
+                let subquery = Arc::new(project(rows_of(slot)?, [self.subplans[slot].outputs[0].expr()])?);
+                Ok(Expr::ScalarSubquery(Subquery {
+                    subquery,
+                    outer_ref_columns: Vec::new(),
+                    spans: Default::default(),
+                }))
+            };
+            let rows = self.tree(&self.subplans[subplan].root, &rows_of, &subquery)?;
             done[subplan] = Some(if shared.contains(&subplan) { share(rows) } else { rows });
         }
-        let Some(query) = done.pop().flatten() else { return internal_err!("a plan has no query") };
+        done.pop().flatten().map_or_else(|| internal_err!("a plan has no query"), |query| self.as_result(query))
+    }
+
+    /// One subplan, for operators that have neither scalar subqueries nor shared rows. `values` has the result of
+    /// each subplan that it reads.
+    pub fn subplan_to_logical(&self, number: usize, values: &[ScalarValue]) -> Result<LogicalPlan> {
+        let subplan = &self.subplans[number];
+        let refuse = |_| internal_err!("shared rows have no plan by themselves");
+        let rows = self.tree(&subplan.root, &refuse, &|slot| Ok(lit(values[slot].clone())))?;
+        if number + 1 == self.subplans.len() {
+            self.as_result(rows)
+        } else {
+            project(rows, [subplan.outputs[0].expr()])
+        }
+    }
+
+    fn as_result(&self, query: LogicalPlan) -> Result<LogicalPlan> {
         let outputs = self.query().outputs.iter().zip(self.schema.columns());
         project(query, outputs.map(|(column, name)| column.expr().alias_qualified(name.relation, name.name)))
     }
 
     #[recursive::recursive]
-    fn tree(&self, node: &Node, done: &[Option<LogicalPlan>]) -> Result<LogicalPlan> {
-        let subplan = |number: usize| done[number].clone().map_or_else(|| internal_err!("a subplan is missing"), Ok);
-        if let Operator::Shared { subplan: number, columns } = &node.operator {
-            let outputs = &self.subplans[*number].outputs;
-            return project(subplan(*number)?, columns.iter().map(|(own, place)| named(outputs[*place].expr(), *own)));
+    fn tree(
+        &self,
+        node: &Node,
+        shared: &dyn Fn(usize) -> Result<LogicalPlan>,
+        subquery: &dyn Fn(usize) -> Result<Expr>,
+    ) -> Result<LogicalPlan> {
+        if let Operator::Shared { subplan, columns } = &node.operator {
+            let outputs = &self.subplans[*subplan].outputs;
+            return project(shared(*subplan)?, columns.iter().map(|(own, place)| named(outputs[*place].expr(), *own)));
         }
-        let subquery = |slot: usize| {
-            let rows = project(subplan(slot)?, [self.subplans[slot].outputs[0].expr()])?;
-            let subquery =
-                Subquery { subquery: Arc::new(rows), outer_ref_columns: Vec::new(), spans: Default::default() };
-            Ok(Expr::ScalarSubquery(subquery))
-        };
-        let inputs = node.inputs.iter().map(|input| self.tree(input, done)).try_collect()?;
-        self.node_to_logical(node, inputs, &subquery)
+        let inputs = node.inputs.iter().map(|input| self.tree(input, shared, subquery)).try_collect()?;
+        self.node_to_logical(node, inputs, subquery)
     }
 
     /// The inputs have the columns of the node's, and so has the result. `subquery` stands in for each placeholder.

@@ -302,6 +302,14 @@ impl Plan {
         order
     }
 
+    /// The subplans whose rows are kept, to be read more than once.
+    pub fn shared_subplans(&self) -> Vec<usize> {
+        let nodes = self.needed_subplans().into_iter().flat_map(|subplan| self.subplans[subplan].root.walk());
+        nodes
+            .filter_map(|node| if let Operator::Shared { subplan, .. } = node.operator { Some(subplan) } else { None })
+            .collect()
+    }
+
     #[recursive::recursive]
     fn list_after_inputs(&self, subplan: usize, is_seen: &mut [bool], order: &mut Vec<usize>) {
         if std::mem::replace(&mut is_seen[subplan], true) {

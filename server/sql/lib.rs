@@ -21,7 +21,7 @@ mod template;
 mod write;
 
 pub use bind::{Bound, Destination, Tables};
-pub use cluster::Cluster;
+pub use cluster::{Cluster, JoinMethod};
 pub use compiled_plan::CompiledPlan;
 pub use corrections::switch_off_faults;
 pub use engine::{Engine, ExecutionMode, Now, STAGES, is_constant, on_each_stream};

@@ -64,17 +64,6 @@ fn is_work_table(scan: &TableScan) -> bool {
     source_as_provider(&scan.source).is_ok_and(|provider| (&*provider as &dyn std::any::Any).is::<CteWorkTable>())
 }
 
-pub(crate) fn is_in(plan: &LogicalPlan) -> bool {
-    let stop_at_one = |node: &LogicalPlan| {
-        Ok(if matches!(node, LogicalPlan::Extension(_)) {
-            TreeNodeRecursion::Stop
-        } else {
-            TreeNodeRecursion::Continue
-        })
-    };
-    plan.apply_with_subqueries(stop_at_one).is_ok_and(|walk| walk == TreeNodeRecursion::Stop)
-}
-
 type Kept = OnceCell<Result<RowBuffer, Arc<DataFusionError>>>;
 
 /// Plans one query, whose copies of a node it gives one place to keep their rows.

@@ -12,6 +12,8 @@ QUERIES = [
     "select count(*), count(distinct day), sum(distinct amount), avg(amount), stddev(id), max(id / 3.0) from sales",
     "select day, sum(s.id * 2 - 1) from sales s left join shops on shop = shops.id + 5 where region is null group by 1",
     "select count(*) from sales where amount > (select avg(amount) from sales) and shop in (select id from shops)",
+    """select (select id from shops where id > 99), count(*) from sales
+       where id < (select max(id) from sales where amount < (select avg(amount) from sales))""",
     "select shop, sum(sum(id)) over (order by shop), lpad('x', 3) from sales group by shop",
     "select shop % 2, day, sum(amount) from sales group by rollup (shop % 2, day)",
     "select id, amount from sales order by amount desc, id limit 5",
@@ -70,6 +72,8 @@ def test_both_executors_work_and_answers_equal_those_of_one_machine(programs, s3
 
     with pytest.raises(RuntimeError, match="400: overflow"):
         server.query("select sum(id + 9000000000000000000) from sales")
+    with pytest.raises(RuntimeError, match="more than one row"):
+        server.query("select count(*) from sales where shop = (select id from shops)")
 
 
 def test_an_executor_that_dies_during_a_build_leaves_the_view_right(programs, alone):
