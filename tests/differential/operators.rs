@@ -109,6 +109,7 @@ impl Draw {
             "count(tag)",
             "sum(price * qty)",
             "sum(huge)",
+            "sum(qty + ?) - sum(2? - qty)",
             "sum(ratio)",
             "avg(price)",
             "avg(qty)",
@@ -121,6 +122,9 @@ impl Draw {
             "sum(price) filter (where qty > ?)",
             "sum(case when flag then price + ? else size end)",
             "bool_or(flag)",
+            "bool_and(true) filter (where id % 1? = 0)",
+            "min(huge) filter (where qty > ?)",
+            "max(ratio) filter (where flag)",
         ];
         let from = self.from();
         let keys = self.some(1, 3, KEYS);

@@ -110,7 +110,7 @@ impl Call {
         let result = self.result.clone();
         let argument = self.arguments.first().map(Compiled::data_type);
         Ok(match (&self.function, argument) {
-            (Function::Foreign(function), _) => foreign::accumulator(function, is_grouped, result)?,
+            (Function::Foreign(function), _) => foreign::accumulator(function, &self.arguments, is_grouped, result)?,
             (Function::Count, _) => Box::new(Count::default()),
             (Function::DecimalMean, Some(DataType::Decimal128(_, scale))) => Box::new(ExactSum::mean(*scale)),
             (Function::Sum | Function::DecimalMean, _) => Box::new(ExactSum::total(result)),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base::error::Result;
 use base::lanes::checkpoint;
-use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::array::{ArrayRef, BooleanArray, new_empty_array};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::{self as logical, EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::GroupsAccumulatorAdapter;
@@ -12,9 +12,11 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use vector::Vector;
 
 use super::accumulator::{Accumulator, Grouping};
+use crate::expr::Compiled;
 
 pub(super) fn accumulator(
     function: &Arc<AggregateFunctionExpr>,
+    arguments: &[Compiled],
     is_grouped: bool,
     result: DataType,
 ) -> Result<Box<dyn Accumulator>> {
@@ -26,9 +28,18 @@ pub(super) fn accumulator(
     };
     Ok(match (is_grouped, function.groups_accumulator_supported()) {
         (false, _) => Box::new(Single(for_one_group()?, result)),
-        (true, true) => Box::new(Grouped(function.create_groups_accumulator()?, result)),
+        (true, true) => Box::new(Grouped(noting_empty_groups(function, arguments)?, result)),
         (true, false) => Box::new(Grouped(Box::new(GroupsAccumulatorAdapter::new(for_one_group)), result)),
     })
+}
+
+/// Until it has met a filter or a NULL, such an accumulator takes every group to have had a value. Here FILTER has
+/// been applied before it, so it is shown a filter at once.
+fn noting_empty_groups(function: &AggregateFunctionExpr, arguments: &[Compiled]) -> Result<Box<dyn GroupsAccumulator>> {
+    let mut accumulator = function.create_groups_accumulator()?;
+    let no_rows: Vec<ArrayRef> = arguments.iter().map(|argument| new_empty_array(argument.data_type())).collect();
+    accumulator.update_batch(&no_rows, &[], Some(&BooleanArray::new_null(0)), 0)?;
+    Ok(accumulator)
 }
 
 fn arrays(vectors: &[Vector]) -> Result<Vec<ArrayRef>> {
