@@ -20,6 +20,7 @@ mod ranges;
 mod reuse;
 mod selectivity;
 mod shared_rows;
+mod shifted_sums;
 
 pub use column::{ColumnId, Columns};
 use datafusion::common::Result;
@@ -48,6 +49,7 @@ pub fn optimize(logical: &LogicalPlan, options: &Options) -> Result<Plan> {
     if options.reuses {
         reuse::compute_repeats_once(&mut plan)?;
     }
+    shifted_sums::sum_once(&mut plan)?;
     prune::prune(&mut plan);
     push_down::push_down_filters(&mut plan, &options.constants)?;
     join_order::order_joins(&mut plan, options.sampler)?;
