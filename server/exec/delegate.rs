@@ -19,7 +19,7 @@ use parking_lot::Mutex;
 
 use crate::chunk::{CHUNK_ROWS, Chunk, Chunks};
 use crate::output::batches;
-use crate::stage::{Held, Stage, places};
+use crate::stage::{Held, Stage};
 
 pub trait Delegate: Send + Sync {
     /// DataFusion's operators for a plan that needs no optimizing.
@@ -45,7 +45,7 @@ fn execute(stage: &Stage, plan: Arc<dyn ExecutionPlan>) -> Result<Vec<Chunks>> {
 }
 
 pub(crate) async fn source(stage: &Stage<'_>, scan: &TableScan, columns: &[(ColumnId, usize)]) -> Result<Vec<Chunks>> {
-    let own = places(stage.node.columns.iter().copied(), &stage.node.operator.defines())?;
+    let own = stage.passed(&stage.node.operator.defines())?;
     let projection = own.into_iter().map(|place| columns[place].1).collect::<Vec<_>>();
     let given = |chunks: &Vec<Chunk>| chunks.iter().map(|chunk| chunk.select(&projection)).collect();
     let given = stage.run.given.lock().get(scan.table_name.table()).map(given);

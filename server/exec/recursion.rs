@@ -10,7 +10,7 @@ use optimizer::Operator;
 use crate::chunk::{Chunk, Chunks};
 use crate::keys::Grouper;
 use crate::run::address;
-use crate::stage::{Stage, places};
+use crate::stage::Stage;
 use crate::streaming::branch;
 
 pub(crate) fn start(stage: &Stage) -> Result<Vec<Chunks>> {
@@ -29,7 +29,7 @@ pub(crate) fn start(stage: &Stage) -> Result<Vec<Chunks>> {
 async fn rounds(stage: &Stage<'_>, mut output: Sender<Chunk>) -> Result<()> {
     let Operator::Recursive { name, is_distinct, columns } = &stage.node.operator else { return Ok(()) };
     let own = stage.node.operator.defines();
-    let passed = places(stage.node.columns.iter().copied(), &own)?;
+    let passed = stage.passed(&own)?;
     let mut seen = is_distinct.then(|| Grouper::new(&stage.types(&own))).transpose()?;
     let claim = stage.claim("a recursive CTE");
     let mut streams = branch(stage, 0, columns).await?;

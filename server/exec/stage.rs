@@ -75,6 +75,11 @@ impl Stage<'_> {
         &self.node.inputs[place].columns
     }
 
+    /// Where the columns that the node passes on are among these.
+    pub fn passed(&self, among: &[ColumnId]) -> Result<Vec<usize>> {
+        places(self.node.columns.iter().copied(), among)
+    }
+
     pub fn types(&self, columns: &[ColumnId]) -> Vec<DataType> {
         columns.iter().map(|column| self.run.plan.columns.data_type(*column).clone()).collect()
     }

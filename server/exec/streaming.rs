@@ -27,9 +27,7 @@ pub(crate) fn values(stage: &Stage, columns: &[ColumnId], rows: &[Vec<Expr>]) ->
         other => stage.compiler(&[]).compile(&other)?.values(&Chunk::new(1, []))?.scalar(0),
     };
     let mut vectors = Vec::new();
-    for (place, data_type) in
-        places(stage.node.columns.iter().copied(), columns)?.into_iter().zip(stage.types(&stage.node.columns))
-    {
+    for (place, data_type) in stage.passed(columns)?.into_iter().zip(stage.types(&stage.node.columns)) {
         checkpoint();
         let values = rows.iter().map(|row| value(&row[place])).collect::<Result<Vec<_>>>()?;
         vectors.push(Vector::typed(ScalarValue::iter_to_array(values)?, &data_type)?);
@@ -39,7 +37,7 @@ pub(crate) fn values(stage: &Stage, columns: &[ColumnId], rows: &[Vec<Expr>]) ->
 
 pub(crate) async fn shared(stage: &Stage<'_>, number: usize, columns: &[(ColumnId, usize)]) -> Result<Vec<Chunks>> {
     let subplan = &stage.run.plan.subplans[number];
-    let own = places(stage.node.columns.iter().copied(), &stage.node.operator.defines())?;
+    let own = stage.passed(&stage.node.operator.defines())?;
     let wanted = places(own.into_iter().map(|place| subplan.outputs[columns[place].1]), &subplan.root.columns)?;
     let held = stage.run.subplan(number).await?;
     let chunks = held.chunks.iter().map(|chunk| chunk.select(&wanted)).collect();
@@ -48,7 +46,7 @@ pub(crate) async fn shared(stage: &Stage<'_>, number: usize, columns: &[(ColumnI
 
 pub(crate) async fn filter(stage: &Stage<'_>, terms: &[Expr]) -> Result<Vec<Chunks>> {
     let test = stage.compiler(stage.input_columns(0)).conjunction(stage.all_filled(terms)?)?;
-    let passed = places(stage.node.columns.iter().copied(), stage.input_columns(0))?;
+    let passed = stage.passed(stage.input_columns(0))?;
     let filtered = |chunks| {
         let mut test = test.clone();
         let passed = passed.clone();
@@ -76,7 +74,7 @@ pub(crate) async fn project(stage: &Stage<'_>, exprs: &[(ColumnId, Expr)]) -> Re
 
 /// It reads one stream after another, so the same query gives the same rows.
 pub(crate) async fn limit(stage: &Stage<'_>, skip: usize, fetch: Option<usize>) -> Result<Vec<Chunks>> {
-    let passed = places(stage.node.columns.iter().copied(), stage.input_columns(0))?;
+    let passed = stage.passed(stage.input_columns(0))?;
     let input = stream::iter(stage.input(0).await?).flatten().boxed();
     let next = async |(mut input, mut skip, wanted): (Chunks, usize, usize)| {
         while wanted > 0

@@ -15,7 +15,7 @@ use vector::{Ints, Packed, Rows, Vector, scalar_as_int};
 use crate::aggregate::{Call, Function, Grouping, checked_sums};
 use crate::chunk::{CHUNK_ROWS, Chunk, Chunks, Column};
 use crate::keys::Grouper;
-use crate::stage::{Held, Stage, places, streams_of};
+use crate::stage::{Held, Stage, streams_of};
 use crate::{delegate, sort};
 
 /// The places of the columns that a call's rows are partitioned and ordered by.
@@ -80,7 +80,7 @@ pub(crate) async fn start(stage: &Stage<'_>, calls: &[(ColumnId, Expr)]) -> Resu
         rows.columns.extend(results);
         layout.extend(calls.iter().map(|(column, _)| *column));
     }
-    let held = Held::one(rows.select(&places(stage.node.columns.iter().copied(), &layout)?), claim);
+    let held = Held::one(rows.select(&stage.passed(&layout)?), claim);
     // People expect the rows of a small result in the window's order.
     Ok(if is_sorted && stage.streams_for(held.rows() / 4) == 1 { streams_of(held, 1) } else { stage.spread(held) })
 }

@@ -65,7 +65,7 @@ pub fn unwidened(expr: &Expr, columns: &Columns) -> Option<ColumnId> {
 }
 
 /// Whether it is of a kind that people protect with a test: a division, a cast of text, a root or a logarithm.
-pub fn is_risky(part: &Expr, schema: &dyn ExprSchema) -> bool {
+fn is_risky(part: &Expr, schema: &dyn ExprSchema) -> bool {
     match part {
         Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => {
             let varies = |part: &Expr| {

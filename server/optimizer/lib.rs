@@ -26,7 +26,7 @@ pub use column::{ColumnId, Columns};
 use datafusion::common::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::simplify::SimplifyContext;
-pub use expressions::{OPAQUE, columns_of, is_risky, may_fail, slot_of, unwidened};
+pub use expressions::{OPAQUE, columns_of, may_fail, slot_of, unwidened};
 pub use plan::{
     Aggregate, FilterId, GroupingSets, Join, JoinKey, JoinKind, Node, Operator, Plan, Scan, SortKey, Subplan,
 };

@@ -158,6 +158,13 @@ pub struct SortKey {
     pub options: SortOptions,
 }
 
+impl Scan {
+    /// The column's place in the table.
+    pub fn place(&self, column: ColumnId) -> Option<usize> {
+        self.columns.iter().find(|(own, _)| *own == column).map(|(_, place)| *place)
+    }
+}
+
 impl JoinKind {
     /// The same join with its inputs exchanged.
     pub fn swapped(self) -> Self {
@@ -302,10 +309,14 @@ impl Plan {
         order
     }
 
+    /// Those of all the subplans that the query needs.
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.needed_subplans().into_iter().flat_map(|subplan| self.subplans[subplan].root.walk())
+    }
+
     /// The subplans whose rows are kept, to be read more than once.
     pub fn shared_subplans(&self) -> Vec<usize> {
-        let nodes = self.needed_subplans().into_iter().flat_map(|subplan| self.subplans[subplan].root.walk());
-        nodes
+        self.nodes()
             .filter_map(|node| if let Operator::Shared { subplan, .. } = node.operator { Some(subplan) } else { None })
             .collect()
     }

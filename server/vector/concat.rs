@@ -46,11 +46,10 @@ fn concat_words(parts: &[(&Packed, i64)], largest: u64) -> Packed {
 
 fn concat_ints(parts: &[&Ints]) -> Ints {
     // The bounds of a part that is all NULL say nothing of the column.
-    let has_values = |part: &Ints| part.nulls.as_ref().map_or(0, |nulls| nulls.null_count()) < part.len();
-    let valued = || parts.iter().filter(|part| has_values(part));
+    let valued = || parts.iter().filter(|part| part.has_values());
     let min = valued().map(|part| part.min).min().unwrap_or(0);
     let max = valued().map(|part| part.max).max().unwrap_or(0);
-    let blanks = parts.iter().map(|part| (!has_values(part)).then(|| Packed::zeros(part.len()))).collect_vec();
+    let blanks = parts.iter().map(|part| (!part.has_values()).then(|| Packed::zeros(part.len()))).collect_vec();
     let shifted = parts.iter().zip(&blanks).map(|(part, blank)| match blank {
         Some(zeros) => (zeros, 0),
         None => (&part.words, part.base.wrapping_sub(min)),

@@ -176,6 +176,11 @@ impl Ints {
         self.words.is_empty()
     }
 
+    /// Whether some row is not NULL.
+    pub fn has_values(&self) -> bool {
+        self.nulls.as_ref().map_or(0, NullBuffer::null_count) < self.len()
+    }
+
     /// How far the bounds are apart.
     pub fn span(&self) -> u64 {
         self.max.abs_diff(self.min)

@@ -65,7 +65,7 @@ pub(crate) async fn start(stage: &Stage<'_>, aggregate: &Aggregate) -> Result<Ve
         }
         _ => plan.second_round(stage, aggregate, merged)?,
     };
-    let passed = places(stage.node.columns.iter().copied(), &stage.node.operator.defines())?;
+    let passed = stage.passed(&stage.node.operator.defines())?;
     result.chunks = result.chunks.iter().map(|chunk| chunk.select(&passed)).collect();
     Ok(stage.spread(result))
 }

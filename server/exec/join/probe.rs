@@ -16,7 +16,7 @@ use super::table::{Table, null_keys};
 use crate::chunk::{CHUNK_ROWS, Chunk, Chunks};
 use crate::expr::Conjunction;
 use crate::keys::{MISSING, Translations};
-use crate::stage::{Stage, places};
+use crate::stage::Stage;
 
 pub(super) struct Shared {
     kind: JoinKind,
@@ -46,7 +46,7 @@ impl Shared {
             kind: join.kind,
             left_types: stage.types(&left.kept),
             nulls_match: join.keys.iter().map(|key| key.nulls_match).collect(),
-            passed: places(stage.node.columns.iter().copied(), pair)?,
+            passed: stage.passed(pair)?,
             is_matched: (0..marks).map(|_| AtomicBool::new(false)).collect(),
             unfinished: AtomicUsize::new(streams),
             left,

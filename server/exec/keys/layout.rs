@@ -55,10 +55,6 @@ impl Field {
     }
 }
 
-fn has_values(ints: &Ints) -> bool {
-    ints.nulls.as_ref().map_or(0, NullBuffer::null_count) < ints.len()
-}
-
 impl Layout {
     pub fn new(fields: usize) -> Self {
         Self { fields: vec![Field::default(); fields], words: 1, bits: 0 }
@@ -68,7 +64,7 @@ impl Layout {
     pub fn observe(&mut self, parts: &[Ints]) -> bool {
         let mut fits = true;
         for (field, part) in self.fields.iter_mut().zip(parts) {
-            if has_values(part) {
+            if part.has_values() {
                 fits &= field.holds(part.min, part.max);
                 field.seen =
                     Some(field.seen.map_or((part.min, part.max), |(min, max)| (min.min(part.min), max.max(part.max))));

@@ -52,7 +52,7 @@ fn whole(group: &RowGroup, fields: &[FieldRef], cache: &Arc<ColumnCache>) -> Chu
 pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
     let layout = stage.node.operator.defines();
     let filters = stage.all_filled(&scan.filters)?;
-    let mut pruner = Pruner::new(scan, &filters);
+    let mut pruner = Pruner::new(scan, &filters, &stage.run.plan.columns);
     let mut test = stage.compiler(&layout).conjunction(filters)?;
     for (id, column) in &scan.key_filters {
         let place = places([*column], &layout)?[0];
@@ -79,7 +79,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         pieces: pieces.collect(),
         next: AtomicUsize::new(0),
         fields: fields_of(scan),
-        passed: places(stage.node.columns.iter().copied(), &layout)?,
+        passed: stage.passed(&layout)?,
         pruner,
         cache: stage.run.context.cache.clone(),
     });

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use base::error::Result;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
-use optimizer::{ColumnId, Ranges, Scan};
+use optimizer::{Columns, Ranges, Scan, unwidened};
 use storage::{Bounds, Classes, FragmentPart, RowGroup, Table};
 
 use crate::run::FilterSlot;
@@ -32,24 +32,12 @@ enum Test {
 
 impl Test {
     #[recursive::recursive]
-    fn of(term: &Expr, scan: &Scan) -> Option<Self> {
-        let place = |mut expr: &Expr| {
-            // Integers keep their values in a wider type.
-            if let Expr::Cast(cast) = expr
-                && cast.field.data_type().is_signed_integer()
-            {
-                expr = &cast.expr;
-                let (_, place) = scan.columns.iter().find(|(own, _)| Some(*own) == ColumnId::of(expr))?;
-                let from = scan.table.schema.field(*place).data_type();
-                return (from.is_integer() && from.primitive_width() < cast.field.data_type().primitive_width())
-                    .then_some(*place);
-            }
-            scan.columns.iter().find(|(own, _)| Some(*own) == ColumnId::of(expr)).map(|(_, place)| *place)
-        };
+    fn of(term: &Expr, scan: &Scan, columns: &Columns) -> Option<Self> {
+        let place = |expr: &Expr| scan.place(unwidened(expr, columns)?);
         let text = |column: &Expr, op, value: &Expr| {
             Some(Self::Text(place(column)?, op, value.as_literal()?.try_as_str()??.to_owned()))
         };
-        let part = |term: &Expr| Self::of(term, scan).unwrap_or(Self::Unknown);
+        let part = |term: &Expr| Self::of(term, scan, columns).unwrap_or(Self::Unknown);
         match term {
             _ if let Some((tested, ranges)) = Ranges::of(term) => Some(Self::Ints(place(tested)?, ranges)),
             Expr::BinaryExpr(BinaryExpr { left, op: Operator::And, right }) => {
@@ -89,8 +77,8 @@ impl Test {
 }
 
 impl Pruner {
-    pub fn new(scan: &Scan, filters: &[Expr]) -> Self {
-        let test = Test::All(filters.iter().filter_map(|term| Test::of(term, scan)).collect());
+    pub fn new(scan: &Scan, filters: &[Expr], columns: &Columns) -> Self {
+        let test = Test::All(filters.iter().filter_map(|term| Test::of(term, scan, columns)).collect());
         Self { table: scan.table.clone(), test, key_filters: Vec::new() }
     }
 

@@ -36,14 +36,14 @@ impl Reads {
     }
 
     pub(crate) fn expect(&self, plan: &Plan) {
-        let nodes = plan.needed_subplans().into_iter().flat_map(|subplan| plan.subplans[subplan].root.walk());
         let scan = |node: &Node| match &node.operator {
             Operator::Scan(scan) if scan.table.cuts().is_some() => {
                 Some((scan.columns.first().copied(), address(node), scan.table.key.clone()))
             }
             _ => None,
         };
-        *self.scans.lock() = nodes.filter_map(scan).sorted().map(|(_, node, table)| (node, table, None)).collect();
+        *self.scans.lock() =
+            plan.nodes().filter_map(scan).sorted().map(|(_, node, table)| (node, table, None)).collect();
     }
 
     /// Returns whether the scan is to go on.

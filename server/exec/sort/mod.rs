@@ -62,7 +62,7 @@ pub(crate) async fn start(
         keys.iter().map(|(place, options)| Ok((rows.columns[*place].values()?, *options))).collect::<Result<_>>()?;
     let order = sorted(stage, keys, rows.rows, fetch.unwrap_or(usize::MAX)).await?;
     claim.try_grow(order.len() * size_of::<u32>())?;
-    let passed = places(stage.node.columns.iter().copied(), layout)?;
+    let passed = stage.passed(layout)?;
     Ok(streams_of(Held::one(rows.select(&passed).pick(&order), claim), 1))
 }
 

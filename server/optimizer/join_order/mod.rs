@@ -28,7 +28,7 @@ const MOST_RELATIONS: usize = 64;
 pub(crate) fn order_joins(plan: &mut Plan, sampler: Option<&dyn Sampler>) -> Result<()> {
     let order = plan.needed_subplans();
     let is_join = |node: &Node| matches!(node.operator, Operator::Join(_));
-    let has_join = order.iter().any(|subplan| plan.subplans[*subplan].root.walk().any(is_join));
+    let has_join = plan.nodes().any(is_join);
     let mut estimator = Estimator::new(&plan.columns, sampler.filter(|_| has_join), plan.subplans.len());
     for number in order.into_iter().rev() {
         let subplan = &mut plan.subplans[number];

@@ -18,7 +18,7 @@ use base::values::scalar_value;
 use builder::{Attribute, Hop};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{self as logical, BinaryExpr, Expr, LogicalPlan};
-use optimizer::{ColumnId, FilterId, Node, Operator, Plan, Ranges, Scan, unwidened};
+use optimizer::{FilterId, Node, Operator, Plan, Ranges, Scan, unwidened};
 use router::Router;
 use storage::Table;
 
@@ -60,7 +60,7 @@ pub async fn demands(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Tab
         let Ok(bound) = sql.parse().and_then(|parsed| router.engine.bind(&parsed, router.tables)) else { continue };
         let routed = router.route(&bound.described().plan).await;
         let Ok(plan) = routed.and_then(|(plan, _)| router.engine.optimized(plan, router.now)) else { continue };
-        for node in plan.needed_subplans().into_iter().flat_map(|subplan| plan.subplans[subplan].root.walk()) {
+        for node in plan.nodes() {
             let Operator::Scan(scan) = &node.operator else { continue };
             if scan.table.rows >= LARGE_ROWS {
                 let new = || TableDemand { table: scan.table.clone(), attributes: Vec::new(), filters: Vec::new() };
@@ -79,15 +79,11 @@ struct Reader<'a> {
     attributes: &'a mut Vec<Attribute>,
 }
 
-fn place(scan: &Scan, column: ColumnId) -> Option<usize> {
-    scan.columns.iter().find(|(own, _)| *own == column).map(|(_, place)| *place)
-}
-
 impl<'a> Reader<'a> {
     fn scan(&mut self, scan: &Scan, path: &[Hop]) -> Predicate {
         let mut parts: Vec<Predicate> = scan.filters.iter().map(|term| self.term(term, scan, path)).collect();
         for (filter, column) in scan.key_filters.iter().filter(|_| path.len() < LONGEST_PATH) {
-            let Some(((dimension, key), foreign_key)) = self.publisher(*filter).zip(place(scan, *column)) else {
+            let Some(((dimension, key), foreign_key)) = self.publisher(*filter).zip(scan.place(*column)) else {
                 continue;
             };
             if dimension.table.rows < scan.table.rows.min(LARGEST_DIMENSION) {
@@ -105,7 +101,7 @@ impl<'a> Reader<'a> {
             let Operator::Join(join) = &node.operator else { return None };
             let key = unwidened(&join.keys.iter().find(|key| key.publishes == Some(filter))?.right, &plan.columns)?;
             node.inputs[1].walk().find_map(|node| {
-                if let Operator::Scan(scan) = &node.operator { Some((scan, place(scan, key)?)) } else { None }
+                if let Operator::Scan(scan) = &node.operator { Some((scan, scan.place(key)?)) } else { None }
             })
         };
         plan.subplans.iter().flat_map(|subplan| subplan.root.walk()).find_map(of_join)
@@ -113,7 +109,7 @@ impl<'a> Reader<'a> {
 
     fn term(&mut self, term: &Expr, scan: &Scan, path: &[Hop]) -> Predicate {
         if let Some((tested, sets)) = value_sets(term) {
-            let Some(column) = unwidened(tested, &self.plan.columns).and_then(|column| place(scan, column)) else {
+            let Some(column) = unwidened(tested, &self.plan.columns).and_then(|column| scan.place(column)) else {
                 return Predicate::TRUE;
             };
             let attribute = Attribute { path: path.to_vec(), column };
