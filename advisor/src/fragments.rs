@@ -148,6 +148,11 @@ impl FragmentTree {
         }
     }
 
+    /// Those of each attribute, over all the rows.
+    pub fn whole_bounds(&self) -> &[Bounds] {
+        self.bounds(0)
+    }
+
     pub fn layout(&self) -> &Layout {
         &self.layout
     }

@@ -3,8 +3,8 @@
 //! It takes the workload's demands, estimates of views' sizes, and limits on bytes and views. It returns views that fit
 //! the limits by those estimates, in the order picked. The result may be short of the best; no answer depends on it.
 //!
-//! Each round takes the view with the most benefit for its share of the limits. A view's *benefit* is the rows that it
-//! spares the demands that it can serve, times their frequencies, less its upkeep.
+//! Each round takes the view with the most benefit for its share of the limits. A view's *benefit* is the work, in rows,
+//! that it spares the demands that it can serve, times their frequencies, less its upkeep.
 //!
 //! ```text
 //! sales has 1,000 rows. Asked once each: by (shop), by (day), by (shop, day). Only the number of views is limited.
@@ -48,6 +48,11 @@ pub trait Estimator: Sync {
         self.rows(view)
     }
 
+    /// What a demand that reads so many of the view's rows pays beyond reading them, in rows.
+    fn overhead(&self, _view: &Cuboid, _demand: &Demand, _rows_read: f64) -> f64 {
+        0.0
+    }
+
     /// Fragments the view for these demands, and returns the mean rows that each reads.
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
         demands.iter().map(|demand| self.likely_rows_read(view, demand)).collect()
@@ -82,9 +87,22 @@ struct Candidate {
     view: Cuboid,
     bytes: f64,
     upkeep: f64,
-    /// The demands that it can serve, with the rows that each reads.
-    reads: Vec<(usize, f64)>,
+    /// The demands that it can serve.
+    reads: Vec<(usize, Read)>,
     fragmented: bool,
+}
+
+/// Of one query.
+#[derive(Clone, Copy)]
+struct Read {
+    rows: f64,
+    cost: f64,
+}
+
+impl Read {
+    fn of(rows: f64, view: &Cuboid, demand: &Demand, estimator: &impl Estimator) -> Self {
+        Self { rows, cost: rows + estimator.overhead(view, demand, rows) }
+    }
 }
 
 struct Search<'a> {
@@ -94,8 +112,8 @@ struct Search<'a> {
     limits: Limits,
     /// By candidate. The number is the round.
     picks: BTreeMap<usize, (usize, Pick)>,
-    /// For each demand, its best candidate so far and its cost there.
-    best: Vec<(Option<usize>, f64)>,
+    /// For each demand, its best candidate so far and what it reads there.
+    best: Vec<(Option<usize>, Read)>,
 }
 
 pub fn select(demands: &[Demand], estimator: &impl Estimator, limits: Limits) -> Selection {
@@ -112,7 +130,8 @@ impl<'a> Candidates<'a> {
     pub fn new(demands: &'a [Demand], estimator: &impl Estimator) -> Self {
         let size = |view: Cuboid| {
             let served = demands.iter().enumerate().filter(|(_, demand)| view.covers(&demand.needs));
-            let reads = served.map(|(index, demand)| (index, estimator.likely_rows_read(&view, demand))).collect();
+            let read = |demand| Read::of(estimator.likely_rows_read(&view, demand), &view, demand, estimator);
+            let reads = served.map(|(index, demand)| (index, read(demand))).collect();
             Candidate { bytes: estimator.bytes(&view), upkeep: estimator.upkeep(&view), view, reads, fragmented: false }
         };
         Self { demands, sized: candidates(demands, |view| estimator.closure(view)).into_par_iter().map(size).collect() }
@@ -125,7 +144,11 @@ impl<'a> Candidates<'a> {
             candidates: self.sized.clone(),
             limits,
             picks: BTreeMap::new(),
-            best: self.demands.iter().map(|demand| (None, demand.base_cost)).collect(),
+            best: self
+                .demands
+                .iter()
+                .map(|demand| (None, Read { rows: demand.base_cost, cost: demand.base_cost }))
+                .collect(),
         };
         for round in 0.. {
             let ranked = search.ranked();
@@ -168,20 +191,22 @@ impl Search<'_> {
     fn benefit(&self, candidate: &Candidate) -> Option<f64> {
         let mut benefit = -candidate.upkeep;
         let mut worthwhile = false;
-        for &(demand, rows) in &candidate.reads {
-            let cost = self.best[demand].1;
-            benefit += self.frequencies[demand] * (cost - rows).max(0.0);
-            worthwhile |= rows <= cost * WORTHWHILE;
+        for &(demand, read) in &candidate.reads {
+            let cost = self.best[demand].1.cost;
+            benefit += self.frequencies[demand] * (cost - read.cost).max(0.0);
+            worthwhile |= read.cost <= cost * WORTHWHILE;
         }
         (worthwhile && benefit > 0.0).then_some(benefit)
     }
 
     fn fragment(&mut self, index: usize, estimator: &impl Estimator) {
         let candidate = &mut self.candidates[index];
-        candidate.reads.retain(|&(demand, rows)| rows < self.best[demand].1);
+        candidate.reads.retain(|&(demand, read)| read.cost < self.best[demand].1.cost);
         let demands: Vec<&Demand> = candidate.reads.iter().map(|&(demand, _)| &self.demands[demand]).collect();
         let rows_read = estimator.rows_read_once_fragmented(&candidate.view, &demands);
-        candidate.reads.iter_mut().zip(rows_read).for_each(|(read, rows)| read.1 = rows);
+        for ((demand, read), rows) in candidate.reads.iter_mut().zip(rows_read) {
+            *read = Read::of(rows, &candidate.view, &self.demands[*demand], estimator);
+        }
         candidate.fragmented = true;
     }
 
@@ -194,9 +219,9 @@ impl Search<'_> {
         estimator: &impl Estimator,
     ) {
         let candidate = &self.candidates[index];
-        for &(demand, rows) in &candidate.reads {
-            if rows < self.best[demand].1 {
-                self.best[demand] = (Some(index), rows);
+        for &(demand, read) in &candidate.reads {
+            if read.cost < self.best[demand].1.cost {
+                self.best[demand] = (Some(index), read);
             }
         }
         let runners_up =
@@ -231,7 +256,7 @@ impl Search<'_> {
         let mut picks: Vec<(usize, (usize, Pick))> = self.picks.into_iter().collect();
         picks.sort_by_key(|(_, (round, _))| *round);
         let place = |candidate: usize| picks.iter().position(|(picked, _)| *picked == candidate);
-        let served = self.best.iter().map(|&(candidate, rows)| Some((place(candidate?)?, rows))).collect();
+        let served = self.best.iter().map(|&(candidate, read)| Some((place(candidate?)?, read.rows))).collect();
         Selection { picks: picks.into_iter().map(|(_, (_, pick))| pick).collect(), served }
     }
 }

@@ -10,6 +10,7 @@
 mod bounds;
 mod coarse;
 mod coded;
+mod crossfilter;
 mod cut;
 mod distinct;
 mod fragments;
@@ -23,14 +24,16 @@ mod values;
 
 pub use bounds::Bounds;
 pub use coded::{CodedColumn, CodedRows};
+pub use crossfilter::{Board, crossfilter_demands};
 pub use cut::{
     Cutting, Importance, Strategy, cut, cut_into_regions, cut_like, cut_region, importances, importances_of_parts,
+    sort_order,
 };
 pub use fragments::{FragmentTree, Layout, Node, Test};
 pub use generalise::{unseen_demands, widen};
 pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, select};
 pub use lattice::{Cuboid, Demand, IdSet};
 pub use predicate::{Filter, Predicate};
-pub use route::{Route, fewest_rows};
+pub use route::{Route, bitmap_cost, fewest_rows};
 pub use sample::{FactSample, MeasureSize, Upkeep};
 pub use values::{Range, Value, ValueSet};

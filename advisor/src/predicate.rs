@@ -70,6 +70,19 @@ impl Predicate {
         }
     }
 
+    /// The attributes that it tests, ascending.
+    pub fn attributes(&self) -> Vec<usize> {
+        match self {
+            Self::In(attribute, _) => vec![*attribute],
+            Self::All(parts) | Self::Any(parts) => {
+                let mut tested: Vec<usize> = parts.iter().flat_map(Self::attributes).collect();
+                tested.sort_unstable();
+                tested.dedup();
+                tested
+            }
+        }
+    }
+
     pub fn matches(&self, row: &[Option<Value>]) -> bool {
         self.satisfiable(&|attribute, set| set.contains(row[attribute].as_ref()))
     }

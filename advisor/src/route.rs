@@ -15,3 +15,8 @@ pub fn fewest_rows<'a>(routes: impl IntoIterator<Item = &'a Route>, base_rows: u
     let within_base = routes.into_iter().enumerate().filter(|(_, route)| route.rows <= base_rows);
     within_base.min_by_key(|(_, route)| (route.rows, route.fragments.len())).map(|(index, _)| index)
 }
+
+/// What a row costs, in plain rows, if it has a bitmap of about this size that must be parsed and merged with others.
+pub fn bitmap_cost(bytes: f64) -> f64 {
+    20.0 + 2.0 * bytes
+}

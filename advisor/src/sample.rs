@@ -15,6 +15,7 @@ use crate::greedy::Estimator;
 use crate::lattice::{Cuboid, Demand, IdSet};
 use crate::predicate::Filter;
 use crate::predicate::Predicate;
+use crate::route::bitmap_cost;
 use crate::values::Value;
 
 /// What a file spends on each column, and on each column of each row group, before any value.
@@ -26,6 +27,8 @@ const KEY_COMPRESSION: f64 = 0.6;
 /// A demand's selectivity is measured on this many of its filters and this many sampled rows.
 const FILTERS_MEASURED: usize = 8;
 const ROWS_MEASURED: usize = 4_096;
+/// Making a group costs as much as reading this many rows, once the groups outgrow the processor's cache.
+const GROUP_COST: f64 = 8.0;
 
 /// The stored size of a measure.
 #[derive(Debug, Clone, Copy)]
@@ -57,6 +60,8 @@ pub struct FactSample {
     /// The attributes that the workload uses. Only these are added by a closure.
     asked: IdSet,
     upkeep: Upkeep,
+    /// By what a demand needs, the attributes that have one value in each of its result's rows.
+    pub groupings: HashMap<Cuboid, IdSet>,
     groups: Memo<IdSet, Groups>,
     determined: Memo<usize, IdSet>,
     selectivities: Memo<Predicate, f64>,
@@ -90,8 +95,8 @@ thread_local! {
 
 impl FactSample {
     pub fn new(data: CodedRows, measures: Vec<MeasureSize>, asked: IdSet, strategy: Strategy, upkeep: Upkeep) -> Self {
-        let (groups, determined, selectivities, fragmented) = Default::default();
-        Self { data, measures, strategy, asked, upkeep, groups, determined, selectivities, fragmented }
+        let (groupings, groups, determined, selectivities, fragmented) = Default::default();
+        Self { data, measures, strategy, asked, upkeep, groupings, groups, determined, selectivities, fragmented }
     }
 
     /// How many values the attribute has in the sample.
@@ -209,6 +214,33 @@ impl FactSample {
         Filter::mean(measured, |predicate| (rows * selectivity(predicate) + floor).min(rows))
     }
 
+    /// What it costs a demand to make its groups, from the base tables or from a view that is finer than they are.
+    pub fn grouping_cost(&self, demand: &Demand) -> f64 {
+        let Some(grouping) = self.groupings.get(&demand.needs) else { return 0.0 };
+        let measured = &demand.filters[..demand.filters.len().min(FILTERS_MEASURED)];
+        let share =
+            Filter::mean(measured, |predicate| self.selectivities.get(predicate, || self.selectivity(predicate)));
+        GROUP_COST * self.groups(grouping).estimated * share
+    }
+
+    /// Whether each of the view's rows that the demand keeps is one row of its result.
+    pub fn is_as_fine(&self, view: &Cuboid, needs: &Cuboid) -> bool {
+        let varies = |attribute: &usize| self.cardinality(*attribute) > 1;
+        self.groupings
+            .get(needs)
+            .is_some_and(|grouping| view.attributes.iter().filter(varies).all(|own| grouping.contains(own)))
+    }
+
+    fn overhead(&self, view: &Cuboid, demand: &Demand, rows_read: f64) -> f64 {
+        if self.is_as_fine(view, &demand.needs) {
+            return 0.0;
+        }
+        let has_bitmaps =
+            demand.needs.measures.iter().any(|own| matches!(self.measures[own], MeasureSize::DistinctSet));
+        let merging = if has_bitmaps { bitmap_cost(self.bytes(view) / self.rows(view).max(1.0)) } else { 0.0 };
+        self.grouping_cost(demand) + rows_read * merging
+    }
+
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {
         let filters: Vec<Filter> = demands.iter().flat_map(|demand| demand.filters.iter().cloned()).collect();
         let filtered: IdSet =
@@ -274,6 +306,10 @@ impl Estimator for Vec<FactSample> {
 
     fn likely_rows_read(&self, view: &Cuboid, demand: &Demand) -> f64 {
         self[view.fact].likely_rows_read(view, demand)
+    }
+
+    fn overhead(&self, view: &Cuboid, demand: &Demand, rows_read: f64) -> f64 {
+        self[view.fact].overhead(view, demand, rows_read)
     }
 
     fn rows_read_once_fragmented(&self, view: &Cuboid, demands: &[&Demand]) -> Vec<f64> {

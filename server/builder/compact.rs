@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use base::error::Result;
 use sql::ExecutionMode;
-use views::{Contents, Definition, MOST_FILES, Piece, PieceScan};
+use storage::Piece;
+use views::{Contents, Definition, MOST_FILES};
 
 use crate::builder::Builder;
 use crate::maintain::Existing;
@@ -14,7 +15,7 @@ impl Builder {
     pub async fn compact(&self, view: &Arc<Definition>, contents: &Arc<Contents>) -> Result<Contents> {
         let later: Vec<Piece> = contents.pieces.iter().flatten().filter(|piece| piece.file > 0).copied().collect();
         let mode = ExecutionMode::for_rows(later.iter().map(|piece| piece.rows as u64).sum());
-        let stored = PieceScan::all_columns(contents, &view.schema, &self.cache, later).plan()?;
+        let stored = Arc::new(contents.scan(view, &self.cache, later)).plan()?;
         let (rows, _memory) = self.compute(view, view.merged(stored)?, mode).await?;
         let builder = self.clone();
         let view = view.clone();

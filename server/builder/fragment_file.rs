@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use advisor::{CodedRows, Cutting, Node};
+use advisor::{CodedRows, Cutting, Filter, Node};
 use base::error::Result;
 use base::types::conformed;
 use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array};
@@ -16,8 +16,8 @@ use datafusion::parquet::file::properties::EnabledStatistics;
 use datafusion::parquet::schema::types::ColumnPath;
 use itertools::Itertools;
 use rayon::prelude::*;
-use storage::{ColumnCache, DataFile, ParquetWriter, RowGroupWriter, Store};
-use views::{Definition, Piece};
+use storage::{ColumnCache, DataFile, ParquetWriter, Piece, RowGroupWriter, Store};
+use views::Definition;
 
 use crate::dictionary::Dictionary;
 
@@ -28,10 +28,12 @@ pub(crate) struct FragmentFile {
     writer: RowGroupWriter,
     schema: SchemaRef,
     cache: Arc<ColumnCache>,
+    /// The attributes that a fragment's rows are sorted by first.
+    leading: Vec<usize>,
 }
 
 impl FragmentFile {
-    pub fn create(view: &Definition, store: &Store, cache: &Arc<ColumnCache>) -> Result<Self> {
+    pub fn create(view: &Definition, filters: &[Filter], store: &Store, cache: &Arc<ColumnCache>) -> Result<Self> {
         let (attributes, measures) = view.schema.fields().split_at(view.attributes.len());
         let coded_text = DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8));
         let stored = |field: &Arc<Field>| match field.data_type().is_string() {
@@ -54,14 +56,15 @@ impl FragmentFile {
                     .set_column_encoding(path, Encoding::BYTE_STREAM_SPLIT);
             }
         }
-        Ok(Self { writer: RowGroupWriter::new(store, schema.clone(), properties)?, schema, cache: cache.clone() })
+        let writer = RowGroupWriter::new(store, schema.clone(), properties)?;
+        Ok(Self { writer, schema, cache: cache.clone(), leading: advisor::sort_order(filters) })
     }
 
     /// Writes the rows as they were cut, and returns each fragment's pieces. They call this file 0.
     pub fn append(&self, rows: &ViewRows, cutting: &Cutting) -> Result<Vec<Vec<Piece>>> {
         let sizes = cutting.layout.iter().filter_map(Node::rows).map(|rows| rows as usize).collect_vec();
         let mut order = cutting.order.clone();
-        rows.sort_within_fragments(&mut order, &sizes);
+        rows.sort_within_fragments(&mut order, &sizes, &self.leading);
         let (mut pieces, group_sizes) = pack(&sizes);
         let write = |members: &mut [u32]| {
             self.writer.append(&conformed(&rows.stored(members)?, &self.schema, members.len())?, &self.cache)
@@ -106,10 +109,14 @@ impl ViewRows {
         attributes.chain(self.measures.iter().map(|measure| Ok(take(measure, &members, None)?))).collect()
     }
 
-    /// Sorted rows compress into runs. The attributes with the fewest values lead.
-    fn sort_within_fragments(&self, order: &mut [u32], sizes: &[usize]) {
+    /// Sorted rows let a filter skip zones, and compress into runs. After the leading attributes come those with the
+    /// fewest values.
+    fn sort_within_fragments(&self, order: &mut [u32], sizes: &[usize], leading: &[usize]) {
+        let columns = &self.attributes.columns;
+        let by_values = (0..columns.len()).sorted_by_key(|attribute| columns[*attribute].dictionary.len());
         let mut free_bits = u64::BITS;
-        let keys: Vec<(&[u32], u32)> = (self.attributes.columns.iter().sorted_by_key(|column| column.dictionary.len()))
+        let keys: Vec<(&[u32], u32)> = (leading.iter().copied().chain(by_values).unique())
+            .map(|attribute| &columns[attribute])
             .map(|column| (&column.codes[..], usize::BITS - column.dictionary.len().leading_zeros()))
             .take_while(|(_, bits)| free_bits.checked_sub(*bits).inspect(|left| free_bits = *left).is_some())
             .collect();

@@ -1,7 +1,7 @@
 //! Brings views up to date with a change to their fact table, from the changed rows alone.
 //!
 //! New rows are aggregated and added to the fragments where they belong, as extra pieces. A group
-//! may then be in a fragment twice, which is harmless because every query aggregates again.
+//! may then be in a fragment twice, so queries then aggregate again.
 //!
 //! ```text
 //! view       East: n = 2, sum = 30
@@ -19,8 +19,8 @@ use futures::StreamExt;
 use itertools::Itertools;
 use sql::functions::Numbering;
 use sql::{ExecutionMode, Tables};
-use storage::{Table, in_memory};
-use views::{Contents, Definition, JoinTree, Piece, View};
+use storage::{Piece, Table, in_memory};
+use views::{Contents, Definition, JoinTree, View};
 
 use crate::builder::{Builder, numbering_schema};
 use crate::fragment_file::{FragmentFile, ViewRows};
@@ -145,7 +145,7 @@ impl Builder {
         };
         let layout = old.tree.layout().iter().zip(&cutting.layout).map(grown).collect();
         if !cutting.order.is_empty() {
-            let file = FragmentFile::create(view, &self.store, &self.cache)?;
+            let file = FragmentFile::create(view, &[], &self.store, &self.cache)?;
             for (pieces, new) in pieces.iter_mut().zip(file.append(&rows, &cutting)?) {
                 pieces.extend(new.into_iter().map(|piece| Piece { file: files.len(), ..piece }));
             }
@@ -162,6 +162,7 @@ impl Builder {
             numbering: old.numbering.clone(),
             importances: old.importances.clone(),
             fragment_hits: old.fragment_hits.clone(),
+            table: Default::default(),
             ..*old
         })
     }

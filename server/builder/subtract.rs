@@ -28,7 +28,7 @@ use itertools::Itertools;
 use sql::functions::Numbering;
 use sql::{ExecutionMode, Tables};
 use storage::in_memory;
-use views::{Contents, Definition, Function, PieceScan, attribute_column, only_where};
+use views::{Contents, Definition, Function, attribute_column, only_where};
 
 use crate::builder::Builder;
 use crate::fragment_file::ViewRows;
@@ -52,8 +52,7 @@ impl Builder {
             .await?;
         let homes = advisor::cut_like(contents.tree.layout(), &ViewRows::new(&gone, view.attributes.len())?.attributes);
         let touched = homes.layout.iter().filter_map(Node::rows).positions(|rows| rows > 0).collect_vec();
-        let stored =
-            PieceScan::all_columns(contents, &view.schema, &self.cache, contents.pieces_of(&touched)).plan()?;
+        let stored = Arc::new(contents.scan(view, &self.cache, contents.pieces_of(&touched))).plan()?;
         let names = DFSchema::try_from(view.schema.clone())?;
 
         let mut settled = Vec::new();

@@ -6,7 +6,6 @@
 use std::sync::{Arc, Weak};
 
 use base::error::{Kind, Result};
-use datafusion::arrow::array::RecordBatch;
 use datafusion::common::ScalarValue;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use foldhash::HashMap;
@@ -41,7 +40,7 @@ pub struct Run {
     pub(crate) context: Arc<Context>,
     filters: Vec<FilterSlot>,
     subplans: Vec<OnceCell<Held>>,
-    /// The rows of the sources that have these names.
+    /// The rows of the last round of each recursive CTE, by its name.
     pub(crate) given: Mutex<HashMap<String, Vec<Chunk>>>,
     /// By the address of each node.
     meters: HashMap<usize, Arc<Meter>>,
@@ -66,16 +65,6 @@ impl Run {
             plan,
             context,
         }
-    }
-
-    /// Supplies the rows of the source that has this name.
-    pub fn give(&mut self, name: &str, batches: &[RecordBatch]) -> Result<()> {
-        let chunk = |batch: &RecordBatch| {
-            Chunk::from_batch(batch, &batch.columns().iter().map(|array| array.data_type().clone()).collect::<Vec<_>>())
-        };
-        let chunks = batches.iter().filter(|batch| batch.num_rows() > 0).map(chunk).collect::<Result<_>>()?;
-        self.given.get_mut().insert(name.to_owned(), chunks);
-        Ok(())
     }
 
     pub fn note_reads(&mut self, reads: Arc<Reads>) {

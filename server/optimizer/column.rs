@@ -30,12 +30,13 @@ impl ColumnId {
 }
 
 /// Each column's type, and the name that EXPLAIN shows. Any of them may be NULL.
-#[derive(Debug, Default)]
-pub struct Columns(Vec<FieldRef>);
+#[derive(Debug, Clone, Default)]
+pub struct Columns(Arc<Vec<FieldRef>>);
 
 impl Columns {
     pub(crate) fn add(&mut self, like: &FieldRef) -> ColumnId {
-        self.0.push(if like.is_nullable() { like.clone() } else { Arc::new(Field::clone(like).with_nullable(true)) });
+        let field = if like.is_nullable() { like.clone() } else { Arc::new(Field::clone(like).with_nullable(true)) };
+        Arc::make_mut(&mut self.0).push(field);
         ColumnId(self.0.len() as u32 - 1)
     }
 

@@ -13,20 +13,28 @@ use datafusion::logical_expr::utils::{split_conjunction, split_conjunction_owned
 use datafusion::logical_expr::{self as logical, Distinct, Expr, ExprSchemable, GroupingSet, LogicalPlan, binary_expr};
 use foldhash::HashMap;
 use itertools::Itertools;
-use storage::Table;
+use storage::{PieceScan, Table};
 
+use crate::Options;
 use crate::column::{ColumnId, Columns};
 use crate::expressions::{revealed, simplified};
+use crate::parameters::without_clock;
 use crate::plan::{Aggregate, GroupingSets, Join, JoinKind, Node, Operator, Plan, Scan, SortKey, Subplan};
 use crate::shared_rows::SharedRows;
 
-pub(crate) fn convert(logical: &LogicalPlan, constants: &SimplifyContext) -> Result<Plan> {
-    let mut converter =
-        Converter { columns: Columns::default(), subplans: Vec::new(), shared: HashMap::default(), constants };
+pub(crate) fn convert(logical: &LogicalPlan, options: &Options) -> Result<Plan> {
+    let mut converter = Converter {
+        columns: Columns::default(),
+        subplans: Vec::new(),
+        shared: HashMap::default(),
+        constants: &options.constants,
+        clock_reads: options.parameters.map(|_| Vec::new()),
+    };
     let query = converter.plan(logical)?;
-    converter.subplans.push(query);
+    let Converter { mut subplans, columns, clock_reads, .. } = converter;
+    subplans.push(query);
     let schema = logical.schema().clone();
-    Ok(Plan { subplans: converter.subplans, columns: converter.columns, schema, key_filters: 0 })
+    Ok(Plan { subplans, columns, schema, key_filters: 0, clock_reads: clock_reads.unwrap_or_default() })
 }
 
 struct Converter<'a> {
@@ -35,6 +43,8 @@ struct Converter<'a> {
     /// The subplan of each [`SharedRows`].
     shared: HashMap<u64, usize>,
     constants: &'a SimplifyContext,
+    /// `None` unless the plan is to be kept.
+    clock_reads: Option<Vec<Expr>>,
 }
 
 /// The names that an expression can read, and their columns.
@@ -54,11 +64,13 @@ impl Converter<'_> {
                 let outputs = self.new_columns(fields);
                 let places = scan.projection.clone().unwrap_or_else(|| (0..fields.len()).collect());
                 let columns = outputs.iter().copied().zip(places).collect();
+                let view = PieceScan::behind(scan);
                 // A table's extra column of row numbers comes only from its provider.
-                match Table::scanned_by(scan).filter(|table| table.schema.fields().find(storage::ROW_NUMBER).is_none())
-                {
+                let table =
+                    Table::scanned_by(scan).filter(|own| own.schema.fields().find(storage::ROW_NUMBER).is_none());
+                match table.or_else(|| view.as_ref().map(|view| view.table.clone())) {
                     Some(table) => leaf(
-                        Operator::Scan(Scan { table, columns, filters: Vec::new(), key_filters: Vec::new() }),
+                        Operator::Scan(Scan { table, view, columns, filters: Vec::new(), key_filters: Vec::new() }),
                         outputs,
                     ),
                     None => leaf(Operator::Source { scan: Box::new(scan.clone()), columns }, outputs),
@@ -324,7 +336,11 @@ impl Converter<'_> {
             }
             other => Ok(Transformed::no(other)),
         });
-        revealed(simplified(resolved?.data, &self.columns, self.constants)?)
+        let resolved = match &mut self.clock_reads {
+            Some(reads) => without_clock(resolved?.data, &self.columns, reads)?,
+            None => resolved?.data,
+        };
+        revealed(simplified(resolved, &self.columns, self.constants)?)
     }
 
     fn terms(&mut self, test: &Expr, scope: &Scope) -> Result<Vec<Expr>> {

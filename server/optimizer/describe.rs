@@ -22,7 +22,9 @@ impl Plan {
             Operator::Values { rows, .. } => format!("Values: {} rows", rows.len()),
             Operator::Scan(scan) => {
                 let keys = part("key filters", names(&mut scan.key_filters.iter().map(|(_, column)| *column).unique()));
-                format!("Scan: table {}, columns=[{own}]{}{keys}", scan.table.key, part("filter", terms(&scan.filters)))
+                let name =
+                    scan.view.as_ref().map_or_else(|| format!("table {}", scan.table.key), |view| view.name.clone());
+                format!("Scan: {name}, columns=[{own}]{}{keys}", part("filter", terms(&scan.filters)))
             }
             Operator::Source { scan, .. } => format!("Scan: {}, columns=[{own}]", scan.table_name.table()),
             Operator::Shared { subplan, .. } => format!("Scan: subplan {}, columns=[{own}]", subplan + 1),

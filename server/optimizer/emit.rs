@@ -136,7 +136,11 @@ impl Plan {
                 }
             }
             Operator::Scan(own) => {
-                filter(scan(&own.table.key, provider_as_source(own.table.clone()), &own.columns)?, exprs(&own.filters)?)
+                let rows = match &own.view {
+                    Some(view) => scan(&view.name, provider_as_source(view.clone()), &own.columns)?,
+                    None => scan(&own.table.key, provider_as_source(own.table.clone()), &own.columns)?,
+                };
+                filter(rows, exprs(&own.filters)?)
             }
             Operator::Source { scan: own, columns } => scan(own.table_name.table(), own.source.clone(), columns)?,
             Operator::Shared { .. } => return internal_err!("shared rows have no plan by themselves"),

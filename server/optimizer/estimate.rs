@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use crate::column::{ColumnId, Columns};
 use crate::expressions::{columns_of, slots_in, unwidened};
+use crate::parameters::Filler;
 use crate::plan::{Aggregate, Join, JoinKind, Node, Operator, Scan};
 use crate::selectivity::Sampler;
 
@@ -58,6 +59,7 @@ pub(crate) fn pairs_per_match_of_all(keys: impl Iterator<Item = (Facts, Facts)>)
 
 pub(crate) struct Estimator<'a> {
     pub columns: &'a Columns,
+    filler: Filler<'a>,
     sampler: Option<&'a dyn Sampler>,
     facts: Vec<Facts>,
     /// The rows of each subplan that has been estimated, and the facts of its outputs.
@@ -65,9 +67,10 @@ pub(crate) struct Estimator<'a> {
 }
 
 impl<'a> Estimator<'a> {
-    pub fn new(columns: &'a Columns, sampler: Option<&'a dyn Sampler>, subplans: usize) -> Self {
+    pub fn new(filler: Filler<'a>, sampler: Option<&'a dyn Sampler>, subplans: usize) -> Self {
+        let columns = filler.columns;
         let facts = vec![Facts::unknown(UNKNOWN_ROWS); columns.count()];
-        Self { columns, sampler, facts, subplans: vec![Default::default(); subplans] }
+        Self { columns, filler, sampler, facts, subplans: vec![Default::default(); subplans] }
     }
 
     pub fn facts(&self, column: ColumnId) -> Facts {
@@ -135,6 +138,11 @@ impl<'a> Estimator<'a> {
         rows
     }
 
+    /// With the values that its parameters have in the query at hand.
+    pub fn peeked(&self, term: &Expr) -> Expr {
+        self.filler.filled(term.clone()).unwrap_or_else(|_| term.clone())
+    }
+
     /// The share that the terms keep. A column that they test keeps that share of its values.
     fn narrow(&mut self, terms: &[Expr]) -> f64 {
         let shares = self.shares(terms);
@@ -149,7 +157,7 @@ impl<'a> Estimator<'a> {
         let rows = scan.table.rows as f64;
         for (column, place) in &scan.columns {
             let summary = scan.table.summary(*place);
-            let distinct = summary.distinct.unwrap_or(rows).max(1.0);
+            let distinct = summary.distinct.unwrap_or(rows).min(rows).max(1.0);
             self.facts[column.index()] = Facts {
                 distinct,
                 domain: distinct,
@@ -160,11 +168,12 @@ impl<'a> Estimator<'a> {
             };
         }
         let (waiting, known): (Vec<Expr>, Vec<Expr>) =
-            scan.filters.iter().cloned().partition(|term| !slots_in(term).is_empty());
+            scan.filters.iter().map(|term| self.peeked(term)).partition(|term| !slots_in(term).is_empty());
         let guess = self.narrow(&known);
         let sample = self.sampler.filter(|_| !known.is_empty()).and_then(|sampler| {
             let only_known = Scan {
                 table: scan.table.clone(),
+                view: scan.view.clone(),
                 columns: scan.columns.clone(),
                 filters: known,
                 key_filters: Vec::new(),
@@ -177,7 +186,7 @@ impl<'a> Estimator<'a> {
             Some((share, _)) => share,
             None => guess,
         };
-        let kept = (rows * share * self.narrow(&waiting)).max(rows.min(1.0));
+        let kept = (rows * share * self.narrow(&waiting)).min(scan.rows() as f64).max(rows.min(1.0));
         scan.columns.iter().for_each(|(column, _)| self.facts[column.index()] = self.facts(*column).within(kept));
         kept
     }

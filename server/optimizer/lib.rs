@@ -13,6 +13,7 @@ mod estimate;
 mod expressions;
 mod join_order;
 mod key_filters;
+mod parameters;
 mod plan;
 mod prune;
 mod push_down;
@@ -23,7 +24,7 @@ mod shared_rows;
 mod shifted_sums;
 
 pub use column::{ColumnId, Columns};
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::simplify::SimplifyContext;
 pub use expressions::{OPAQUE, columns_of, may_fail, slot_of, unwidened};
@@ -41,18 +42,20 @@ pub struct Options<'a> {
     pub sampler: Option<&'a dyn Sampler>,
     /// Whether an aggregate that is written twice may be computed once, and kept in memory.
     pub reuses: bool,
+    /// For a plan that is to be kept: the values that its placeholders have this time, which guide its estimates.
+    pub parameters: Option<&'a [ScalarValue]>,
 }
 
 /// The plan must be analyzed, and have no subquery that reads an outer row.
 pub fn optimize(logical: &LogicalPlan, options: &Options) -> Result<Plan> {
-    let mut plan = convert::convert(logical, &options.constants)?;
+    let mut plan = convert::convert(logical, options)?;
     if options.reuses {
         reuse::compute_repeats_once(&mut plan)?;
     }
     shifted_sums::sum_once(&mut plan)?;
     prune::prune(&mut plan);
     push_down::push_down_filters(&mut plan, &options.constants)?;
-    join_order::order_joins(&mut plan, options.sampler)?;
+    join_order::order_joins(&mut plan, options)?;
     prune::prune(&mut plan);
     common_expressions::hoist_repeats(&mut plan)?;
     key_filters::pass_keys_to_scans(&mut plan);

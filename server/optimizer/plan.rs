@@ -5,12 +5,12 @@ use std::sync::Arc;
 use datafusion::arrow::compute::SortOptions;
 use datafusion::common::{DFSchemaRef, UnnestOptions};
 use datafusion::logical_expr::{Expr, TableScan};
-use storage::Table;
+use storage::{PieceScan, Table};
 
 use crate::column::{ColumnId, Columns};
 use crate::expressions::slots_in;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Plan {
     /// The last is the query itself. The others are its scalar subqueries, and the rows that it reads more than once.
     pub subplans: Vec<Subplan>,
@@ -19,15 +19,17 @@ pub struct Plan {
     pub schema: DFSchemaRef,
     /// How many [`FilterId`]s it has.
     pub key_filters: usize,
+    /// The calls that read the clock, in a plan that is to be kept.
+    pub(crate) clock_reads: Vec<Expr>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Subplan {
     pub root: Node,
     pub outputs: Vec<ColumnId>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Node {
     pub operator: Operator,
     pub inputs: Vec<Node>,
@@ -41,8 +43,9 @@ pub struct Node {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct FilterId(pub usize);
 
-/// An expression here is over the columns of the node's inputs. A placeholder in it is the value of a subplan.
-#[derive(Debug, Default)]
+/// An expression here is over the columns of the node's inputs. A placeholder in it is the value of a subplan,
+/// or a [parameter](crate::parameters).
+#[derive(Debug, Clone, Default)]
 pub enum Operator {
     /// No rows.
     #[default]
@@ -96,9 +99,11 @@ pub enum Operator {
     },
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Scan {
     pub table: Arc<Table>,
+    /// If the table is a view's, the pieces of it that are read.
+    pub view: Option<Arc<PieceScan>>,
     /// With the place of each in the table.
     pub columns: Vec<(ColumnId, usize)>,
     pub filters: Vec<Expr>,
@@ -106,7 +111,7 @@ pub struct Scan {
     pub key_filters: Vec<(FilterId, ColumnId)>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Join {
     pub kind: JoinKind,
     pub keys: Vec<JoinKey>,
@@ -135,7 +140,7 @@ pub enum JoinKind {
     RightAnti,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Aggregate {
     /// Each key's column, with the input's column that it groups by.
     pub keys: Vec<(ColumnId, ColumnId)>,
@@ -159,6 +164,11 @@ pub struct SortKey {
 }
 
 impl Scan {
+    /// Before its filters.
+    pub fn rows(&self) -> u64 {
+        self.view.as_ref().map_or(self.table.rows, |view| view.rows() as u64)
+    }
+
     /// The column's place in the table.
     pub fn place(&self, column: ColumnId) -> Option<usize> {
         self.columns.iter().find(|(own, _)| *own == column).map(|(_, place)| *place)
@@ -235,6 +245,20 @@ impl Operator {
             }
             Self::Join(join) => {
                 join.keys.iter().flat_map(|key| [&key.left, &key.right]).chain(&join.conditions).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    pub(crate) fn exprs_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Self::Values { rows, .. } => rows.iter_mut().flatten().collect(),
+            Self::Scan(Scan { filters: terms, .. }) | Self::Filter(terms) => terms.iter_mut().collect(),
+            Self::Project(exprs) | Self::Window(exprs) | Self::Aggregate(Aggregate { calls: exprs, .. }) => {
+                exprs.iter_mut().map(|(_, expr)| expr).collect()
+            }
+            Self::Join(Join { keys, conditions, .. }) => {
+                keys.iter_mut().flat_map(|key| [&mut key.left, &mut key.right]).chain(conditions).collect()
             }
             _ => Vec::new(),
         }

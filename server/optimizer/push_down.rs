@@ -18,6 +18,7 @@ use itertools::Itertools;
 
 use crate::column::{ColumnId, Columns};
 use crate::expressions::{columns_of, may_fail, rejects_nulls, revealed, simplified, size, slots_in, substituted};
+use crate::parameters::has_parameter;
 use crate::plan::{Aggregate, Join, JoinKind, Node, Operator, Plan};
 
 /// A term takes in the expressions of the projections that it passes, and could double at each.
@@ -139,7 +140,7 @@ impl Pusher<'_> {
     fn with_constants_folded(&self, term: Expr) -> Result<Expr> {
         use logical::Operator::{And, Or};
         match term {
-            _ if columns_of(&term).is_empty() && slots_in(&term).is_empty() => {
+            _ if columns_of(&term).is_empty() && slots_in(&term).is_empty() && !has_parameter(&term) => {
                 Ok(simplified(term.clone(), self.columns, self.constants).and_then(revealed).unwrap_or(term))
             }
             Expr::BinaryExpr(BinaryExpr { left, op: op @ (And | Or), right }) => {

@@ -104,6 +104,7 @@ impl Shapes {
 fn settings(operator: &Operator) -> Option<String> {
     let places = |columns: &[(ColumnId, usize)]| columns.iter().map(|(_, place)| *place).collect_vec();
     Some(match operator {
+        // Two scans of a view differ in their pieces only where the filters above them differ.
         Operator::Scan(scan) if scan.columns.iter().map(|(_, place)| *place).eq(0..scan.columns.len()) => {
             format!("scan {:p} {}", Arc::as_ptr(&scan.table), scan.columns.len())
         }

@@ -24,7 +24,7 @@ impl Estimator<'_> {
     pub(crate) fn shares(&self, terms: &[Expr]) -> Vec<(Option<ColumnId>, f64)> {
         let mut ranged: Vec<(ColumnId, Ranges)> = Vec::new();
         let mut shares = Vec::new();
-        for term in terms {
+        for term in &terms.iter().map(|term| self.peeked(term)).collect::<Vec<_>>() {
             match self.as_ranges(term) {
                 Some((column, ranges)) => match ranged.iter_mut().find(|(own, _)| *own == column) {
                     Some((_, earlier)) => *earlier = earlier.intersection(&ranges),

@@ -6,7 +6,7 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr::AggregateFunction;
 use sql::Engine;
-use sql::functions::Spread;
+use sql::functions::{Spread, by_counts};
 use views::Function;
 
 /// An aggregate as a query asks for it.
@@ -15,6 +15,8 @@ pub(crate) enum AggregateCall<'a> {
     Grouping,
     /// Repeated rows do not change it, so it runs unchanged on a view that has its arguments.
     OverAttributes(&'a AggregateFunction),
+    /// It needs each value with how often that comes, so it runs on a view that has its arguments.
+    ByCounts(&'a AggregateFunction),
     FromParts {
         result: Finalizer,
         argument: &'a Expr,
@@ -61,10 +63,11 @@ impl<'a> AggregateCall<'a> {
             ("sum", ..) => Finalizer::Merged(Function::Sum),
             ("avg", ..) => Finalizer::Average,
             (_, false, _) if let Some(spread) = Spread::named(name) => Finalizer::Spread(spread),
+            _ if by_counts(call, Expr::default()).is_some() => return Ok(Self::ByCounts(call)),
             _ => {
                 return Err(format!(
                     "{name}() cannot be rebuilt from partial results; views serve sum, count, avg, min, max, variance, \
-                     stddev, bool_and, bool_or and count(DISTINCT)"
+                     stddev, median, percentiles, mode, corr, bool_and, bool_or and count(DISTINCT)"
                 ));
             }
         };

@@ -1,8 +1,8 @@
-//! Chooses the view for a star query. Queries, cached plans and the tuner all choose here.
+//! Chooses the view for a star query. Queries, kept plans and the tuner all choose here.
 //!
 //! A view can serve if it is in service and its columns yield the query's groups, filters and aggregates. Of those
 //! views, the one whose matching fragments have the fewest rows wins, and of equals the one with fewer fragments.
-//! None wins with more rows than the fact table.
+//! Rows that are slow to read [count for more](crate::cost). None wins that would be slower than the base tables.
 //!
 //! ```text
 //! SELECT sum(amount) FROM sales WHERE shop = 1          sales has 1,000 rows
@@ -14,12 +14,22 @@
 
 use std::sync::Arc;
 
-use storage::Table;
+use advisor::{Predicate, Strategy};
+use storage::PieceScan;
 use views::{Contents, OutOfService, QueryFilter, View};
 
-use crate::rewrite::{Missing, Rollup};
-use crate::route::{Route, RoutedAggregate};
+use crate::cost::{self, NEGLIGIBLE};
+use crate::rewrite::Rewrite;
+use crate::rollup::Missing;
+use crate::route::Route;
+use crate::router::Router;
 use crate::star::Star;
+
+/// Beyond this, testing the zones takes about as long as it saves.
+const MOST_ROWS_IN_ZONES: u64 = 100_000;
+
+/// How a view's columns yield a star query, or what they lack.
+pub(crate) type Fit = Result<Arc<Rewrite>, Missing>;
 
 /// Why a view cannot serve.
 pub(crate) enum Unfit<'a> {
@@ -30,51 +40,86 @@ pub(crate) enum Unfit<'a> {
 /// How one view would serve a star query.
 pub(crate) struct Choice<'a> {
     pub view: &'a Arc<View>,
-    pub rollup: Rollup,
+    pub rewrite: Arc<Rewrite>,
     pub contents: &'a Arc<Contents>,
-    pub route: advisor::Route,
+    predicate: Predicate,
+    /// Its rows are a cost.
+    weighed: advisor::Route,
+    /// Of the view's fragments.
+    pub rows: u64,
+    /// Of the fact table, for the edges of a range.
+    edge_rows: u64,
+}
+
+/// What is read of the view that was chosen.
+pub(crate) struct Read {
+    pub scan: Arc<PieceScan>,
+    pub route: Route,
 }
 
 /// Each view of a fact table, with how it would serve one query or why it cannot.
 pub(crate) struct Candidates<'a> {
     pub verdicts: Vec<(&'a Arc<View>, Result<Choice<'a>, Unfit<'a>>)>,
-    base_rows: u64,
+    best: Option<usize>,
 }
 
 impl<'a> Candidates<'a> {
-    /// `rollup` rewrites the query for a view. `filter` is asked for only once a view can serve.
-    pub fn among<'f>(
-        views: &'a [Arc<View>],
-        fact: &Table,
-        filter: impl Fn() -> &'f QueryFilter,
-        rollup: impl Fn(&View) -> Result<Rollup, Missing>,
-    ) -> Self {
-        let verdict = |view: &'a Arc<View>| {
-            let rollup = rollup(view).map_err(Unfit::Lacks)?;
+    /// `fits` has one for each view of the fact table. `filter` is asked for only once a view can serve.
+    pub fn among<'f>(router: Router<'a>, star: &Star, fits: &[Fit], filter: impl Fn() -> &'f QueryFilter) -> Self {
+        let fact = &router.tables[&star.tree.fact];
+        let analyzer = router.analyzer(star);
+        let verdict = |view: &'a Arc<View>, fit: &Fit| {
+            let rewrite = fit.clone().map_err(Unfit::Lacks)?;
             let contents = view.contents.as_ref().map_err(Unfit::OutOfService)?;
-            Ok(Choice { view, rollup, contents, route: contents.tree.route(&view.definition.predicate(filter())) })
+            let (predicate, edge_rows) = match &rewrite.edges {
+                Some(edges) => (
+                    view.definition.predicate(&analyzer.query_filter(&edges.inner_filters)),
+                    cost::unskipped_rows(star, &analyzer.query_filter(std::slice::from_ref(&edges.rest)), fact),
+                ),
+                None => (view.definition.predicate(filter()), 0),
+            };
+            let advisor::Route { fragments, rows } = contents.tree.route(&predicate);
+            let weighed =
+                advisor::Route { fragments, rows: cost::on_view(&rewrite, contents, rows, edge_rows, router.tables) };
+            Ok(Choice { view, rewrite, contents, predicate, weighed, rows, edge_rows })
         };
-        let of_fact = views.iter().filter(|view| view.definition.tree.fact == fact.key);
-        Self { verdicts: of_fact.map(|view| (view, verdict(view))).collect(), base_rows: fact.rows }
+        let verdicts: Vec<_> =
+            router.views_of(&star.tree.fact).zip(fits).map(|(view, fit)| (view, verdict(view, fit))).collect();
+        let able = || {
+            let choices = verdicts.iter().enumerate().filter_map(|(place, (_, own))| Some((place, own.as_ref().ok()?)));
+            choices.filter(|(_, choice)| choice.rows <= fact.rows)
+        };
+        let cheapest = |limit| able().nth(advisor::fewest_rows(able().map(|(_, choice)| &choice.weighed), limit)?);
+        let on_base = || able().next().map_or(0, |_| cost::cost_on_base(star, filter(), fact) as u64);
+        let best = cheapest(NEGLIGIBLE).or_else(|| cheapest(on_base())).map(|(place, _)| place);
+        Self { verdicts, best }
     }
 
     pub fn best(&self) -> Option<&Choice<'a>> {
-        let able = || self.verdicts.iter().filter_map(|(_, verdict)| verdict.as_ref().ok());
-        able().nth(advisor::fewest_rows(able().map(|choice| &choice.route), self.base_rows)?)
+        self.verdicts[self.best?].1.as_ref().ok()
     }
 }
 
 impl Choice<'_> {
-    pub fn report(&self, star: Arc<Star>, base_rows: u64) -> RoutedAggregate {
+    /// `number` is the star's place among the query's aggregates.
+    pub fn read(&self, router: Router, number: usize) -> Read {
+        let Self { view, contents, .. } = self;
+        let fragments = self.weighed.fragments.clone();
+        let scan = contents.scan(&view.definition, router.cache, contents.pieces_of(&fragments));
+        let mut scan = PieceScan { name: format!("view {}", view.id), number, ..scan };
+        // The other strategies are the paper's, and read whole fragments as it does. A damaged file fails the scan.
+        if view.strategy == Strategy::Tree && self.rows <= MOST_ROWS_IN_ZONES {
+            let _ = scan.skip_zones(&self.predicate);
+        }
         let route = Route {
-            view: Some(self.view.id.to_string()),
-            fragments: self.route.fragments.clone(),
-            fragments_total: self.contents.fragment_count(),
-            rows_scanned: self.route.rows,
-            base_rows,
+            view: Some(view.id.to_string()),
+            fragments,
+            fragments_total: contents.fragment_count(),
+            rows_scanned: scan.rows() as u64 + self.edge_rows,
+            base_rows: router.tables[&view.definition.tree.fact].rows,
             reason: None,
             considered: None,
         };
-        RoutedAggregate { table: star.tree.fact.clone(), star: Some(star), view: Some(self.view.clone()), route }
+        Read { scan: Arc::new(scan), route }
     }
 }

@@ -2,18 +2,25 @@
 
 mod calls;
 mod choice;
+mod cost;
+mod early;
+mod joins;
+mod local_time;
 mod plan_cache;
 mod predicates;
 mod reasons;
 mod requirements;
 mod rewrite;
+mod rollup;
 mod route;
 mod router;
 mod star;
+mod walk;
 
-pub use plan_cache::{CachedPlanRun, PlanCache};
+pub use cost::cost_on_base;
+pub use plan_cache::{PlanCache, ReadyPlan};
 pub use predicates::PredicateAnalyzer;
-pub use requirements::Requirements;
+pub use requirements::{Habits, Requirements};
 pub use route::{Route, RoutedAggregate};
 pub use router::Router;
 pub use star::Star;

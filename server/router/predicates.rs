@@ -11,21 +11,24 @@
 //! price * qty    above 9, which helps only on a view with that attribute
 //! ```
 
+use std::borrow::Cow;
+
 use advisor::{Predicate, Value, ValueSet};
 use base::values::{is_ordered, ranked_float, scalar_value};
 use chrono::{NaiveDate, NaiveTime};
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{Column, DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, Operator};
-use sql::{Engine, Now, is_constant};
+use sql::{Engine, Now, Tables, is_constant, varies_by_itself, with_values};
 use views::grain::{self, ticks_per_day, unit_call};
-use views::{Grain, JoinTree, QueryFilter};
-
-use crate::star::Star;
+use views::{Grain, JoinTree, QueryFilter, is_timeless};
 
 /// The values of `subject` for which a condition may be true, and may be false.
 pub(crate) struct Condition {
     pub subject: Expr,
+    /// If that is a time, the coarsest grain that decides the condition.
+    pub grain: Option<Grain>,
     when_true: ValueSet,
     when_false: ValueSet,
 }
@@ -33,17 +36,30 @@ pub(crate) struct Condition {
 #[derive(Clone, Copy)]
 pub struct PredicateAnalyzer<'a> {
     pub engine: &'a Engine,
+    pub tables: &'a Tables,
     pub now: Now,
+    /// The values of the star's parameters.
+    pub parameters: &'a [ScalarValue],
     pub tree: &'a JoinTree,
     pub schema: &'a DFSchema,
 }
 
-impl<'a> PredicateAnalyzer<'a> {
-    pub fn of(star: &'a Star, engine: &'a Engine, now: Now) -> Self {
-        Self { engine, now, tree: &star.tree, schema: &star.schema }
+impl PredicateAnalyzer<'_> {
+    pub fn query_filter(&self, filters: &[Expr]) -> QueryFilter {
+        let QueryFilter { mut subjects, predicate } = self.value_filter(filters);
+        let mut parts = vec![predicate];
+        // A view may keep, in the place of a filter's columns, whether it holds.
+        for filter in filters.iter().filter(|filter| is_timeless(filter)) {
+            if !subjects.contains(filter) {
+                parts.push(Predicate::In(subjects.len(), ValueSet::equal_to(Value::Int(1))));
+                subjects.push(filter.clone());
+            }
+        }
+        QueryFilter { predicate: Predicate::all(parts), subjects }
     }
 
-    pub fn query_filter(&self, filters: &[Expr]) -> QueryFilter {
+    /// What the filters ask of the values that they test.
+    pub(crate) fn value_filter(&self, filters: &[Expr]) -> QueryFilter {
         let mut subjects = Vec::new();
         let parts: Vec<Predicate> = filters.iter().map(|filter| self.predicate(filter, true, &mut subjects)).collect();
         QueryFilter { predicate: Predicate::all(parts), subjects }
@@ -74,13 +90,15 @@ impl<'a> PredicateAnalyzer<'a> {
             (Expr::Not(inner), _) => self.predicate(inner, !truth, subjects),
             (Expr::IsTrue(inner), true) | (Expr::IsNotTrue(inner), false) => self.predicate(inner, true, subjects),
             (Expr::IsFalse(inner), true) | (Expr::IsNotFalse(inner), false) => self.predicate(inner, false, subjects),
-            _ => self.condition(expr).map_or(Predicate::TRUE, |Condition { subject, when_true, when_false }| {
-                let number = subjects.iter().position(|known| *known == subject).unwrap_or_else(|| {
-                    subjects.push(subject);
-                    subjects.len() - 1
-                });
-                Predicate::In(number, if truth { when_true } else { when_false })
-            }),
+            _ => {
+                self.condition(expr).map_or(Predicate::TRUE, |Condition { subject, when_true, when_false, .. }| {
+                    let number = subjects.iter().position(|known| *known == subject).unwrap_or_else(|| {
+                        subjects.push(subject);
+                        subjects.len() - 1
+                    });
+                    Predicate::In(number, if truth { when_true } else { when_false })
+                })
+            }
         }
     }
 
@@ -92,8 +110,9 @@ impl<'a> PredicateAnalyzer<'a> {
         if self.tree.is_matched_flag(atom) || (atom.try_as_col().is_some() && self.type_of(atom)? == DataType::Boolean)
         {
             let [when_false, when_true] = [0, 1].map(|truth| ValueSet::equal_to(Value::Int(truth)));
-            return Some(Condition { subject: atom.clone(), when_true, when_false });
+            return Some(Condition { subject: atom.clone(), grain: None, when_true, when_false });
         }
+        let atom = &*self.filled(atom)?;
         let mut subject = tested_operand(atom)?;
         let mut subject_type = self.type_of(subject).filter(is_ordered)?;
         let (mut sets, compared_as) = value_sets(&self.engine.fold(atom.clone(), self.schema, self.now).ok()?)?;
@@ -103,16 +122,31 @@ impl<'a> PredicateAnalyzer<'a> {
         while let Some((operand, operand_type, operand_sets)) = self.unwrap(subject, &subject_type, &sets) {
             (subject, subject_type, sets) = (operand, operand_type, operand_sets);
         }
-        let subject = match (subject, ticks_per_day(&subject_type)) {
-            (Expr::Column(column), Some(per_day)) => {
-                let edges = sets.iter().flat_map(ValueSet::edges);
-                let instants: Vec<_> = edges.map(|edge| grain::instant(integer(edge)?, per_day)).collect();
-                Grain::aligned_with(&instants).attribute(column, self.schema)
-            }
+        let grain = ticks_per_day(&subject_type).map(|per_day| {
+            let edges = sets.iter().flat_map(ValueSet::edges);
+            Grain::aligned_with(&edges.map(|edge| grain::instant(integer(edge)?, per_day)).collect::<Vec<_>>())
+        });
+        let subject = match (subject, grain) {
+            (Expr::Column(column), Some(grain)) => grain.attribute(column, self.schema),
             _ => subject.clone(),
         };
         let [when_true, when_false] = sets;
-        Some(Condition { subject, when_true, when_false })
+        Some(Condition { subject, grain, when_true, when_false })
+    }
+
+    /// For a comparison of a time column with constants: that column, and the coarsest grain that decides it.
+    pub(crate) fn tested_grain(&self, atom: &Expr) -> Option<(Column, Grain)> {
+        let subject = self.condition(atom)?.subject;
+        Grain::of_attribute(&subject, self.schema).map(|(column, grain)| (column.clone(), grain))
+    }
+
+    fn filled<'e>(&self, atom: &'e Expr) -> Option<Cow<'e, Expr>> {
+        tested_operand(atom)?;
+        if self.parameters.is_empty() {
+            Some(Cow::Borrowed(atom))
+        } else {
+            with_values(atom.clone(), self.parameters).ok().map(Cow::Owned)
+        }
     }
 
     /// Carries the sets through a function that never decreases, onto its operand.
@@ -152,10 +186,16 @@ fn integer(value: &Value) -> Option<i128> {
     if let Value::Int(n) = value { Some(*n) } else { None }
 }
 
+/// Whether it has one value for the whole of a query, once its parameters have theirs.
+pub(crate) fn is_fixed(expr: &Expr) -> bool {
+    let varies = |part: &Expr| Ok(!matches!(part, Expr::Placeholder(_)) && varies_by_itself(part));
+    expr.exists(varies).is_ok_and(|varies| !varies)
+}
+
 /// The one operand of a comparison that is not constant.
 pub(crate) fn tested_operand(atom: &Expr) -> Option<&Expr> {
     let (tested, others): (&Expr, Vec<&Expr>) = match atom {
-        Expr::BinaryExpr(binary) if binary.op.swap().is_some() && is_constant(&binary.left) => (&binary.right, vec![]),
+        Expr::BinaryExpr(binary) if binary.op.swap().is_some() && is_fixed(&binary.left) => (&binary.right, vec![]),
         Expr::BinaryExpr(binary) if binary.op.swap().is_some() => (&binary.left, vec![&binary.right]),
         Expr::Between(between) => (&between.expr, vec![&between.low, &between.high]),
         Expr::InList(within) => (&within.expr, within.list.iter().collect()),
@@ -163,7 +203,7 @@ pub(crate) fn tested_operand(atom: &Expr) -> Option<&Expr> {
         Expr::IsNull(tested) | Expr::IsNotNull(tested) => (tested, vec![]),
         _ => return None,
     };
-    (!is_constant(tested) && others.into_iter().all(is_constant)).then_some(tested)
+    (!is_fixed(tested) && others.into_iter().all(is_fixed)).then_some(tested)
 }
 
 /// The sets of a comparison whose constants are folded, and the type in which it compares.

@@ -6,19 +6,19 @@ use datafusion::logical_expr::Expr;
 use itertools::Itertools;
 use views::{Measure, View};
 
-use crate::choice::{Candidates, Unfit};
-use crate::predicates::PredicateAnalyzer;
-use crate::requirements::Requirements;
-use crate::rewrite::Missing;
-use crate::route::Considered;
+use crate::choice::{Candidates, Choice, Unfit};
+use crate::requirements::{Habits, Requirements};
+use crate::rollup::Missing;
+use crate::route::{Considered, Route};
 use crate::router::Router;
 use crate::star::Star;
 
 impl Router<'_> {
-    pub(crate) fn considered(&self, star: &Star, candidates: &Candidates) -> Vec<Considered> {
+    pub(crate) fn considered(&self, star: &Star, candidates: &Candidates, taken: &Route) -> Vec<Considered> {
         let verdict = |view: &Arc<View>| {
             let (rows, reason) = match candidates.verdicts.iter().find(|(other, _)| other.id == view.id) {
-                Some((_, Ok(choice))) => (Some(choice.route.rows), None),
+                Some(_) if taken.view == Some(view.id.to_string()) => (Some(taken.rows_scanned), None),
+                Some((_, Ok(choice))) => (Some(choice.rows), None),
                 Some((_, Err(unfit))) => (None, Some(format!("it {}", unfit_reason(star, view, unfit)))),
                 None => {
                     (None, Some(format!("it is a view of {}, not of {}", view.definition.tree.fact, star.tree.fact)))
@@ -36,14 +36,21 @@ impl Router<'_> {
         {
             return format!("{} {}", view.id, unfit_reason(star, view, unfit));
         }
-        if let Some((view, _)) = candidates.verdicts.iter().find(|(_, verdict)| verdict.is_ok()) {
-            return format!("{} has fewer rows than {}, which is waiting to be compacted", star.tree.fact, view.id);
-        }
-        let required =
-            match Requirements::of(star, PredicateAnalyzer::of(star, self.engine, self.now), self.tables, &[]) {
-                Ok(required) => required,
-                Err(reason) => return reason,
+        let base_rows = self.tables[&star.tree.fact].rows;
+        let able = candidates.verdicts.iter().filter_map(|(_, verdict)| verdict.as_ref().ok());
+        if let Some(Choice { view, rows, .. }) = able.min_by_key(|choice| choice.rows) {
+            let fact = &star.tree.fact;
+            return match *rows > base_rows {
+                true => format!("{fact} has fewer rows than {}, which is waiting to be compacted", view.id),
+                false => format!("{fact} is quicker to read than the {rows} rows of {}; {FIX}", view.id),
             };
+        }
+        let filled = star.with_values(self.parameters);
+        let star = filled.as_ref().unwrap_or(star);
+        let required = match Requirements::of(star, *self, Habits::default()) {
+            Ok(required) => required,
+            Err(reason) => return reason,
+        };
         let brief = |expr: &Expr| star.tree.brief(expr, &star.schema);
         let attributes =
             required.attributes.iter().filter(|attribute| !star.tree.is_matched_flag(attribute)).map(brief);

@@ -1,50 +1,92 @@
-//! The leanest view that serves a star query whatever the literals of its filters.
+//! The leanest view that serves a star query, whatever those of its literals that may change.
 //!
 //! It takes a star query, and returns the attributes and measures that a view must have, or why no view can serve.
 //!
 //! ```text
-//! SELECT region, avg(amount) FROM sales JOIN shops … WHERE day >= '2024-03-01' GROUP BY region
+//! SELECT region, avg(amount * 2) FROM sales JOIN shops … WHERE day >= '2024-03-01' GROUP BY region
 //!
 //! attributes   region, day by month, and whether the join matched
 //! measures     sum(amount), count(amount)
 //! ```
 
+use std::cell::RefCell;
+
+use advisor::Value;
 use base::types::type_name;
 use base::values::is_ordered;
+use datafusion::common::Column;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{Expr, Operator};
-use sql::{Engine, Tables, is_constant};
-use views::grain::unit_call;
-use views::{Grain, Measure, is_timeless, only_where};
+use datafusion::logical_expr::{Expr, ExprSchemable, Operator};
+use itertools::Itertools;
+use sql::{Engine, is_constant};
+use views::grain::{ticks_per_day, unit_call};
+use views::{Function, Grain, Measure, is_timeless};
 
-use crate::calls::AggregateCall;
+use crate::calls::{AggregateCall, Finalizer};
 use crate::predicates::PredicateAnalyzer;
-use crate::star::Star;
+use crate::rewrite::ranged_column;
+use crate::rollup::{Merger, Missing, Summary};
+use crate::router::Router;
+use crate::star::{Star, conditions_in};
 
-#[derive(Debug, Clone, Default)]
+/// A shorter range is mostly edges, for a view by day.
+const FEWEST_DAYS: i128 = 3;
+
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Requirements {
     pub attributes: Vec<Expr>,
     pub measures: Vec<Measure>,
 }
 
+/// What is expected of the queries to come.
+#[derive(Clone, Copy, Default)]
+pub struct Habits<'a> {
+    /// Expressions that raise an error on some row, so that a view must keep their columns instead.
+    pub failing: &'a [Expr],
+    /// The comparisons inside groups and aggregates whose literals may change.
+    pub changing: &'a [&'a Expr],
+    /// The tests in filters whose literals will not, so that a view need keep only whether each holds.
+    pub steady: &'a [&'a Expr],
+}
+
 struct Collector<'a> {
     analyzer: PredicateAnalyzer<'a>,
-    tables: &'a Tables,
-    failing: &'a [Expr],
-    required: Requirements,
+    habits: Habits<'a>,
+    attributes: RefCell<Vec<Expr>>,
+    measures: RefCell<Vec<Measure>>,
 }
 
 impl Requirements {
-    /// `failing` lists expressions that raise an error on some row, so that a view must keep their
-    /// columns instead. The error says why no view can serve the query.
-    pub fn of(star: &Star, analyzer: PredicateAnalyzer, tables: &Tables, failing: &[Expr]) -> Result<Self, String> {
-        let mut collector = Collector { analyzer, tables, failing, required: Self::default() };
+    /// The error says why no view can serve the query.
+    pub fn of(star: &Star, router: Router, habits: Habits) -> Result<Self, String> {
+        let analyzer = router.analyzer(star);
+        let collector = Collector { analyzer, habits, attributes: RefCell::default(), measures: RefCell::default() };
+        let calls: Vec<_> = star.aggregates.iter().map(|call| AggregateCall::of(call, &star.schema)).try_collect()?;
+        let has_bitmaps = |call: &AggregateCall| {
+            matches!(call, AggregateCall::FromParts { result: Finalizer::Merged(Function::Distinct), .. })
+        };
         star.groups.iter().for_each(|group| collector.group(group));
-        star.filters.iter().for_each(|filter| collector.filter(filter));
-        for aggregate in &star.aggregates {
-            collector.aggregate(&AggregateCall::of(aggregate, &star.schema)?);
+        for filter in &star.filters {
+            match collector
+                .long_range(filter, star)
+                .filter(|_| !calls.iter().any(has_bitmaps) && !collector.is_steady(filter))
+            {
+                Some(column) => collector.add(&Grain::Day.attribute(column, &star.schema)),
+                None => collector.filter(filter),
+            }
         }
-        for attribute in &collector.required.attributes {
+        for (aggregate, call) in star.aggregates.iter().zip(calls) {
+            if let AggregateCall::OverAttributes(call) | AggregateCall::ByCounts(call) = call {
+                let sorted_by = call.params.order_by.iter().map(|sort| &sort.expr);
+                call.params.args.iter().chain(sorted_by).for_each(|argument| collector.group(argument));
+                call.params.filter.iter().for_each(|filter| collector.filter(filter));
+            } else if let Err(Missing::Impossible(reason)) = Merger::new(&collector, &star.schema).aggregate(aggregate)
+            {
+                return Err(reason);
+            }
+        }
+        let required = Self { attributes: collector.attributes.take(), measures: collector.measures.take() };
+        for attribute in &required.attributes {
             let data_type = Engine::type_of(attribute, &star.schema).map_err(|error| error.message)?;
             if !is_ordered(&data_type) {
                 let name = star.tree.brief(attribute, &star.schema);
@@ -54,23 +96,64 @@ impl Requirements {
                 ));
             }
         }
-        Ok(collector.required)
+        Ok(required)
+    }
+
+    /// Those of the attributes that have one value in each of the query's groups.
+    pub fn grouped<'a>(&'a self, star: &'a Star) -> impl Iterator<Item = &'a Expr> {
+        let fixes = |filter: &Expr, attribute: &Expr| match filter {
+            Expr::BinaryExpr(test) if test.op == Operator::Eq && *test.left == *attribute => {
+                !test.right.any_column_refs()
+            }
+            flag => flag == attribute,
+        };
+        let is_grouped =
+            move |own: &&Expr| star.groups.contains(own) || star.filters.iter().any(|filter| fixes(filter, own));
+        self.attributes.iter().filter(is_grouped)
+    }
+
+    /// With a dimension's key in the place of those of its texts that the query only groups by, where one of them nearly
+    /// tells its rows apart. The query then joins back for them.
+    pub fn with_keys(&self, star: &Star, router: Router) -> Self {
+        let filtered = star.filters.iter().flat_map(Expr::column_refs).collect_vec();
+        let mut attributes = self.attributes.clone();
+        for join in star.tree.joins.iter().rev() {
+            let table = &router.tables[&join.table];
+            let place = |attribute: &Expr| {
+                let column = attribute.try_as_col().filter(|own| join.role.owns(own) && !filtered.contains(own))?;
+                table
+                    .schema
+                    .fields()
+                    .find(&column.name)
+                    .filter(|(_, field)| field.data_type().is_string())
+                    .map(|own| own.0)
+            };
+            let tells_apart = |place| table.summary(place).distinct.is_some_and(|own| 3.0 * own >= table.rows as f64);
+            if attributes.iter().filter_map(place).any(tells_apart) {
+                attributes.retain(|attribute| place(attribute).is_none());
+                attributes.extend(join.keys.iter().map(|(parent, _)| parent.clone()));
+            }
+        }
+        Self { attributes: attributes.into_iter().unique().collect(), measures: self.measures.clone() }
     }
 }
 
 impl Collector<'_> {
-    fn add(&mut self, attribute: &Expr) {
-        if !self.required.attributes.contains(attribute) {
-            self.required.attributes.push(attribute.clone());
+    fn add(&self, attribute: &Expr) {
+        let mut attributes = self.attributes.borrow_mut();
+        if !attributes.contains(attribute) {
+            attributes.push(attribute.clone());
         }
     }
 
     /// A view's definition is kept as SQL, so an expression must also read back as itself.
     fn is_storable(&self, expr: &Expr) -> bool {
-        let PredicateAnalyzer { tree, engine, .. } = self.analyzer;
+        let PredicateAnalyzer { tree, engine, tables, .. } = self.analyzer;
         let reads_back =
-            || tree.parse(&tree.sql(expr), &tree.aliases(), self.tables, engine).is_ok_and(|read| read == *expr);
-        !self.failing.contains(expr) && (expr.try_as_col().is_some() || (is_timeless(expr) && reads_back()))
+            || tree.parse(&tree.sql(expr), &tree.aliases(), tables, engine).is_ok_and(|read| read == *expr);
+        let changes = || conditions_in(expr).iter().any(|condition| self.habits.changing.contains(condition));
+        !self.habits.failing.contains(expr)
+            && (expr.try_as_col().is_some() || (is_timeless(expr) && !changes() && reads_back()))
     }
 
     fn can_be_attribute(&self, expr: &Expr) -> bool {
@@ -86,17 +169,37 @@ impl Collector<'_> {
         Some(if is_cyclic { expr.clone() } else { grain.attribute(column, self.analyzer.schema) })
     }
 
-    fn group(&mut self, expr: &Expr) {
+    fn group(&self, expr: &Expr) {
         let attribute = self.time_attribute(expr).unwrap_or_else(|| expr.clone());
         if !is_constant(expr) && self.can_be_attribute(&attribute) { self.add(&attribute) } else { self.filter(expr) }
     }
 
+    /// The timestamp column, if the filter starts or ends a range of days within an hour. A view by day serves that,
+    /// with its edges from the tables.
+    fn long_range<'f>(&self, filter: &'f Expr, star: &Star) -> Option<&'f Column> {
+        let column = ranged_column(filter, &star.schema)?;
+        let per_day = ticks_per_day(&Expr::Column(column.clone()).get_type(&star.schema).ok()?)?;
+        self.analyzer.tested_grain(filter).filter(|(_, grain)| *grain < Grain::Hour)?;
+        let limits = star.filters.iter().filter(|other| ranged_column(other, &star.schema) == Some(column));
+        let sets = self.analyzer.value_filter(&limits.cloned().collect_vec()).predicate.simple_predicates();
+        let within = sets.into_values().reduce(|one, other| one.intersection(&other))?;
+        let is_long = within.ranges().all(|range| match range.start.zip(range.end) {
+            Some((Value::Int(start), Value::Int(end))) => end - start >= FEWEST_DAYS * per_day,
+            _ => true,
+        });
+        is_long.then_some(column)
+    }
+
+    fn is_steady(&self, test: &Expr) -> bool {
+        self.habits.steady.contains(&test) && self.at_hand(test).is_none() && self.can_be_attribute(test)
+    }
+
     /// Keeps the columns, so that the view serves other literals too.
-    fn filter(&mut self, expr: &Expr) {
+    fn filter(&self, expr: &Expr) {
         let _ = expr.apply(|part| {
             let attribute = match part {
                 Expr::Column(_) => Some(part.clone()),
-                _ if self.analyzer.tree.is_matched_flag(part) => Some(part.clone()),
+                _ if self.analyzer.tree.is_matched_flag(part) || self.is_steady(part) => Some(part.clone()),
                 _ => self.coarser_than_its_columns(part).filter(|attribute| self.can_be_attribute(attribute)),
             };
             Ok(attribute.map_or(TreeNodeRecursion::Continue, |attribute| {
@@ -116,44 +219,49 @@ impl Collector<'_> {
         {
             return Some(part.clone());
         }
-        self.time_attribute(part).or_else(|| {
-            let subject = self.analyzer.condition(part)?.subject;
-            let (column, grain) = Grain::of_attribute(&subject, self.analyzer.schema)?;
+        let tested = || {
+            let (column, grain) = self.analyzer.tested_grain(part)?;
             // A bound that follows the clock starts a month only on some days, and one in seven starts a week by chance.
-            let grain = if is_timeless(part) && grain != Grain::Week { grain } else { grain.min(Grain::Day) };
-            Some(grain.attribute(column, self.analyzer.schema))
+            Some((column, if is_timeless(part) && grain != Grain::Week { grain } else { grain.min(Grain::Day) }))
+        };
+        self.time_attribute(part).or_else(|| {
+            let (column, grain) = tested().or_else(|| self.analyzer.local_grain(part))?;
+            Some(grain.attribute(&column, self.analyzer.schema))
         })
     }
+}
 
-    fn aggregate(&mut self, call: &AggregateCall) {
-        match *call {
-            AggregateCall::Grouping => {}
-            AggregateCall::OverAttributes(call) => {
-                let sorted_by = call.params.order_by.iter().map(|sort| &sort.expr);
-                call.params.args.iter().chain(sorted_by).for_each(|argument| self.group(argument));
-                call.params.filter.iter().for_each(|filter| self.filter(filter));
-            }
-            AggregateCall::FromParts { result, argument, filter } => {
-                let measured = only_where(filter, argument.clone());
-                let is_attribute =
-                    |column| self.required.attributes.iter().any(|attribute| attribute.try_as_col() == Some(column));
-                if measured.column_refs().into_iter().all(is_attribute) {
-                    return;
-                }
-                let stored = match filter {
-                    _ if self.is_storable(&measured) => &measured,
-                    Some(filter) if !is_constant(argument) && self.is_storable(argument) => {
-                        self.filter(filter);
-                        argument
-                    }
-                    _ => return self.filter(&measured),
-                };
-                for measure in Measure::family(result.function(), stored) {
-                    if !self.required.measures.contains(&measure) {
-                        self.required.measures.push(measure);
-                    }
-                }
-            }
-        }
+/// A view that is yet to be made. Only what is asked of it counts, so it answers each time with the question.
+impl Summary for Collector<'_> {
+    fn attribute(&self, expr: &Expr) -> Result<Expr, Missing> {
+        self.filter(expr);
+        Ok(expr.clone())
+    }
+
+    fn at_hand(&self, expr: &Expr) -> Option<Expr> {
+        let attributes = self.attributes.borrow();
+        let is_attribute = |column| attributes.iter().any(|attribute| attribute.try_as_col() == Some(column));
+        expr.column_refs().into_iter().all(is_attribute).then(|| expr.clone())
+    }
+
+    fn measure(&self, _: Function, _: &Expr) -> Option<Expr> {
+        None
+    }
+
+    fn new_measure(&self, function: Function, argument: &Expr) -> Option<Expr> {
+        let is_known = self.measures.borrow().iter().any(|known| known.argument == *argument);
+        let family = (is_known || self.is_storable(argument)).then(|| Measure::family(function, argument))?;
+        let mut measures = self.measures.borrow_mut();
+        let new = family.into_iter().filter(|measure| !measures.contains(measure)).collect_vec();
+        measures.extend(new);
+        Some(argument.clone())
+    }
+
+    fn splits(&self, case: &Expr) -> bool {
+        !self.is_storable(case)
+    }
+
+    fn row_count(&self) -> Expr {
+        Expr::default()
     }
 }

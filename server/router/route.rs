@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::common::ScalarValue;
 use indicatif::HumanCount;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -77,4 +78,31 @@ pub struct RoutedAggregate {
     pub star: Option<Arc<Star>>,
     pub view: Option<Arc<View>>,
     pub route: Route,
+    /// Whether the router found it, in a query that does not spell it out. It is reported only if a view serves it.
+    pub is_implied: bool,
+    /// The values of its star's parameters, if it is of a kept plan.
+    pub(crate) parameters: Arc<[ScalarValue]>,
+}
+
+impl RoutedAggregate {
+    pub fn new(table: &str, star: Option<Arc<Star>>, route: Route) -> Self {
+        Self { table: table.to_owned(), star, view: None, route, is_implied: false, parameters: Arc::default() }
+    }
+
+    pub fn is_reported(&self) -> bool {
+        !self.is_implied || self.route.view.is_some()
+    }
+
+    /// Gives its star the literals that the query had.
+    pub fn put_in_literals(&mut self) {
+        let parameters = std::mem::take(&mut self.parameters);
+        if let Some(star) = self.star.as_ref().filter(|_| !parameters.is_empty()) {
+            self.star = star.with_values(&parameters).ok().map(Arc::new);
+        }
+    }
+
+    /// The routes that a client is told.
+    pub fn routes(all: &[Self]) -> Vec<Route> {
+        all.iter().filter(|one| one.is_reported()).map(|one| one.route.clone()).collect()
+    }
 }

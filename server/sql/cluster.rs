@@ -8,7 +8,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use futures::TryStreamExt;
-use optimizer::{Node, Operator, Plan};
+use optimizer::{Node, Operator, Options, Plan};
 use prometheus_client::metrics::counter::Counter;
 use storage::Table;
 
@@ -64,7 +64,7 @@ impl Engine {
     ) -> Option<T> {
         let cluster =
             self.cluster.as_ref().filter(|_| stored_rows(plan).is_some_and(|rows| self.has_cluster_for(rows)))?;
-        let plan = self.optimize(plan.clone(), now, None, false);
+        let plan = self.optimize(plan.clone(), &Options { reuses: false, ..self.options(now) });
         // Shared rows are kept in this process's memory.
         if plan.as_ref().is_ok_and(|plan| !plan.shared_subplans().is_empty()) {
             return None;

@@ -1,20 +1,12 @@
-//! A plan that is ready to run, once or on new rows each time.
+//! A plan that is ready to run.
 
 use std::sync::Arc;
 
-use base::error::{Kind, Result};
-use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::SchemaRef;
-use datafusion::datasource::cte_worktable::CteWorkTable;
-use datafusion::datasource::provider_as_source;
+use base::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{LogicalPlanBuilder, TableScan};
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use exec::{Context, Reads, Run};
 use optimizer::Plan;
-
-/// No name in SQL has a capital.
-const INPUT: &str = "INPUT";
 
 pub struct CompiledPlan(pub(crate) Operators);
 
@@ -32,25 +24,6 @@ pub(crate) enum Operators {
 }
 
 impl CompiledPlan {
-    /// The start of a plan: the rows that each run is given.
-    pub fn input(schema: SchemaRef) -> datafusion::error::Result<LogicalPlanBuilder> {
-        let name = datafusion::common::TableReference::bare(INPUT);
-        LogicalPlanBuilder::scan(name, provider_as_source(Arc::new(CteWorkTable::new(INPUT, schema))), None)
-    }
-
-    pub fn is_input(scan: &TableScan) -> bool {
-        scan.table_name.table() == INPUT
-    }
-
-    pub fn run(&self, rows: Vec<RecordBatch>) -> Result<SendableRecordBatchStream> {
-        let Operators::InMemory { plan, context, .. } = &self.0 else {
-            return Err(Kind::Internal.error("this plan takes no rows"));
-        };
-        let mut run = Run::new(plan.clone(), context.clone());
-        run.give(INPUT, &rows)?;
-        Ok(run.rows())
-    }
-
     /// Its scans will say there which fragments they read. DataFusion's operators do not.
     pub fn noting(mut self, notes: Arc<Reads>) -> Self {
         if let Operators::InMemory { reads, .. } = &mut self.0 {

@@ -18,11 +18,10 @@ use datafusion::optimizer::Analyzer;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregateBuilder};
-use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::execute_stream_partitioned;
 use exec::{CacheSampler, Context};
 use futures::TryStreamExt;
-use optimizer::{Options, Plan, Sampler};
+use optimizer::{Options, Plan};
 use storage::ColumnCache;
 use tokio::task::JoinSet;
 use tracing::debug_span;
@@ -30,6 +29,7 @@ use tracing::debug_span;
 use crate::cluster::{Cluster, ClusterCounts};
 use crate::compiled_plan::{CompiledPlan, Operators};
 use crate::decorrelate::decorrelate;
+use crate::kept_plan::Cores;
 use crate::sessions::{Session, Sessions};
 use crate::{corrections, operators};
 
@@ -160,33 +160,34 @@ impl Engine {
         context.with_query_execution_start_time(Some(now.0)).build()
     }
 
-    /// `reuses` if the plan may keep rows in this process's memory, to read them twice.
-    pub(crate) fn optimize(
-        &self,
-        plan: LogicalPlan,
-        now: Now,
-        sampler: Option<&dyn Sampler>,
-        reuses: bool,
-    ) -> Result<Plan> {
+    pub(crate) fn options(&self, now: Now) -> Options<'static> {
+        Options { constants: self.constants(now), sampler: None, reuses: true, parameters: None }
+    }
+
+    pub(crate) fn context(&self, cores: Cores) -> &Arc<Context> {
+        if cores == Cores::One { &self.on_one_core } else { &self.on_all_cores }
+    }
+
+    pub(crate) fn optimize(&self, plan: LogicalPlan, options: &Options) -> Result<Plan> {
         let plan = debug_span!(target: STAGES, "analyze").in_scope(|| self.analyze(plan))?;
         let _span = debug_span!(target: STAGES, "optimize").entered();
-        let options = Options { constants: self.constants(now), sampler, reuses };
-        Ok(optimizer::optimize(&corrections::for_simplifier(plan)?, &options)?)
+        Ok(optimizer::optimize(&corrections::for_simplifier(plan)?, options)?)
     }
 
     /// For a look at the plan, which is not run. No rows are read to estimate it.
     pub fn optimized(&self, plan: LogicalPlan, now: Now) -> Result<Plan> {
-        self.optimize(plan, now, None, true)
+        self.optimize(plan, &self.options(now))
     }
 
-    fn in_memory(&self, plan: LogicalPlan, now: Now, context: &Arc<Context>) -> Result<CompiledPlan> {
-        let plan = Arc::new(self.optimize(plan, now, Some(&CacheSampler(context)), true)?);
-        Ok(CompiledPlan(Operators::InMemory { plan, context: context.clone(), reads: None }))
+    fn in_memory(&self, plan: LogicalPlan, now: Now) -> Result<CompiledPlan> {
+        let context = self.on_all_cores.clone();
+        let plan = self.optimize(plan, &Options { sampler: Some(&CacheSampler(&context)), ..self.options(now) })?;
+        Ok(CompiledPlan(Operators::InMemory { plan: Arc::new(plan), context, reads: None }))
     }
 
     pub async fn plan(&self, mut plan: LogicalPlan, now: Now, mode: ExecutionMode) -> Result<CompiledPlan> {
         let session = match mode {
-            ExecutionMode::Interactive => return self.in_memory(plan, now, &self.on_all_cores),
+            ExecutionMode::Interactive => return self.in_memory(plan, now),
             ExecutionMode::OneCore => &self.sessions.one_core,
             ExecutionMode::AllCores => &self.sessions.all_cores,
             ExecutionMode::Spilling => {
@@ -194,7 +195,7 @@ impl Engine {
                 &self.sessions.spilling
             }
         };
-        let plan = self.optimize(plan, now, None, true)?.to_logical()?;
+        let plan = self.optimized(plan, now)?.to_logical()?;
         Ok(CompiledPlan(Operators::DataFusion { plan: session.operators(plan).await?, task: session.task.clone() }))
     }
 
@@ -214,16 +215,6 @@ impl Engine {
             }
             other => other.into_rows().map(|rows| (rows.schema(), vec![rows])),
         }
-    }
-
-    /// A plan that can run many times, each on the caller's own thread. It must not read the clock.
-    pub fn compile(&self, plan: LogicalPlan) -> Result<CompiledPlan> {
-        self.in_memory(plan, Now::read(), &self.on_one_core)
-    }
-
-    pub fn compile_expr(&self, expr: Expr, schema: &DFSchema, now: Now) -> Result<Arc<dyn PhysicalExpr>> {
-        let guarded = corrections::corrected(self.fold(expr, schema, now)?, schema)?;
-        Ok(create_physical_expr(&guarded, schema, self.state().execution_props(), &PhysicalPlanningContext::default())?)
     }
 
     pub fn compile_aggregate(&self, aggregate: Expr, schema: &DFSchema) -> Result<Arc<AggregateFunctionExpr>> {
@@ -253,21 +244,30 @@ pub async fn on_each_stream<T: Send + 'static, F: Future<Output = Result<T>> + S
 
 /// Whether the expression has one value for the whole of a query.
 pub fn is_constant(expr: &Expr) -> bool {
-    let varies = |part: &Expr| {
-        Ok(match part {
-            Expr::ScalarFunction(call) => call.func.signature().volatility == Volatility::Volatile,
-            Expr::Column(_)
-            | Expr::OuterReferenceColumn(..)
-            | Expr::Placeholder(_)
-            | Expr::AggregateFunction(_)
-            | Expr::WindowFunction(_)
-            | Expr::ScalarSubquery(_)
-            | Expr::InSubquery(_)
-            | Expr::SetComparison(_)
-            | Expr::Exists(_)
-            | Expr::LambdaVariable(_) => true,
-            _ => false,
-        })
+    expr.exists(|part| Ok(varies_by_itself(part))).is_ok_and(|varies| !varies)
+}
+
+/// Whether this one node keeps an expression from being constant, whatever its operands are.
+pub fn varies_by_itself(part: &Expr) -> bool {
+    match part {
+        Expr::ScalarFunction(call) => call.func.signature().volatility == Volatility::Volatile,
+        Expr::Column(_)
+        | Expr::OuterReferenceColumn(..)
+        | Expr::Placeholder(_)
+        | Expr::AggregateFunction(_)
+        | Expr::WindowFunction(_)
+        | Expr::ScalarSubquery(_)
+        | Expr::InSubquery(_)
+        | Expr::SetComparison(_)
+        | Expr::Exists(_)
+        | Expr::LambdaVariable(_) => true,
+        _ => false,
+    }
+}
+
+pub fn reads_clock(expr: &Expr) -> bool {
+    let is_read = |part: &Expr| {
+        Ok(matches!(part, Expr::ScalarFunction(call) if call.func.signature().volatility == Volatility::Stable))
     };
-    expr.exists(varies).is_ok_and(|varies| !varies)
+    expr.exists(is_read).unwrap_or(true)
 }

@@ -2,7 +2,7 @@
 
 use base::error::{Error, Kind, Result};
 use base::names::fold_case;
-use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
 use datafusion::sql::sqlparser::ast::{Ident, Statement};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
@@ -41,8 +41,8 @@ pub struct Parsed {
     pub statement: Statement,
     /// The words as they were written.
     pub(crate) words: Vec<Word>,
-    /// Of `$1`, `$2`, …, where they stand for literals of known types.
-    pub(crate) parameter_types: Vec<DataType>,
+    /// Where `$1`, `$2`, … stand for literals: one value of each, which tells its type.
+    pub(crate) parameters: Vec<ScalarValue>,
 }
 
 pub(crate) struct Word {
@@ -187,11 +187,11 @@ impl Parsed {
             return Err(Kind::InvalidSql.error("send exactly one SQL statement"));
         };
         repair::before_binding(&mut statement)?;
-        Ok(Self { statement, words, parameter_types: Vec::new() })
+        Ok(Self { statement, words, parameters: Vec::new() })
     }
 
-    pub(crate) fn parameter_type(&self, name: &str) -> Option<&DataType> {
-        self.parameter_types.get(parameter_place(name)?)
+    pub(crate) fn parameter(&self, name: &str) -> Option<&ScalarValue> {
+        self.parameters.get(parameter_place(name)?)
     }
 
     /// A name as the statement spells it.

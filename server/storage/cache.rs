@@ -3,49 +3,42 @@
 //! A chunk that has been read only once is the first to go. So a scan that is larger than the cache keeps a part of
 //! itself there, and does not push out the views.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 use vector::Vector;
 
-use crate::columns::Text;
 use crate::files::DataFile;
+use crate::zones::{ZoneMap, zone_map};
 
 /// A file's serial number, a row group and a column.
 type Chunk = (u64, usize, usize);
 
 pub struct ColumnCache {
-    chunks: Cache<Chunk, Cached, ByBytes>,
+    chunks: Cache<Chunk, Arc<Cached>, ByBytes>,
     capacity: u64,
 }
 
-#[derive(Clone)]
-enum Cached {
-    OfView(ArrayRef),
-    OfTable(Arc<Vector>),
+struct Cached {
+    values: Arc<Vector>,
+    zones: OnceLock<ZoneMap>,
+}
+
+impl Cached {
+    fn of(values: Vector) -> Arc<Self> {
+        Arc::new(Self { values: Arc::new(values), zones: OnceLock::new() })
+    }
 }
 
 #[derive(Clone)]
 struct ByBytes;
 
-impl Weighter<Chunk, Cached> for ByBytes {
-    fn weight(&self, _: &Chunk, cached: &Cached) -> u64 {
+impl Weighter<Chunk, Arc<Cached>> for ByBytes {
+    fn weight(&self, _: &Chunk, cached: &Arc<Cached>) -> u64 {
         const OVERHEAD: usize = 256;
-        let array = match cached {
-            Cached::OfView(array) => array,
-            Cached::OfTable(vector) => return (vector.bytes() + OVERHEAD) as u64,
-        };
-        let bytes = match array.as_any_dictionary_opt() {
-            // The row groups of a view that was just built share one dictionary.
-            Some(coded) => {
-                coded.keys().get_array_memory_size() + coded.values().get_array_memory_size().min(array.len() * 32)
-            }
-            None => array.get_array_memory_size(),
-        };
-        bytes as u64
+        (cached.values.bytes() + cached.zones.get().map_or(0, |zones| size_of_val(&**zones)) + OVERHEAD) as u64
     }
 }
 
@@ -69,10 +62,8 @@ impl ColumnCache {
         self.chunks.weight()
     }
 
-    pub(crate) fn insert(&self, file_serial: u64, row_group: usize, columns: &[ArrayRef]) {
-        for (column, array) in columns.iter().enumerate() {
-            self.chunks.insert((file_serial, row_group, column), Cached::OfView(quick_to_unpack(array.clone())));
-        }
+    pub(crate) fn insert(&self, chunk: Chunk, values: Vector) {
+        self.chunks.insert(chunk, Cached::of(values));
     }
 
     pub fn forget(&self, files: &[Arc<DataFile>]) {
@@ -82,31 +73,25 @@ impl ColumnCache {
         }
     }
 
-    /// One column of one row group of a view. It is read if it is not in memory.
-    pub fn column(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ArrayRef> {
-        let read = || file.column(row_group, column, Text::Plain).map(quick_to_unpack).map(Cached::OfView);
-        match self.chunks.get_or_insert_with(&(file.serial, row_group, column), read)? {
-            Cached::OfView(array) => Ok(array),
-            Cached::OfTable(vector) => vector.to_array(),
-        }
+    fn cached(&self, file: &DataFile, row_group: usize, column: usize) -> Result<Arc<Cached>> {
+        let read = || file.vector(row_group, column).map(Cached::of);
+        self.chunks.get_or_insert_with(&(file.serial, row_group, column), read)
     }
 
-    /// The same of a table, in the type that the file has.
+    /// One column of one row group, in the type that the file has. It is read if it is not in memory.
     pub(crate) fn vector(&self, file: &DataFile, row_group: usize, column: usize) -> Result<Arc<Vector>> {
-        let read = || file.vector(row_group, column).map(Arc::new).map(Cached::OfTable);
-        Ok(match self.chunks.get_or_insert_with(&(file.serial, row_group, column), read)? {
-            Cached::OfView(array) => Arc::new(Vector::from_array(array)),
-            Cached::OfTable(vector) => vector,
-        })
+        Ok(self.cached(file, row_group, column)?.values.clone())
     }
-}
 
-/// Queries take text as views. From a dictionary of views that is a plain copy, several times as quick.
-fn quick_to_unpack(array: ArrayRef) -> ArrayRef {
-    // A dictionary that is larger than its row group is shared with others, and stays so.
-    let coded = array.as_any_dictionary_opt().filter(|coded| coded.values().len() <= array.len());
-    let with_views = coded.and_then(|coded| {
-        Some(coded.with_values(Arc::new(StringViewArray::from(coded.values().as_string_opt::<i32>()?))))
-    });
-    with_views.unwrap_or(array)
+    pub(crate) fn zone_map(&self, file: &DataFile, row_group: usize, column: usize) -> Result<ZoneMap> {
+        let cached = self.cached(file, row_group, column)?;
+        if let Some(zones) = cached.zones.get() {
+            return Ok(zones.clone());
+        }
+        let zones = zone_map(&cached.values)?;
+        let with_zones = Cached { values: cached.values.clone(), zones: zones.clone().into() };
+        // It is put in again, so that it is weighed again.
+        let _ = self.chunks.replace((file.serial, row_group, column), Arc::new(with_zones), true);
+        Ok(zones)
+    }
 }

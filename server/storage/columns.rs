@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
 use base::types::conformed;
-use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
-use datafusion::arrow::compute::concat_batches;
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array, new_null_array};
+use datafusion::arrow::compute::{concat_batches, take};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
@@ -21,6 +21,7 @@ use crate::files::DataFile;
 use crate::fragments::{FileFragments, FragmentPart};
 use crate::memory::taken;
 use crate::table::{Table, TableFile};
+use crate::zones::ZoneMap;
 
 #[derive(Debug)]
 pub(crate) struct Footer {
@@ -97,12 +98,22 @@ impl DataFile {
     }
 
     pub(crate) fn vector(&self, row_group: usize, column: usize) -> Result<Vector> {
-        let data_type = self.footer()?.plain.schema().field(column).data_type();
-        Vector::typed(self.column(row_group, column, Text::Coded)?, data_type)?.compact()
+        let stored = self.footer()?.plain.schema().field(column).data_type();
+        compact_vector(self.column(row_group, column, Text::Coded)?, stored)
     }
 }
 
-/// A row group of a table.
+/// The values of a column that is stored in this type, as the cache keeps them. A view's text is stored as a dictionary.
+pub(crate) fn compact_vector(mut values: ArrayRef, stored: &DataType) -> Result<Vector> {
+    // The row groups of a view that is being built share one dictionary, which may be far larger than any of them.
+    if let Some(coded) = values.as_any_dictionary_opt().filter(|coded| coded.values().len() > values.len()) {
+        values = take(coded.values(), coded.keys(), None)?;
+    }
+    let data_type = if matches!(stored, DataType::Dictionary(..)) { &DataType::Utf8View } else { stored };
+    Vector::typed(values, data_type)?.compact()
+}
+
+/// A row group of a table or a view.
 #[derive(Clone)]
 pub struct RowGroup {
     file: Arc<DataFile>,
@@ -113,6 +124,17 @@ pub struct RowGroup {
 }
 
 impl RowGroup {
+    pub(crate) fn of(file: &Arc<DataFile>, number: usize) -> Result<Self> {
+        let own = file.footer()?.plain.metadata().row_groups().get(number);
+        let rows = own.ok_or_else(|| file.damaged("a row group is missing"))?.num_rows() as usize;
+        Ok(Self { file: file.clone(), number, rows, fragments: None })
+    }
+
+    pub(crate) fn zone_map(&self, field: &Field, cache: &ColumnCache) -> Result<ZoneMap> {
+        let column = self.file.footer()?.plain.schema().index_of(field.name())?;
+        cache.zone_map(&self.file, self.number, column)
+    }
+
     /// `None` for rows that have not been put in the order of the table's cuts.
     pub fn fragment(&self) -> Option<&FragmentPart> {
         self.fragments.as_ref()?.row_groups.get(self.number)

@@ -12,6 +12,7 @@ use datafusion::parquet::file::writer::SerializedFileWriter;
 use parking_lot::Mutex;
 
 use crate::cache::ColumnCache;
+use crate::columns::compact_vector;
 use crate::files::{DataFile, NewFile};
 use crate::store::Store;
 
@@ -47,7 +48,9 @@ impl RowGroupWriter {
         chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut row_group))?;
         row_group.close()?;
         drop(file);
-        cache.insert(self.serial, number, rows.columns());
+        for (column, values) in rows.columns().iter().enumerate() {
+            cache.insert((self.serial, number, column), compact_vector(values.clone(), values.data_type())?);
+        }
         Ok(number)
     }
 

@@ -59,6 +59,19 @@ impl Table {
         }
     }
 
+    /// A view's files, so that they can be scanned as a table's are. Nothing is known of their NULLs.
+    pub fn of_view(columns: SchemaRef, files: &[Arc<DataFile>], rows: u64, summaries: Vec<ColumnSummary>) -> Self {
+        let file = |data: &Arc<DataFile>| TableFile {
+            data: data.clone(),
+            rows: 0,
+            null_counts: vec![1; columns.fields().len()],
+            statistics: FileStatistics::default(),
+            fragments: None,
+        };
+        let summaries = summaries.into_iter().map(OnceLock::from).collect();
+        Self { rows, summaries, ..Self::new("", columns.clone(), files.iter().map(file).collect()) }
+    }
+
     /// `None` until the key has been checked in this version.
     pub fn uniqueness(&self, key: &Key) -> Option<Uniqueness> {
         self.keys.get(key)

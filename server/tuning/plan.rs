@@ -3,30 +3,26 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use advisor::{
-    Cuboid, Demand, Estimator, FactSample, Filter, IdSet, Limits, Predicate, Selection, Strategy, Upkeep, ValueSet,
-};
+use advisor::{Cuboid, FactSample, IdSet, Strategy, Upkeep};
 use base::error::{Error, Result};
 use builder::{BuildSpec, Builder};
-use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
+use foldhash::HashMap;
 use itertools::Itertools;
-use router::{PredicateAnalyzer, Requirements, Router};
-use sql::Tables;
-use views::{Definition, QueryFilter};
+use rayon::prelude::*;
+use router::{Requirements, Router};
+use views::Definition;
 
 use crate::changes::Changes;
-use crate::decision::{CurvePoint, Rival, Step};
+use crate::decision::{CurvePoint, Step};
 use crate::lattice::{Lattice, affordable_columns};
 use crate::sample;
+use crate::selector::{Fact, Group, Selector};
+use crate::variants::{Steady, Variants};
 use crate::workload_query::WorkloadQuery;
 
 /// Building a view costs about this many queries on the base tables.
 const BUILD_IN_QUERIES: f64 = 2.0;
-/// The budgets of a what-if curve, as multiples of the one asked for.
-const CURVE: [f64; 9] = [0.0, 1.0 / 1024.0, 1.0 / 256.0, 1.0 / 64.0, 1.0 / 16.0, 0.25, 0.5, 1.0, 2.0];
-/// A filter with unknown parameters is given this many sets of values from the data.
-const STAND_IN_LITERALS: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Goal {
@@ -47,6 +43,8 @@ pub struct Planned {
     pub bytes: f64,
     /// The queries that it serves best, and the mean rows that each should read.
     pub serves: Vec<(usize, f64)>,
+    /// What it would spare the clicks on a board that have not been made yet.
+    pub foreseen_saving: f64,
     pub build_cost: f64,
     pub step: Step,
 }
@@ -69,23 +67,6 @@ pub struct Planner<'a> {
 
 /// Why no view can be planned for some queries, by their places in the workload.
 type LeftOut = BTreeMap<usize, Error>;
-
-/// Queries with the same needs and the same cost without a new view.
-struct Group {
-    needs: Cuboid,
-    members: Vec<usize>,
-    /// The mean cost, and the mean rows, of a member today without unpinned views.
-    cost: f64,
-    rows: f64,
-}
-
-struct Fact {
-    lattice: Lattice,
-    schema: DFSchema,
-    drill_downs: Vec<usize>,
-    build_cost: f64,
-    affordable_columns: usize,
-}
 
 impl Planner<'_> {
     /// Adds to `failing` each expression that raises an error on the sample.
@@ -161,15 +142,24 @@ impl Planner<'_> {
         if blamed.is_empty() { groups.to_vec() } else { blamed }
     }
 
+    /// For each query that some view could serve, the variants of that view.
+    fn variants(&self, asked: &[WorkloadQuery], failing: &[Expr]) -> Vec<Option<Variants<Requirements>>> {
+        let stars =
+            asked.iter().filter_map(|query| Some(((query.entry, query.site), &**query.star()?))).into_group_map();
+        let steady: HashMap<_, Steady> = stars.into_iter().map(|(site, stars)| (site, Steady::among(&stars))).collect();
+        let of_query = |query: &WorkloadQuery| {
+            Variants::of(query.star()?, &steady[&(query.entry, query.site)], failing, self.router).ok()
+        };
+        tokio::task::block_in_place(|| asked.par_iter().map(of_query).collect())
+    }
+
     fn group(&self, asked: &[WorkloadQuery], failing: &[Expr], left_out: &mut LeftOut) -> (Vec<Lattice>, Vec<Group>) {
-        let Router { engine, tables, now, .. } = self.router;
         let mut lattices = Vec::<Lattice>::new();
-        let mut members = BTreeMap::<Cuboid, Vec<usize>>::new();
-        for (index, star) in asked.iter().enumerate().filter_map(|(index, query)| Some((index, query.star()?))) {
-            let Ok(needs) = Requirements::of(star, PredicateAnalyzer::of(star, engine, now), tables, failing) else {
-                continue;
-            };
-            let own = || Definition::new(&star.tree, needs.attributes.clone(), needs.measures.clone(), tables).err();
+        let mut members = BTreeMap::<(Variants<Cuboid>, Variants<IdSet>), Vec<usize>>::new();
+        for (index, (query, variants)) in asked.iter().zip(self.variants(asked, failing)).enumerate() {
+            let Some((star, variants)) = query.star().zip(variants) else { continue };
+            let Requirements { attributes, measures } = variants.general().clone();
+            let own = || Definition::new(&star.tree, attributes, measures, self.router.tables).err();
             if let Some(error) = left_out.remove(&index).or_else(own) {
                 left_out.insert(index, error);
                 continue;
@@ -178,9 +168,13 @@ impl Planner<'_> {
                 lattices.push(Lattice::new(lattices.len(), &star.tree.fact));
                 lattices.len() - 1
             });
-            members.entry(lattices[fact].add(&star.tree, &needs)).or_default().push(index);
+            let lattice = &mut lattices[fact];
+            let cuboids = variants.map(|needs| lattice.add(&star.tree, needs));
+            let groupings =
+                variants.map(|needs| needs.grouped(star).filter_map(|own| lattice.number_of(own)).collect());
+            members.entry((cuboids, groupings)).or_default().push(index);
         }
-        let group = |(needs, members): (Cuboid, Vec<usize>)| {
+        let group = |((variants, groupings), members): ((Variants<Cuboid>, _), Vec<usize>)| {
             let (mut weight, mut cost, mut rows) = (0.0, 0.0, 0.0);
             for query in members.iter().map(|&member| &asked[member]) {
                 let pinned = query.star().and_then(|star| self.router.rows_on_best_view(star, &query.filter));
@@ -188,7 +182,14 @@ impl Planner<'_> {
                 cost += query.weight * query.cost(pinned);
                 rows += query.weight * pinned.unwrap_or(query.routed.route.base_rows) as f64;
             }
-            Group { needs, members, cost: cost / weight, rows: rows / weight }
+            Group {
+                needs: variants.general().clone(),
+                variants,
+                groupings,
+                members,
+                cost: cost / weight,
+                rows: rows / weight,
+            }
         };
         (lattices, members.into_iter().map(group).collect())
     }
@@ -204,149 +205,6 @@ impl Planner<'_> {
         Upkeep {
             always: build_cost * builds,
             with_any_of: lattice.tree.joins.iter().filter_map(of_dimension).collect(),
-        }
-    }
-}
-
-/// The part of planning that only computes.
-struct Selector {
-    facts: Vec<Fact>,
-    samples: Vec<FactSample>,
-    groups: Vec<Group>,
-    asked: Vec<WorkloadQuery>,
-    goal: Goal,
-    tables: Tables,
-}
-
-impl Selector {
-    fn choose(self) -> Plan {
-        let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
-        let mut demands =
-            self.groups.iter().zip(&filters).map(|(group, filters)| self.demand(group, filters)).collect_vec();
-        for Fact { lattice, drill_downs, .. } in &self.facts {
-            let rows = self.tables[&lattice.tree.fact].rows as f64;
-            demands.extend(advisor::unseen_demands(lattice.fact, rows, &demands, drill_downs, &self.samples));
-        }
-        let candidates = advisor::Candidates::new(&demands, &self.samples);
-        let select = |bytes: f64| candidates.select(&self.samples, Limits { bytes, views: self.goal.max_views });
-        let budget = self.goal.budget_bytes as f64;
-        let Selection { picks: lean, served } = select(budget);
-        let mut picks = lean.clone();
-        let neighbours = |view: &Cuboid| {
-            let Fact { lattice, drill_downs, affordable_columns, .. } = &self.facts[view.fact];
-            lattice.neighbours(view, drill_downs).into_iter().take(*affordable_columns).collect()
-        };
-        advisor::widen(&mut picks, budget, neighbours, &self.samples);
-
-        let mut views = Vec::new();
-        let mut warnings = Vec::new();
-        for (place, (pick, lean)) in picks.iter().zip(&lean).enumerate() {
-            let Fact { lattice, build_cost, .. } = &self.facts[pick.view.fact];
-            let define = |view: &Cuboid| lattice.definition(view, &self.tables);
-            let (widened, unwidened) = match define(&lean.view) {
-                Ok(unwidened) => (define(&pick.view).unwrap_or_else(|_| unwidened.clone()), unwidened),
-                Err(error) => {
-                    warnings.push(format!("the view of ({}) was left out: {error}", self.names(&lean.view).join(", ")));
-                    continue;
-                }
-            };
-            let own = served
-                .iter()
-                .enumerate()
-                .filter_map(|(demand, served)| Some((demand, served.filter(|(by, _)| *by == place)?.1)));
-            let (own, stand_ins): (Vec<_>, Vec<_>) = own.partition(|(demand, _)| *demand < self.groups.len());
-            // A view for unseen queries is cut for all the queries that they will resemble.
-            let cut_for = (0..self.groups.len()).filter(|&group| {
-                if stand_ins.is_empty() {
-                    own.iter().any(|(demand, _)| *demand == group)
-                } else {
-                    pick.view.covers(&self.groups[group].needs)
-                }
-            });
-            let cut_for =
-                cut_for.flat_map(|group| &filters[group]).map(|(query_filter, weight)| (query_filter, *weight));
-            let rival = |(view, benefit): &(Cuboid, f64)| Rival { attributes: self.names(view), benefit: *benefit };
-            let rows = self.samples.rows(&pick.view);
-            views.push(Planned {
-                spec: BuildSpec { rows: Some(rows), ..BuildSpec::new(widened, self.goal.strategy, cut_for) },
-                lean: unwidened,
-                rows,
-                bytes: pick.bytes,
-                serves: own
-                    .iter()
-                    .flat_map(|&(group, rows)| self.groups[group].members.iter().map(move |&member| (member, rows)))
-                    .collect(),
-                build_cost: *build_cost,
-                step: Step {
-                    view: None,
-                    attributes: self.names(&lean.view),
-                    benefit: pick.benefit,
-                    bytes: lean.bytes as u64,
-                    runners_up: pick.runners_up.iter().map(rival).collect(),
-                },
-            });
-        }
-        let point = |multiple: &f64| self.point((budget * multiple) as u64, &select(budget * multiple));
-        Plan { views, curve: CURVE.iter().filter(|_| self.goal.wants_curve).map(point).collect(), warnings }
-    }
-
-    fn names(&self, view: &Cuboid) -> Vec<String> {
-        self.facts[view.fact].lattice.attribute_names(view, &self.facts[view.fact].schema)
-    }
-
-    /// The members' filters, with values from the data in place of unknown parameters.
-    fn filters(&self, group: &Group) -> Vec<(QueryFilter, f64)> {
-        let lattice = &self.facts[group.needs.fact].lattice;
-        let sample = &self.samples[group.needs.fact];
-        let mut filters = Vec::new();
-        for query in group.members.iter().map(|&member| &self.asked[member]) {
-            let open = query.star().map(|star| PredicateAnalyzer::open_tests(&star.filters)).unwrap_or_default();
-            let variants = if open.is_empty() { 1 } else { STAND_IN_LITERALS };
-            for share in (0..variants).map(|variant| (variant as f64 + 0.5) / variants as f64) {
-                let mut query_filter = query.filter.clone();
-                for (column, is_range) in &open {
-                    let value = |share: f64| {
-                        lattice.number_of(column).and_then(|attribute| sample.value_at(attribute, share)).cloned()
-                    };
-                    let Some((one, other)) = value(share).zip(value(if *is_range { share / 2.0 } else { share }))
-                    else {
-                        continue;
-                    };
-                    let test = Predicate::In(
-                        query_filter.subjects.len(),
-                        ValueSet::between(one.clone().min(other.clone()), one.max(other)),
-                    );
-                    query_filter.subjects.push((*column).clone());
-                    query_filter.predicate = Predicate::all([query_filter.predicate, test]);
-                }
-                filters.push((query_filter, query.weight / variants as f64));
-            }
-        }
-        filters
-    }
-
-    fn demand(&self, group: &Group, filters: &[(QueryFilter, f64)]) -> Demand {
-        let lattice = &self.facts[group.needs.fact].lattice;
-        let filter = |(query_filter, frequency): &(QueryFilter, f64)| {
-            let number = |subject: usize| {
-                lattice
-                    .number_of(&query_filter.subjects[subject])
-                    .filter(|&number| group.needs.attributes.contains(number))
-            };
-            Filter { predicate: query_filter.predicate.renumbered(&number), frequency: *frequency }
-        };
-        Demand { needs: group.needs.clone(), filters: filters.iter().map(filter).collect(), base_cost: group.cost }
-    }
-
-    fn point(&self, budget_bytes: u64, selection: &Selection) -> CurvePoint {
-        let mut rows = self.asked.iter().map(|query| query.routed.route.base_rows as f64).collect_vec();
-        for (group, served) in self.groups.iter().zip(&selection.served) {
-            group.members.iter().for_each(|&member| rows[member] = served.map_or(group.rows, |(_, rows)| rows));
-        }
-        CurvePoint {
-            budget_bytes,
-            views: selection.picks.len(),
-            predicted_rows: super::decision::mean_rows(&self.asked, &rows),
         }
     }
 }

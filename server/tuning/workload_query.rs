@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use router::{PredicateAnalyzer, RoutedAggregate, Router, Star};
+use router::{RoutedAggregate, Router, Star, cost_on_base};
 use sql::Sql;
 use views::QueryFilter;
 
@@ -18,10 +18,13 @@ const BOUND_AT_ONCE: usize = 64;
 pub struct WorkloadQuery {
     /// Its shape's place in the list of entries.
     pub entry: usize,
+    /// Its place among that query's aggregates.
+    pub site: usize,
     pub weight: f64,
     /// How the views that exist would serve it.
     pub routed: RoutedAggregate,
     pub filter: QueryFilter,
+    base_cost: f64,
 }
 
 impl WorkloadQuery {
@@ -29,10 +32,9 @@ impl WorkloadQuery {
         self.routed.star.as_ref()
     }
 
-    /// What reading this many rows costs. On the base tables, each join is one more pass over them.
+    /// In rows of a view.
     pub fn cost(&self, rows_on_a_view: Option<u64>) -> f64 {
-        let passes = self.star().map_or(1, |star| 1 + star.tree.joins.len());
-        rows_on_a_view.map_or(self.routed.route.base_rows as f64 * passes as f64, |rows| rows as f64)
+        rows_on_a_view.map_or(self.base_cost, |rows| rows as f64)
     }
 
     pub fn cost_now(&self) -> f64 {
@@ -41,7 +43,7 @@ impl WorkloadQuery {
 }
 
 /// About `count` queries, and at least one of each shape. Each comes with its shape's place and its weight.
-pub(crate) fn latest_samples(entries: &[(String, Entry)], count: usize) -> Vec<(usize, &Sql, f64)> {
+pub fn latest_samples(entries: &[(String, Entry)], count: usize) -> Vec<(usize, &Sql, f64)> {
     let per_shape = (count / entries.len().max(1)).max(1);
     let samples = entries.iter().enumerate().flat_map(|(index, (_, entry))| {
         let latest = &entry.samples[entry.samples.len().saturating_sub(per_shape)..];
@@ -60,15 +62,13 @@ pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> V
         let plans: Vec<_> = tokio::task::block_in_place(|| some.par_iter().map(|(_, sql, _)| bind(sql)).collect());
         for (&(entry, _, weight), plan) in some.iter().zip(plans) {
             let Some(plan) = plan else { continue };
-            for routed in router.route(&plan).await.map(|(_, aggregations)| aggregations).unwrap_or_default() {
-                let filter_of =
-                    |star: &Star| PredicateAnalyzer::of(star, router.engine, router.now).query_filter(&star.filters);
-                queries.push(WorkloadQuery {
-                    entry,
-                    weight,
-                    filter: routed.star.as_deref().map(filter_of).unwrap_or_default(),
-                    routed,
-                });
+            let aggregations = router.route(&plan).await.map(|(_, aggregations)| aggregations).unwrap_or_default();
+            for (site, routed) in aggregations.into_iter().enumerate() {
+                let star = routed.star.as_deref();
+                let filter = star.map(|star| router.analyzer(star).query_filter(&star.filters)).unwrap_or_default();
+                let on_base = |star| cost_on_base(star, &filter, &router.tables[&routed.table]);
+                let base_cost = star.map_or(routed.route.base_rows as f64, on_base);
+                queries.push(WorkloadQuery { entry, site, weight, filter, base_cost, routed });
             }
         }
         tokio::task::yield_now().await;

@@ -118,12 +118,22 @@ impl Definition {
         self.times.iter().find(|(own, finer, _)| own == column && finer.divides(grain)).map(|time| time.2)
     }
 
+    /// The finest attribute that keeps `column`, with its grain.
+    pub fn finest_time(&self, column: &Column) -> Option<(usize, Grain)> {
+        self.times.iter().find(|(own, ..)| own == column).map(|(_, grain, attribute)| (*attribute, *grain))
+    }
+
+    /// The measure in this one of its columns.
+    pub fn measure_at(&self, column: usize) -> Option<&Measure> {
+        self.measures.get(column.checked_sub(self.attributes.len() + 1)?)
+    }
+
     pub fn has_times(&self) -> bool {
         !self.times.is_empty()
     }
 
     pub fn keeps_time(&self, column: &Column) -> bool {
-        self.times.iter().any(|(own, ..)| own == column)
+        self.finest_time(column).is_some()
     }
 
     /// The attribute to which a test of `subject` applies.

@@ -4,7 +4,7 @@
 //! ```text
 //! year(day), quarter(day)      from a view by month
 //! day >= '2024-03-01'          from a view by month, since that date starts one
-//! day >= '2024-03-15'          only from a view by day
+//! day >= '2024-03-15'          from a view by day, or by month with its edges from the tables
 //! ```
 //!
 //! It may ask for a finer grain than is needed, and never for a coarser one.
@@ -12,7 +12,7 @@
 use base::types::is_utc;
 use chrono::{DateTime, Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
-use datafusion::common::{Column, DFSchema};
+use datafusion::common::{Column, DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
 use sql::functions::{date_trunc, finest_unit};
 
@@ -136,11 +136,35 @@ impl Grain {
     pub fn attribute(self, column: &Column, schema: &DFSchema) -> Expr {
         let value = Expr::Column(column.clone());
         let is_date = value.get_type(schema).is_ok_and(|data_type| data_type == DataType::Date32);
-        match NAMES.iter().find(|(grain, _)| *grain == self) {
-            Some((_, name)) if !is_date => date_trunc().call(vec![lit(*name), value]),
-            Some((_, name)) if self > Self::Day => cast(date_trunc().call(vec![lit(*name), value]), DataType::Date32),
-            _ => value,
+        match is_date {
+            false => self.start_of(value),
+            true if self > Self::Day => cast(self.start_of(value), DataType::Date32),
+            true => value,
         }
+    }
+
+    /// The start of the period that holds a timestamp.
+    pub fn start_of(self, instant: Expr) -> Expr {
+        match NAMES.iter().find(|(grain, _)| *grain == self) {
+            Some((_, name)) => date_trunc().call(vec![lit(*name), instant]),
+            None => instant,
+        }
+    }
+
+    /// One period, as an interval.
+    pub fn length(self) -> Option<ScalarValue> {
+        const MINUTE: i64 = 60_000_000_000;
+        let (months, days, nanoseconds) = match self {
+            Self::Instant => return None,
+            Self::Minute => (0, 0, MINUTE),
+            Self::Hour => (0, 0, 60 * MINUTE),
+            Self::Day => (0, 1, 0),
+            Self::Week => (0, 7, 0),
+            Self::Month => (1, 0, 0),
+            Self::Quarter => (3, 0, 0),
+            Self::Year => (12, 0, 0),
+        };
+        Some(ScalarValue::new_interval_mdn(months, days, nanoseconds))
     }
 
     /// The inverse of [`Self::attribute`].

@@ -185,12 +185,15 @@ impl JoinTree {
         Ok(DFSchema::new_with_metadata(fields, Default::default())?)
     }
 
+    /// What must be unique for each join, with its table. `schema` is the tree's own.
+    pub fn keys(&self, tables: &Tables, schema: &DFSchema) -> Result<Vec<(String, Key)>> {
+        self.joins.iter().map(|join| Ok((join.table.clone(), join.key(find(tables, &join.table)?, schema)?))).collect()
+    }
+
     /// Fails, with the reason, unless every key is unique in these tables.
     pub async fn check_keys(&self, tables: &Tables, engine: &Engine) -> Result<()> {
-        let schema = self.schema(tables)?;
-        for join in &self.joins {
-            let table = find(tables, &join.table)?;
-            match engine.check_key(table, &join.key(table, &schema)?).await? {
+        for (join, (table, key)) in self.joins.iter().zip(self.keys(tables, &self.schema(tables)?)?) {
+            match engine.check_key(find(tables, &table)?, &key).await? {
                 Uniqueness::Unique => {}
                 Uniqueness::Repeats => return Err(Kind::Conflict.error(join.repeated_key_reason())),
                 Uniqueness::Unknown(error) => return Err(error),

@@ -21,5 +21,4 @@ pub use join_tree::{Join, JoinTree, Relationship};
 pub use measure::{Function, Measure, only_where, spread_of_parts};
 pub use out_of_service::OutOfService;
 pub use role::Role;
-pub use scan::PieceScan;
-pub use view::{Contents, FragmentSummary, ImportanceRecord, MOST_FILES, Piece, View, ViewId, ViewRecord, no_hits};
+pub use view::{Contents, FragmentSummary, ImportanceRecord, MOST_FILES, View, ViewId, ViewRecord, no_hits};

@@ -1,8 +1,8 @@
 //! A view, and the fragments that hold its rows.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use advisor::{FragmentTree, Layout, Predicate, Strategy, Test};
 use base::error::{Kind, Result};
@@ -10,7 +10,7 @@ use base::values::set_sql;
 use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
 use sql::{Engine, Tables};
-use storage::{DataFile, FileRecord, Store};
+use storage::{DataFile, FileRecord, Piece, Store, Table};
 
 use crate::definition::{Definition, DefinitionRecord};
 use crate::filter::QueryFilter;
@@ -62,6 +62,8 @@ pub struct Contents {
     pub expected_rows: f64,
     /// The reads of each fragment since it was cut. Changes keep the fragments, and so share these.
     pub fragment_hits: Arc<[AtomicU64]>,
+    /// Its files as a table, once they have been scanned.
+    pub table: OnceLock<Arc<Table>>,
 }
 
 pub fn no_hits(fragments: usize) -> Arc<[AtomicU64]> {
@@ -72,16 +74,6 @@ pub struct FragmentSummary {
     pub predicate: String,
     pub rows: u64,
     pub hits: u64,
-}
-
-/// A slice of one row group.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Piece {
-    /// An index into [`Contents::files`].
-    pub file: usize,
-    pub row_group: usize,
-    pub offset: usize,
-    pub rows: usize,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
@@ -235,6 +227,7 @@ impl View {
                 numbering: open(stored.numbering),
                 importances: stored.importances,
                 expected_rows: stored.expected_rows,
+                table: OnceLock::new(),
             })),
             Err(reason) => Err(OutOfService::Recorded(reason)),
         };

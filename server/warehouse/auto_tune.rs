@@ -9,7 +9,7 @@ use tuning::Triggers;
 
 use crate::{Reselection, Warehouse};
 
-const PERIOD: Duration = Duration::from_secs(2);
+const PERIOD: Duration = Duration::from_millis(500);
 
 impl Warehouse {
     pub(crate) async fn keep_tuning(self: Arc<Self>) {
@@ -31,7 +31,7 @@ impl Warehouse {
             *triggers = Triggers::default();
             return None;
         }
-        let trigger = triggers.check(self.workload.misses(), &snapshot.views)?;
+        let trigger = triggers.check(self.workload.misses(&snapshot.views), &snapshot.views)?;
         drop(snapshot);
         let request = Reselection {
             budget_bytes: None,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use base::error::Result;
 use base::lanes::briefly;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
-use router::{Route, Router};
+use router::{Route, RoutedAggregate, Router};
 use sql::{Bound, Explain, Sql};
 
 use crate::base_routes::predict_reads;
@@ -55,10 +55,10 @@ impl Warehouse {
             let snapshot = warehouse.snapshot();
             let plan = engine.bind(&sql.parse()?, &snapshot.tables)?.verified(engine).await?.plan;
             engine.analyze(plan.clone())?;
-            let router = Router { explain: true, ..warehouse.router(&snapshot) };
-            let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
+            let router = Router { explain: true, ..warehouse.router_for(&snapshot, use_views) };
+            let (routed, mut aggregations) = router.route(&plan).await?;
             predict_reads(&mut aggregations, routed, router).await;
-            Ok(aggregations.into_iter().map(|aggregation| aggregation.route).collect())
+            Ok(RoutedAggregate::routes(&aggregations))
         };
         supervision.run_once(explain).await
     }

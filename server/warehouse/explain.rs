@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use base::error::{Kind, Result};
-use catalog::Snapshot;
 use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::logical_expr::LogicalPlan;
@@ -28,8 +27,7 @@ impl Warehouse {
     pub(crate) async fn explain_plan(
         &self,
         explain: Explain,
-        snapshot: &Snapshot,
-        use_views: bool,
+        router: Router<'_>,
         mode: ExecutionMode,
     ) -> Result<Answer> {
         let Explain { analyze, timing, warnings, query } = explain;
@@ -38,22 +36,21 @@ impl Warehouse {
         if !matches!(parsed.statement, Statement::Query(_)) {
             return Err(Kind::InvalidSql.error("only a query can be explained"));
         }
-        let plan = self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await?.plan;
-        let router = Router { explain: true, ..self.router(snapshot) };
+        let plan = self.engine.bind(&parsed, router.tables)?.verified(&self.engine).await?.plan;
+        let router = Router { explain: true, ..router };
         let reads = &Arc::<Reads>::default();
         let start = |plan: LogicalPlan, mode| async move {
             let compiled = self.engine.plan(plan.clone(), router.now, mode).await?.noting(reads.clone());
             let planning = started.elapsed();
-            Ok((ExplainedPlan::of(compiled, &snapshot.tables, analyze).await?, planning, plan))
+            Ok((ExplainedPlan::of(compiled, router.tables, analyze).await?, planning, plan))
         };
-        let (mut aggregates, (plan, planning, routed)) =
-            self.start_routed(plan, router, use_views, mode, start).await?;
+        let (mut aggregates, (plan, planning, routed)) = self.start_routed(plan, router, mode, start).await?;
         match analyze {
-            true => note_reads(&mut aggregates, reads, &snapshot.tables),
+            true => note_reads(&mut aggregates, reads, router.tables),
             false => predict_reads(&mut aggregates, routed, router).await,
         }
 
-        let mut lines = aggregates.iter().flat_map(route_lines).collect_vec();
+        let mut lines = aggregates.iter().filter(|one| one.is_reported()).flat_map(route_lines).collect_vec();
         if lines.is_empty() {
             lines.push("route: none, as the query has no aggregate over a stored table".to_owned());
         }

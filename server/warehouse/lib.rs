@@ -6,6 +6,7 @@ mod base_routes;
 mod change;
 mod describe;
 mod explain;
+mod kept_plans;
 mod load;
 mod metrics;
 mod mine;
@@ -142,7 +143,7 @@ impl Warehouse {
             queue: Queue::new(config.memory),
             spilling: Arc::new(Semaphore::new(SPILLING_AT_ONCE)),
             table_locks: TableLocks::default(),
-            plan_cache: PlanCache::default(),
+            plan_cache: PlanCache::new(tuning::is_worth_logging),
             tuning: Mutex::default(),
             upkeep_is_due: Notify::new(),
             catalog,
@@ -181,6 +182,7 @@ impl Warehouse {
             views: &snapshot.views,
             cache: &self.builder.cache,
             now: Now::read(),
+            parameters: &[],
             explain: false,
             veto: None,
         }

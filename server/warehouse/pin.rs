@@ -6,9 +6,9 @@ use advisor::Strategy;
 use base::error::{Kind, Result};
 use base::jobs::Job;
 use itertools::Itertools;
-use router::{PredicateAnalyzer, Requirements, Star};
+use router::{Habits, Requirements, Star};
 use serde::Serialize;
-use sql::{Now, Sql};
+use sql::Sql;
 use views::{Definition, Measure, OutOfService, View, ViewId};
 
 use crate::supervision::Work;
@@ -33,7 +33,10 @@ impl Warehouse {
     }
 
     async fn star_to_pin(&self, sql: &Sql) -> Result<Arc<Star>> {
-        let aggregations = self.aggregations(sql, &self.snapshot(), false).await?;
+        let mut aggregations = self.aggregations(sql, &self.snapshot(), false).await?;
+        if aggregations.iter().any(|one| !one.is_implied) {
+            aggregations.retain(|one| !one.is_implied);
+        }
         let star = match &aggregations[..] {
             [one] => one.star.clone().ok_or_else(|| unfit(one.route.reason.clone().unwrap_or_default()))?,
             many => {
@@ -46,9 +49,10 @@ impl Warehouse {
     }
 
     fn definition_for(&self, star: &Star, failing: &[datafusion::logical_expr::Expr]) -> Result<Arc<Definition>> {
-        let tables = &self.snapshot().tables;
-        let needs = Requirements::of(star, PredicateAnalyzer::of(star, &self.engine, Now::read()), tables, failing)
-            .map_err(unfit)?;
+        let snapshot = self.snapshot();
+        let tables = &snapshot.tables;
+        let needs =
+            Requirements::of(star, self.router(&snapshot), Habits { failing, ..Habits::default() }).map_err(unfit)?;
         let terms = needs.measures.iter().flat_map(Measure::terms).collect_vec();
         let measures = needs
             .measures

@@ -5,38 +5,48 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use base::error::{Error, Kind, Result};
-use base::lanes::briefly;
 use catalog::Snapshot;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::sqlparser::ast::Statement;
-use futures::future::OptionFuture;
 use futures::stream::{self};
 use futures::{StreamExt, TryStreamExt};
-use router::{CachedPlanRun, Route, RoutedAggregate, Router};
-use sql::{Bound, ExecutionMode, Explain, Now, Parsed, Reads, STAGES, Sql, Template};
+use parking_lot::Mutex;
+use router::{Route, RoutedAggregate, Router};
+use sql::{Bound, Cores, ExecutionMode, Explain, Now, Parsed, Reads, STAGES, Sql, Template};
 use tracing::{Instrument, debug_span, instrument};
 use tuning::workload::LoggedQuery;
 
 use crate::base_routes::note_reads;
+use crate::kept_plans::Found;
 use crate::slow_log::SlowLog;
 use crate::streaming::{Batches, stream_rest};
 use crate::supervision::Work;
 use crate::{Caller, Warehouse};
 
-/// A kept plan reads up to this many rows of a view, on one core.
-const SMALL_ROWS: u64 = 100_000;
-/// A thread that answers requests works on one for at most this long, and only on so much SQL.
+/// A thread that answers requests works on one for at most this long at a time.
 pub(crate) const INLINE_TIME: Duration = Duration::from_millis(5);
-const INLINE_SQL_BYTES: usize = 32 << 10;
 /// This much of a result is computed before any of it is sent, so that most errors still get their
 /// status, and a view that fails can be replaced by the base tables.
 const PREFETCHED_BYTES: usize = 8 << 20;
 
-/// A query's column names, its aggregates and its rows.
-type Planned = (Vec<String>, Vec<RoutedAggregate>, Prefetched);
+/// A query whose first rows have been computed.
+pub(crate) struct Planned {
+    pub names: Vec<String>,
+    pub aggregations: Vec<RoutedAggregate>,
+    pub rows: Prefetched,
+    /// Whether it joins the workload even without an aggregate.
+    pub is_worth_logging: bool,
+    pub was_kept: bool,
+}
+
+impl Planned {
+    pub fn is_whole(&self) -> bool {
+        self.rows.rest.is_none()
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -73,7 +83,7 @@ impl Answer {
 }
 
 /// The start of a result, and the rest if there is more.
-struct Prefetched {
+pub(crate) struct Prefetched {
     schema: SchemaRef,
     first: Vec<RecordBatch>,
     rest: Option<Batches>,
@@ -96,15 +106,20 @@ impl Warehouse {
 
     async fn answer(self: &Arc<Self>, query: Arc<Query>, started: Instant) -> Result<Answer> {
         let mut slow_log = SlowLog::new(query.clone(), started, self.config.slow_query);
-        if let Some((names, aggregations, rows)) = self.answer_inline(&query).await {
-            let routes = self.log(&query, aggregations, false, started);
-            slow_log.note_answer(&routes);
-            return Ok(rows.into_answer(names, routes));
+        let found = self.find_kept(&query).await;
+        if let Some(found) = &found
+            && let Some(planned) = self.run_inline(found).await
+        {
+            let Started { answer, .. } = self.finish(&query, planned, found.snapshot.clone(), started);
+            slow_log.note_answer(&answer.routes);
+            return Ok(answer);
         }
+        let found = Mutex::new(found);
         let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
         let mut supervision =
             self.supervise(&query.sql.text, work, &query.caller).inspect_err(|error| slow_log.note_failure(error))?;
-        let start = |mode| self.clone().start_statement(query.clone(), mode, started).in_current_span();
+        let start =
+            |mode| self.clone().start_statement(query.clone(), found.lock().take(), mode, started).in_current_span();
         let Started { mut answer, rest } =
             supervision.run(start, query.spills).await.inspect_err(|error| slow_log.note_failure(error))?;
         slow_log.note_answer(&answer.routes);
@@ -114,79 +129,49 @@ impl Warehouse {
         Ok(answer)
     }
 
-    /// A query whose shape has a kept plan is answered by the thread that took it, if that proves quick.
-    async fn answer_inline(&self, query: &Query) -> Option<Planned> {
-        let is_cancelled = query.caller.cancel.as_ref().is_some_and(|cancel| cancel.is_cancelled());
-        if is_cancelled || query.spills || !query.use_views || query.sql.text.len() > INLINE_SQL_BYTES {
-            return None;
-        }
-        let tokens = query.sql.tokens().ok()?;
-        let snapshot = self.snapshot();
-        let prepared = async { self.start_cached(&Template::of(&tokens)?, self.router(&snapshot)).await };
-        let planned = briefly(INLINE_TIME, prepared).await?.filter(|(_, _, rows)| rows.rest.is_none())?;
-        self.metrics.prepared_queries.inc();
-        Some(planned)
-    }
-
     async fn start_statement(
         self: Arc<Self>,
         query: Arc<Query>,
+        found: Option<Found>,
         mode: ExecutionMode,
         started: Instant,
     ) -> Result<Started> {
+        let may_keep = mode != ExecutionMode::Spilling && found.is_none();
+        if let Some(Found { ready, snapshot, now }) = found
+            && let Some(planned) = self.run_kept(&ready, Router { now, ..self.router(&snapshot) }, Cores::All).await?
+        {
+            return Ok(self.finish(&query, planned, snapshot, started));
+        }
         let tokens = query.sql.tokens()?;
         let snapshot = self.snapshot();
+        let router = self.router_for(&snapshot, query.use_views);
         if Explain::is_asked(&tokens)
             && let Some(explain) = Explain::of(&query.sql)?
         {
-            return Ok(Started {
-                answer: self.explain_plan(explain, &snapshot, query.use_views, mode).await?,
-                rest: None,
-            });
+            return Ok(Started { answer: self.explain_plan(explain, router, mode).await?, rest: None });
         }
-        let router = self.router(&snapshot);
-        let template = query.use_views.then(|| Template::of(&tokens)).flatten();
-        let prepared = template.as_ref().filter(|_| mode != ExecutionMode::Spilling);
-        let prepared = OptionFuture::from(prepared.map(|template| self.start_cached(template, router))).await;
-        let mut is_logged = false;
-        let (names, aggregations, mut rows) = match prepared.flatten() {
-            Some(planned) => {
-                self.metrics.prepared_queries.inc();
-                planned
-            }
-            None => {
-                let parsed = debug_span!(target: STAGES, "parse").in_scope(|| Parsed::from_tokens(tokens.clone()))?;
-                if !matches!(parsed.statement, Statement::Query(_)) {
-                    // A write takes its own snapshot, once it has its table.
-                    drop(snapshot);
-                    let write = self.execute_statement(parsed, query.access, mode);
-                    return Ok(Started {
-                        answer: write.instrument(debug_span!(target: STAGES, "write")).await?,
-                        rest: None,
-                    });
-                }
-                let bind = async { self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await };
-                let Bound { plan, names } = bind.instrument(debug_span!(target: STAGES, "bind")).await?;
-                is_logged = tuning::is_worth_logging(&plan);
-                let reads = Arc::<Reads>::default();
-                let start = |plan, mode| self.start(plan, router.now, mode, reads.clone());
-                let (mut aggregations, rows) = self.start_routed(plan, router, query.use_views, mode, start).await?;
-                note_reads(&mut aggregations, &reads, &snapshot.tables);
-                if let (Some(template), [RoutedAggregate { view: Some(_), .. }]) = (template, &aggregations[..]) {
-                    self.plan_cache.note_served(template);
-                }
-                (names, aggregations, rows)
-            }
-        };
-        let rest = rows.rest.take().map(|rest| (rest, snapshot));
-        let routes = self.log(&query, aggregations, is_logged, started);
-        Ok(Started { answer: rows.into_answer(names, routes), rest })
-    }
-
-    #[instrument(target = STAGES, level = "debug", name = "cached_plan", skip_all)]
-    async fn start_cached(&self, template: &Template<'_>, router: Router<'_>) -> Option<Planned> {
-        let CachedPlanRun { names, aggregation, rows } = self.plan_cache.answer(template, router, SMALL_ROWS).await?;
-        Some((names, vec![aggregation], self.prefetch(rows).await.ok()?))
+        if let Some(template) = Template::of(&tokens).filter(|_| may_keep)
+            && let Some(ready) = self.plan_cache.prepare(&template, router).await
+            && let Some(planned) = self.run_kept(&ready, router, Cores::All).await?
+        {
+            return Ok(self.finish(&query, planned, snapshot, started));
+        }
+        let parsed = debug_span!(target: STAGES, "parse").in_scope(|| Parsed::from_tokens(tokens))?;
+        if !matches!(parsed.statement, Statement::Query(_)) {
+            // A write takes its own snapshot, once it has its table.
+            drop(snapshot);
+            let write = self.execute_statement(parsed, &query, mode).instrument(debug_span!(target: STAGES, "write"));
+            return Ok(Started { answer: write.await?, rest: None });
+        }
+        let bind = async { self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await };
+        let Bound { plan, names } = bind.instrument(debug_span!(target: STAGES, "bind")).await?;
+        let reads = Arc::<Reads>::default();
+        let start = |plan, mode| self.start(plan, router.now, mode, reads.clone());
+        let (mut aggregations, rows) = self.start_routed(plan.clone(), router, mode, start).await?;
+        note_reads(&mut aggregations, &reads, &snapshot.tables);
+        let is_worth_logging = aggregations.is_empty() && tuning::is_worth_logging(&plan);
+        let planned = Planned { names, aggregations, rows, is_worth_logging, was_kept: false };
+        Ok(self.finish(&query, planned, snapshot, started))
     }
 
     /// Routes the plan, and has `start` run it.
@@ -194,11 +179,10 @@ impl Warehouse {
         &self,
         plan: LogicalPlan,
         router: Router<'_>,
-        use_views: bool,
         mode: ExecutionMode,
         start: impl Fn(LogicalPlan, ExecutionMode) -> F,
     ) -> Result<(Vec<RoutedAggregate>, T)> {
-        let (routed, mut aggregations) = Self::route(router, &plan, use_views).await?;
+        let (routed, mut aggregations) = router.route(&plan).instrument(debug_span!(target: STAGES, "route")).await?;
         let is_on_views = aggregations.iter().any(|one| one.view.is_some());
         let may_spill_next = mode != ExecutionMode::Spilling;
         let rows = match start(routed, mode).await {
@@ -218,39 +202,21 @@ impl Warehouse {
         Ok((aggregations, rows))
     }
 
-    #[instrument(target = STAGES, level = "debug", skip_all)]
-    pub(crate) async fn route(
-        router: Router<'_>,
-        plan: &LogicalPlan,
-        use_views: bool,
-    ) -> Result<(LogicalPlan, Vec<RoutedAggregate>)> {
-        let veto = Some("the request has use_views set to false");
-        if use_views { router } else { Router { views: &[], veto, ..router } }.route(plan).await
-    }
-
-    /// A query without an aggregate joins the workload only if `is_logged`.
-    fn log(&self, query: &Query, aggregations: Vec<RoutedAggregate>, is_logged: bool, started: Instant) -> Vec<Route> {
-        let Query { sql, use_views, .. } = query;
-        let routes: Vec<Route> = aggregations.iter().map(|one| one.route.clone()).collect();
+    /// Counts the query, and adds it to the workload.
+    fn finish(&self, query: &Query, planned: Planned, snapshot: Arc<Snapshot>, started: Instant) -> Started {
+        let Planned { names, mut aggregations, rows, is_worth_logging, was_kept } = planned;
+        let routes = RoutedAggregate::routes(&aggregations);
         let seconds = started.elapsed().as_secs_f64();
-        self.metrics.count_query(&routes, *use_views, seconds);
-        for aggregation in &aggregations {
-            aggregation
-                .view
-                .iter()
-                .for_each(|view| view.count_read(&aggregation.route.fragments, aggregation.route.rows_scanned));
+        self.metrics.count_query(&routes, query.use_views, seconds);
+        self.metrics.prepared_queries.inc_by(was_kept.into());
+        count_reads(&mut aggregations);
+        if query.use_views && (is_worth_logging || !aggregations.is_empty()) {
+            let elapsed_ms = Some(seconds * 1e3);
+            self.workload.record(LoggedQuery { sql: query.sql.clone(), aggregations, frequency: 1.0, elapsed_ms });
         }
-        if *use_views && (is_logged || !aggregations.is_empty()) {
-            // The log must not keep a dropped view's files alive.
-            let aggregations = aggregations.into_iter().map(|one| RoutedAggregate { view: None, ..one }).collect();
-            self.workload.record(LoggedQuery {
-                sql: sql.clone(),
-                aggregations,
-                frequency: 1.0,
-                elapsed_ms: Some(seconds * 1e3),
-            });
-        }
-        routes
+        let batches = stream::iter(rows.first.into_iter().map(Ok)).boxed();
+        let answer = Answer { names, schema: rows.schema, routes, warnings: Vec::new(), batches };
+        Started { answer, rest: rows.rest.map(|rest| (rest, snapshot)) }
     }
 
     async fn start(&self, plan: LogicalPlan, now: Now, mode: ExecutionMode, reads: Arc<Reads>) -> Result<Prefetched> {
@@ -264,7 +230,7 @@ impl Warehouse {
     }
 
     #[instrument(target = STAGES, level = "debug", name = "execute", skip_all)]
-    async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Prefetched> {
+    pub(crate) async fn prefetch(&self, stream: SendableRecordBatchStream) -> Result<Prefetched> {
         let most_bytes = PREFETCHED_BYTES.min(self.engine.memory_limit() / 64);
         let schema = stream.schema();
         let mut batches = stream.map_err(Error::from).boxed();
@@ -281,11 +247,10 @@ impl Warehouse {
     }
 }
 
-impl Prefetched {
-    /// Without the rest.
-    fn into_answer(self, names: Vec<String>, routes: Vec<Route>) -> Answer {
-        let batches = stream::iter(self.first.into_iter().map(Ok)).boxed();
-        Answer { names, schema: self.schema, routes, warnings: Vec::new(), batches }
+/// It takes each view out, since the log must not keep a dropped view's files alive.
+pub(crate) fn count_reads(aggregations: &mut [RoutedAggregate]) {
+    for RoutedAggregate { view, route, .. } in aggregations {
+        view.take().into_iter().for_each(|view| view.count_read(&route.fragments, route.rows_scanned));
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use base::error::{Kind, Result};
 use base::names::fold_case;
 use base::types::assigned;
+use catalog::Snapshot;
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, new_null_array};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit, UInt64Type};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
@@ -12,11 +13,13 @@ use formats::ingest::{check_name, clean_names};
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 use roaring::RoaringTreemap;
+use router::{Route, RoutedAggregate};
 use sql::{Destination, ExecutionMode, Now, Parsed, Rewrite, Write};
 use storage::{Table, TableFile, TableWriter, storable_type};
 
 use crate::change::RowChange;
-use crate::{Access, Answer, Warehouse};
+use crate::query::count_reads;
+use crate::{Access, Answer, Query, Warehouse};
 
 /// SQL's TIMESTAMP is stored in microseconds, which reach far beyond the year 2262.
 pub(crate) fn declared_type(data_type: &DataType) -> DataType {
@@ -26,44 +29,51 @@ pub(crate) fn declared_type(data_type: &DataType) -> DataType {
     }
 }
 
+#[derive(Clone, Copy)]
+struct Statement<'a> {
+    parsed: &'a Parsed,
+    use_views: bool,
+    mode: ExecutionMode,
+}
+
+#[derive(Default)]
+struct Written {
+    count: u64,
+    warnings: Vec<String>,
+    /// Of the aggregates in its query.
+    routes: Vec<Route>,
+}
+
 impl Warehouse {
     /// The answer is one row: how many rows were written or removed.
-    pub(crate) async fn execute_statement(
-        &self,
-        parsed: Parsed,
-        access: Access,
-        mode: ExecutionMode,
-    ) -> Result<Answer> {
+    pub(crate) async fn execute_statement(&self, parsed: Parsed, query: &Query, mode: ExecutionMode) -> Result<Answer> {
         let write = Write::of(&parsed)?;
-        if access == Access::Read {
+        if query.access == Access::Read {
             return Err(Kind::Forbidden.error("this token may only read"));
         }
-        let (count, warnings) = match write {
+        let statement = Statement { parsed: &parsed, use_views: query.use_views, mode };
+        let Written { count, warnings, routes } = match write {
             Write::Drop { tables, if_exists } => {
-                self.drop_tables(&tables, !if_exists).await.map(|()| (0, Vec::new()))?
+                self.drop_tables(&tables, !if_exists).await.map(|()| Written::default())?
             }
-            Write::Create(create) => self.create(create, &parsed, mode).await?,
-            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, &parsed, mode).await?,
-            Write::Rewrite(rewrite) => self.rewrite(&rewrite, &parsed, mode).await?,
+            Write::Create(create) => self.create(create, statement).await?,
+            Write::Insert { table, columns, source } => self.insert(&table, &columns, source, statement).await?,
+            Write::Rewrite(rewrite) => self.rewrite(&rewrite, statement).await?,
         };
         let batch =
             RecordBatch::try_from_iter([("count", Arc::new(Int64Array::from(vec![count as i64])) as ArrayRef)])?;
         let names = vec!["count".to_owned()];
         let schema = batch.schema();
-        Ok(Answer { names, schema, routes: Vec::new(), warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
+        Ok(Answer { names, schema, routes, warnings, batches: futures::stream::iter([Ok(batch)]).boxed() })
     }
 
-    async fn create(
-        &self,
-        create: sql::Create<'_>,
-        parsed: &Parsed,
-        mode: ExecutionMode,
-    ) -> Result<(u64, Vec<String>)> {
+    async fn create(&self, create: sql::Create<'_>, statement: Statement<'_>) -> Result<Written> {
+        let parsed = statement.parsed;
         check_name(&create.table)?;
         let _lock = self.table_locks.lock(&create.table).await;
         let snapshot = self.snapshot();
         match snapshot.table(&create.table) {
-            Ok(_) if create.if_not_exists => return Ok((0, Vec::new())),
+            Ok(_) if create.if_not_exists => return Ok(Written::default()),
             Ok(table) if !create.or_replace => {
                 return Err(Kind::Conflict
                     .error(format!("the table \"{}\" already exists", table.name))
@@ -95,14 +105,16 @@ impl Warehouse {
         ));
         let table = Table::new(&create.table, columns, Vec::new());
         storage::check_storable(&table.columns)?;
-        let files = match source {
-            Some(bound) => self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, mode).await?,
-            None => Vec::new(),
+        let (files, routes) = match source {
+            Some(bound) => {
+                self.write_rows(&table, &(0..names.len()).collect_vec(), bound.plan, &snapshot, statement).await?
+            }
+            None => Default::default(),
         };
         let table = table.with_files(files);
-        let rows = table.rows;
+        let count = table.rows;
         warnings.extend(self.put_table(table).await?);
-        Ok((rows, warnings))
+        Ok(Written { count, warnings, routes })
     }
 
     async fn insert(
@@ -110,9 +122,9 @@ impl Warehouse {
         name: &str,
         named: &[String],
         source: &datafusion::sql::sqlparser::ast::Query,
-        parsed: &Parsed,
-        mode: ExecutionMode,
-    ) -> Result<(u64, Vec<String>)> {
+        statement: Statement<'_>,
+    ) -> Result<Written> {
+        let parsed = statement.parsed;
         let _lock = self.table_locks.lock(name).await;
         let snapshot = self.snapshot();
         let table = snapshot.table(name).map_err(as_sql_error)?;
@@ -125,16 +137,15 @@ impl Warehouse {
             .verified(&self.engine)
             .await?
             .plan;
-        let added = self.write_rows(table, &places, plan, mode).await?;
+        let (added, routes) = self.write_rows(table, &places, plan, &snapshot, statement).await?;
         let count = added.iter().map(|file| file.rows).sum();
-        Ok((
-            count,
-            self.change_rows(table, RowChange { unchanged: table.files.clone(), added, removed: Vec::new() }).await?,
-        ))
+        let change = RowChange { unchanged: table.files.clone(), added, removed: Vec::new() };
+        Ok(Written { count, warnings: self.change_rows(table, change).await?, routes })
     }
 
     /// An UPDATE or a DELETE. Its condition is evaluated once, for the numbers of the rows that it hits.
-    async fn rewrite(&self, rewrite: &Rewrite<'_>, parsed: &Parsed, mode: ExecutionMode) -> Result<(u64, Vec<String>)> {
+    async fn rewrite(&self, rewrite: &Rewrite<'_>, statement: Statement<'_>) -> Result<Written> {
+        let Statement { parsed, mode, .. } = statement;
         let _lock = self.table_locks.lock(&rewrite.table).await;
         let snapshot = self.snapshot();
         let table = snapshot.table(&rewrite.table).map_err(as_sql_error)?;
@@ -147,16 +158,19 @@ impl Warehouse {
             |numbers: &ArrayRef| hit.extend(numbers.as_primitive::<UInt64Type>().values().iter().copied());
         let added = self.write_rows_and(table, &places, plan, mode, note_numbers).await?;
         let (unchanged, removed) = tokio::task::block_in_place(|| table.split(&hit, &self.builder.store))?;
-        Ok((hit.len(), self.change_rows(table, RowChange { unchanged, added, removed }).await?))
+        let warnings = self.change_rows(table, RowChange { unchanged, added, removed }).await?;
+        Ok(Written { count: hit.len(), warnings, routes: Vec::new() })
     }
 
+    /// Writes the rows of a query, from views where they serve it.
     async fn write_rows(
         &self,
         table: &Table,
         places: &[usize],
         plan: LogicalPlan,
-        mode: ExecutionMode,
-    ) -> Result<Vec<TableFile>> {
+        snapshot: &Snapshot,
+        statement: Statement<'_>,
+    ) -> Result<(Vec<TableFile>, Vec<Route>)> {
         let given = plan.schema().fields().len();
         let wanted = places.len();
         if given != wanted {
@@ -164,7 +178,11 @@ impl Warehouse {
                 Kind::InvalidSql.error(format!("{given} values are given for {wanted} columns of \"{}\"", table.name))
             );
         }
-        self.write_rows_and(table, places, plan, mode, |_| {}).await
+        let write = |plan, mode| self.write_rows_and(table, places, plan, mode, |_| {});
+        let router = self.router_for(snapshot, statement.use_views);
+        let (mut aggregations, files) = self.start_routed(plan, router, statement.mode, write).await?;
+        count_reads(&mut aggregations);
+        Ok((files, RoutedAggregate::routes(&aggregations)))
     }
 
     /// Writes the plan's first columns to these places in the table, and shows `last` its last column.

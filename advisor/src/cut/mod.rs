@@ -10,6 +10,7 @@ pub use minterm::{Importance, importances, importances_of_parts};
 use crate::coded::CodedRows;
 use crate::fragments::{Layout, Node, Test};
 use crate::predicate::Filter;
+use crate::values::{Range, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -82,6 +83,24 @@ pub fn cut_like(existing: &Layout, data: &CodedRows) -> Cutting {
     };
     let layout = existing.iter().map(divide).collect();
     Cutting { layout, order }
+}
+
+/// The attributes by which to sort each fragment's rows, so that a filter's rows lie together. Those that are looked up
+/// by value come first, since a range of an earlier attribute would scatter them.
+pub fn sort_order(filters: &[Filter]) -> Vec<usize> {
+    const RANGE_SHARE: f64 = 0.25;
+    let mut worth = std::collections::BTreeMap::<usize, f64>::new();
+    for filter in filters {
+        for (attribute, values) in filter.predicate.simple_predicates() {
+            let is_point =
+                |range: Range| range.start.is_some() && range.start == range.end.and_then(Value::predecessor).as_ref();
+            let share = if values.ranges().all(is_point) { 1.0 } else { RANGE_SHARE };
+            *worth.entry(attribute).or_default() += filter.frequency * share;
+        }
+    }
+    let mut attributes: Vec<usize> = worth.keys().copied().collect();
+    attributes.sort_by(|one, other| worth[other].total_cmp(&worth[one]));
+    attributes
 }
 
 /// Moves the rows that pass to the front and counts them. Both sides keep their order, so that

@@ -34,7 +34,7 @@ use rayon::prelude::*;
 use sql::{Tables, on_each_stream};
 use storage::DataFile;
 use tokio_util::sync::CancellationToken;
-use views::{Contents, JoinTree, PieceScan, ROW_COUNT, attribute_column, measure_column};
+use views::{Contents, JoinTree, ROW_COUNT, attribute_column, measure_column};
 
 use self::buffer::BufferPool;
 use self::lineage::lineages;
@@ -100,7 +100,7 @@ impl Builder {
     /// Cuts a view for other filters, without reading the base tables.
     pub async fn recut(&self, spec: &BuildSpec, contents: &Arc<Contents>, tables: &Tables) -> Result<Contents> {
         let pieces = contents.pieces_of(&Vec::from_iter(0..contents.fragment_count()));
-        let stored = PieceScan::all_columns(contents, &spec.definition.schema, &self.cache, pieces).plan()?;
+        let stored = Arc::new(contents.scan(&spec.definition, &self.cache, pieces)).plan()?;
         self.cut_groups(spec, (stored, contents.rows()), tables, contents.versions.clone(), contents.numbering.clone())
             .await
     }

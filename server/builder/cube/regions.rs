@@ -10,8 +10,8 @@ use base::error::{Kind, Result};
 use datafusion::arrow::array::RecordBatch;
 use itertools::Itertools;
 use parking_lot::Mutex;
-use storage::DataFile;
-use views::{Contents, ImportanceRecord, Piece, no_hits};
+use storage::{DataFile, Piece};
+use views::{Contents, ImportanceRecord, no_hits};
 
 use super::buffer::{BufferPool, PartitionedBuffer};
 use super::node::Node;
@@ -41,7 +41,7 @@ type Written = (Layout, Vec<Vec<Piece>>);
 
 impl Regions {
     pub fn new(node: &Node, builder: &Builder) -> Result<Self> {
-        let file = FragmentFile::create(&node.spec.definition, &builder.store, &builder.cache)?;
+        let file = FragmentFile::create(&node.spec.definition, &node.spec.filters, &builder.store, &builder.cache)?;
         Ok(Self { plan: OnceLock::new(), importances: Mutex::default(), file })
     }
 
@@ -152,6 +152,7 @@ impl Regions {
             files: vec![self.file.finish()?],
             numbering,
             importances: importances.collect(),
+            table: OnceLock::new(),
         })
     }
 }

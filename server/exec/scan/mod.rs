@@ -1,4 +1,4 @@
-//! The scan of a stored table.
+//! The scan of a stored table, or of some pieces of a view.
 //!
 //! It skips the files and row groups that its filters rule out, tests the rest a chunk at a time, and passes on the
 //! numbers of the rows that are left. Its streams take pieces of the table as they need them, so none waits for another.
@@ -30,9 +30,11 @@ use crate::stage::{Stage, places};
 /// With fewer pieces than this for each stream, one core would be left to finish alone.
 const PIECES_PER_STREAM: usize = 8;
 
+/// Some rows of one row group.
+type Stretch = (RowGroup, Range<usize>);
+
 struct Shared {
-    /// Each is some rows of one row group.
-    pieces: Vec<(RowGroup, Range<usize>)>,
+    pieces: Vec<Stretch>,
     next: AtomicUsize,
     fields: Vec<FieldRef>,
     /// The places of the columns that are passed on.
@@ -43,6 +45,16 @@ struct Shared {
 
 fn fields_of(scan: &Scan) -> Vec<FieldRef> {
     scan.columns.iter().map(|(_, place)| scan.table.schema.fields()[*place].clone()).collect()
+}
+
+/// The rows that are not ruled out.
+fn stretches(scan: &Scan, pruner: &Pruner) -> Result<Vec<Stretch>> {
+    match &scan.view {
+        Some(view) => {
+            view.pieces.iter().map(|own| Ok((view.row_group(own)?, own.offset..own.offset + own.rows))).collect()
+        }
+        None => Ok(pruner.row_groups()?.iter().map(|group| (group.clone(), 0..group.rows)).collect()),
+    }
 }
 
 fn whole(group: &RowGroup, fields: &[FieldRef], cache: &Arc<ColumnCache>) -> Chunk {
@@ -59,21 +71,21 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         pruner.add_key_filter(stage.run.filter(*id), scan.columns[place].1);
         test.add_key_filter(stage.run.filter(*id), place);
     }
-    let groups = pruner.row_groups()?;
-    if stage.run.reads.as_ref().is_some_and(|reads| !reads.note(stage.node, &scan.table, &groups)) {
+    let stretches = stretches(scan, &pruner)?;
+    let groups = stretches.iter().map(|(group, _)| group);
+    if stage.run.reads.as_ref().is_some_and(|reads| !reads.note(stage.node, &scan.table, groups)) {
         return Ok(vec![stream::empty().boxed()]);
     }
-    let rows: usize = groups.iter().map(|group| group.rows).sum();
+    let rows: usize = stretches.iter().map(|(_, rows)| rows.len()).sum();
     if let Some(meter) = stage.meter.as_ref().filter(|_| (rows as u64) < scan.table.rows) {
         meter.note.get_or_init(|| format!("skipped={}", scan.table.rows - rows as u64));
     }
     let count = stage.streams_for(rows);
     let piece_rows =
         if count == 1 { usize::MAX } else { (rows / (count * PIECES_PER_STREAM)).next_multiple_of(CHUNK_ROWS) };
-    let pieces = groups.iter().flat_map(|group| {
-        (0..group.rows)
-            .step_by(piece_rows)
-            .map(|start| (group.clone(), start..group.rows.min(start.saturating_add(piece_rows))))
+    let pieces = stretches.iter().flat_map(|(group, rows)| {
+        let piece = |start: usize| (group.clone(), start..rows.end.min(start.saturating_add(piece_rows)));
+        rows.clone().step_by(piece_rows).map(piece)
     });
     let shared = Arc::new(Shared {
         pieces: pieces.collect(),

@@ -47,17 +47,22 @@ impl Reads {
     }
 
     /// Returns whether the scan is to go on.
-    pub(crate) fn note(&self, node: &Node, table: &Table, groups: &[RowGroup]) -> bool {
+    pub(crate) fn note<'a>(
+        &self,
+        node: &Node,
+        table: &Table,
+        groups: impl Iterator<Item = &'a RowGroup> + Clone,
+    ) -> bool {
         if let Some((.., read)) = self.scans.lock().iter_mut().find(|(own, ..)| *own == address(node)) {
             *read = Some(Read {
                 fragments: groups
-                    .iter()
+                    .clone()
                     .filter_map(|group| Some(group.fragment()?.fragment))
                     .sorted()
                     .dedup()
                     .collect(),
                 fragments_total: table.cuts().map_or(0, |cuts| cuts.fragments),
-                rows: groups.iter().map(|group| group.rows as u64).sum(),
+                rows: groups.map(|group| group.rows as u64).sum(),
             });
         }
         let is_unread = self.unread.contains(&table.key);

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use optimizer::{Columns, Sampler, Scan};
 
 use super::pruning::Pruner;
-use super::{fields_of, whole};
+use super::{fields_of, stretches, whole};
 use crate::expr::Compiler;
 use crate::run::Context;
 
@@ -29,12 +29,12 @@ impl CacheSampler<'_> {
         let layout = scan.columns.iter().map(|(column, _)| *column).collect_vec();
         let mut test =
             Compiler { layout: &layout, columns, session: &self.0.session }.conjunction(scan.filters.clone())?;
-        let mut groups = Pruner::new(scan, &scan.filters, columns).row_groups()?;
-        let rows: usize = groups.iter().map(|group| group.rows).sum();
+        let groups = stretches(scan, &Pruner::new(scan, &scan.filters, columns))?;
+        let rows: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
         let unskipped = rows as f64 / scan.table.rows.max(1) as f64;
         // Each row group is as likely to be drawn as it is large.
         let ends =
-            groups.iter().scan(0, |end, group| Some(*end + group.rows).inspect(|next| *end = *next)).collect_vec();
+            groups.iter().scan(0, |end, (_, rows)| Some(*end + rows.len()).inspect(|next| *end = *next)).collect_vec();
         let drawn = (0..SAMPLE_GROUPS)
             .map(|draw| ends.partition_point(|end| *end <= rows * (2 * draw + 1) / (2 * SAMPLE_GROUPS)));
         let drawn = drawn.filter(|place| *place < groups.len()).dedup_with_count().collect_vec();
@@ -42,11 +42,11 @@ impl CacheSampler<'_> {
         let mut random = fastrand::Rng::with_seed(0);
         let [mut tried, mut passed] = [0, 0];
         for (times, place) in drawn {
-            let group = &mut groups[place];
-            let count = group.rows.min(times * SAMPLE_ROWS / SAMPLE_GROUPS);
+            let (group, own) = &groups[place];
+            let count = own.len().min(times * SAMPLE_ROWS / SAMPLE_GROUPS);
             // One row from each stretch. Even steps would keep time with a column that repeats.
-            let row =
-                |stretch: usize| random.usize(stretch * group.rows / count..(stretch + 1) * group.rows / count) as u32;
+            let start = |stretch: usize| own.start + stretch * own.len() / count;
+            let row = |stretch: usize| random.usize(start(stretch)..start(stretch + 1)) as u32;
             let rows = (0..count).map(row).collect_vec();
             tried += count;
             passed += test.select(&whole(group, &fields, &self.0.cache).pick(&rows.into()))?.len();

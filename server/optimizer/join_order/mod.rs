@@ -15,21 +15,25 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{self as logical, BinaryExpr, Expr};
 
 use self::graph::Graph;
+use crate::Options;
 use crate::column::ColumnId;
 use crate::estimate::Estimator;
 use crate::expressions::columns_of;
+use crate::parameters::Filler;
 use crate::plan::{Join, JoinKey, JoinKind, Node, Operator, Plan};
-use crate::selectivity::Sampler;
 
 /// A set of relations is one word.
 const MOST_RELATIONS: usize = 64;
 
 /// It also leaves an estimate in every node.
-pub(crate) fn order_joins(plan: &mut Plan, sampler: Option<&dyn Sampler>) -> Result<()> {
+pub(crate) fn order_joins(plan: &mut Plan, options: &Options) -> Result<()> {
     let order = plan.needed_subplans();
     let is_join = |node: &Node| matches!(node.operator, Operator::Join(_));
     let has_join = plan.nodes().any(is_join);
-    let mut estimator = Estimator::new(&plan.columns, sampler.filter(|_| has_join), plan.subplans.len());
+    let values = options.parameters.unwrap_or_default();
+    let filler =
+        Filler { values, clock_reads: &plan.clock_reads, columns: &plan.columns, constants: &options.constants };
+    let mut estimator = Estimator::new(filler, options.sampler.filter(|_| has_join), plan.subplans.len());
     for number in order.into_iter().rev() {
         let subplan = &mut plan.subplans[number];
         subplan.root = ordered(std::mem::take(&mut subplan.root), &mut estimator);

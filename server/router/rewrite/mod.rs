@@ -1,127 +1,128 @@
-//! Rewrites a star query into a filter and a second aggregation over one view's rows.
+//! Rewrites a star query onto one view's rows.
 //!
-//! The result has the query's names, types and rows. If the view's columns cannot yield those, the error is what it lacks.
-//!
-//! ```text
-//! view    a0 = region, a1 = year, n = count(*), m0 = sum(amount), m1 = count(amount)
-//! query   SELECT region, avg(amount), count(*) FROM … WHERE year = 2024 GROUP BY region
-//! plan    SELECT a0, sum(m0) / sum(m1), sum(n) FROM view WHERE a1 = 2024 GROUP BY a0
-//! ```
-//!
-//! The whole filter is applied again, so the fragments that are read may hold more than the query wants.
+//! It is a [roll-up](crate::rollup) of those rows. Before that they may be [joined back](attributes) to a dimension, and
+//! have the [edges](edges) of a range of time added. The whole filter is applied again, so the fragments that are read
+//! may hold more than the query wants.
 
 mod attributes;
-mod measures;
+mod edges;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Column, Result};
-use datafusion::logical_expr::utils::conjunction;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, ident};
-use storage::Table;
-use views::{Definition, Measure};
+use base::error::Result;
+use datafusion::arrow::datatypes::DataType;
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator};
+pub(crate) use edges::{Edges, ranged_column};
+use itertools::Itertools;
+use sql::{Engine, Tables};
+use storage::PieceScan;
+use views::{Contents, Definition, attribute_column};
 
+use self::attributes::{JoinBack, ViewColumns};
 use crate::predicates::PredicateAnalyzer;
+use crate::rollup::{Missing, Rollup, RowsPerGroup, Summary};
 use crate::star::{AggregateNode, Star};
 
-/// What a view lacks.
-#[derive(Debug, Clone)]
-pub enum Missing {
-    Attribute(Arc<Expr>),
-    Measure(Arc<Measure>),
-    /// No view could have it.
-    Impossible(String),
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Rewrite {
+    pub rollup: Rollup,
+    pub joins: Vec<JoinBack>,
+    pub edges: Option<Edges>,
+    /// The view's attributes that may differ among the rows of one of the query's groups.
+    finer: Vec<usize>,
 }
 
-/// A star query in terms of one view's columns.
-#[derive(Debug, Clone)]
-pub struct Rollup {
-    pub filter: Option<Expr>,
-    pub groups: Vec<Expr>,
-    /// Aggregates over the view's rows. `results` refers to them as `r0`, `r1`, ….
-    pub merges: Vec<Expr>,
-    /// For each of the query's aggregates, its value. `None` stands for a call of `grouping()`.
-    pub results: Vec<Option<Expr>>,
-}
-
-struct Matcher<'a> {
-    view: &'a Definition,
-    fact: &'a Table,
-    analyzer: PredicateAnalyzer<'a>,
-    merges: Vec<Expr>,
-}
-
-impl Matcher<'_> {
-    fn filter(&self, filters: &[Expr]) -> Result<Option<Expr>, Missing> {
-        Ok(conjunction(filters.iter().map(|filter| self.over_attributes(filter)).collect::<Result<Vec<_>, _>>()?))
-    }
-}
-
-fn group_column(index: usize) -> Expr {
-    ident(format!("g{index}"))
-}
-
-impl Rollup {
-    pub fn derive(star: &Star, view: &Definition, fact: &Table, analyzer: PredicateAnalyzer) -> Result<Self, Missing> {
-        let mut matcher = Matcher { view, fact, analyzer, merges: Vec::new() };
-        let groups = star.groups.iter().map(|group| matcher.over_attributes(group)).collect::<Result<_, _>>()?;
-        let filter = matcher.filter(&star.filters)?;
-        let results = star.aggregates.iter().map(|aggregate| matcher.aggregate(aggregate)).collect::<Result<_, _>>()?;
-        Ok(Self { filter, groups, merges: matcher.merges, results })
-    }
-
-    /// The same for a query with these filters, if the view can apply them.
-    pub fn refiltered(
-        &self,
-        filters: &[Expr],
-        view: &Definition,
-        fact: &Table,
-        analyzer: PredicateAnalyzer,
-    ) -> Result<Self, Missing> {
-        let filter = Matcher { view, fact, analyzer, merges: Vec::new() }.filter(filters)?;
-        Ok(Self { filter, ..self.clone() })
-    }
-
-    /// A plan over the view's rows whose output has the names of the node that it replaces.
-    pub fn plan(&self, node: &AggregateNode, mut rows: LogicalPlanBuilder) -> Result<LogicalPlan> {
-        if let Some(filter) = &self.filter {
-            rows = rows.filter(filter.clone())?;
-        }
-        let read: std::collections::BTreeSet<&Column> = self.merges.iter().flat_map(Expr::column_refs).collect();
-        let groups = self.groups.iter().enumerate().map(|(index, group)| group.clone().alias(format!("g{index}")));
-        let rows = rows.project(groups.chain(read.into_iter().cloned().map(Expr::Column)))?;
-
-        let by_group_column = |expr: &Expr| {
-            let renamed =
-                expr.clone().transform_down(|part| match node.groups.iter().position(|group| *group == part) {
-                    Some(index) => Ok(Transformed::new(group_column(index), true, TreeNodeRecursion::Jump)),
-                    None => Ok(Transformed::no(part)),
-                });
-            renamed.map(|renamed| renamed.data)
-        };
-        let mut aggregates: Vec<Expr> =
-            self.merges.iter().enumerate().map(|(index, merge)| merge.clone().alias(format!("r{index}"))).collect();
-        let mut outputs: Vec<Expr> = (0..self.groups.len()).map(group_column).collect();
-        for (result, original) in self.results.iter().zip(node.aggregates) {
-            outputs.push(match result {
-                Some(result) => result.clone(),
-                None => {
-                    let grouping = by_group_column(&original.clone().unalias())?;
-                    aggregates.push(grouping.clone());
-                    ident(grouping.schema_name().to_string())
+impl Rewrite {
+    pub fn derive(star: &Star, view: &Definition, analyzer: PredicateAnalyzer) -> Result<Self, Missing> {
+        let columns = ViewColumns::new(view, analyzer);
+        let mut unaligned = Vec::new();
+        let filters = || {
+            let mut derived = Vec::new();
+            for filter in &star.filters {
+                match columns.attribute(filter) {
+                    Err(lack) if ranged_column(filter, &star.schema).is_some() => unaligned.push((filter, lack)),
+                    outcome => derived.push(outcome?),
                 }
-            });
+            }
+            Ok(derived)
+        };
+        let rollup = Rollup::derive(&columns, &star.schema, &star.groups, filters, &star.aggregates);
+        let rollup = rollup.map_err(|lack| unaligned.first().map_or(lack, |(_, earlier)| earlier.clone()))?;
+        let joins = columns.joins_for(&rollup);
+        let mut rewrite = Self { finer: finer_attributes(&rollup, view), rollup, joins, edges: None };
+        if let Some((_, lack)) = unaligned.first() {
+            let ranges = unaligned.iter().map(|(filter, _)| *filter).collect_vec();
+            let edges = Edges::of(&ranges, star, view, &rewrite.columns_read(view));
+            rewrite.edges = Some(edges.ok_or_else(|| lack.clone())?);
         }
-
-        // Grouping sets put an internal column between the groups and the aggregates.
-        let first_aggregate = node.schema.fields().len() - node.aggregates.len();
-        let names = (0..self.groups.len()).chain(first_aggregate..).map(|index| node.schema.qualified_field(index));
-        let named = outputs
-            .into_iter()
-            .zip(names)
-            .map(|(output, (table, field))| output.alias_qualified(table.cloned(), field.name()));
-        let grouping: Vec<Expr> = node.grouping.iter().map(by_group_column).collect::<Result<_>>()?;
-        rows.aggregate(grouping, aggregates)?.project(named)?.build()
+        Ok(rewrite)
     }
+
+    /// By their places in the view.
+    fn columns_read(&self, view: &Definition) -> Vec<usize> {
+        let keys = self.joins.iter().flat_map(|join| &join.conditions).flat_map(Expr::column_refs);
+        let places =
+            self.rollup.columns_read().chain(keys).filter_map(|column| view.schema.index_of(&column.name).ok());
+        places.sorted_unstable().dedup().collect()
+    }
+
+    pub fn rows_per_group(&self, contents: &Contents) -> RowsPerGroup {
+        let is_as_fine = self.edges.is_none() && self.finer.iter().all(|attribute| contents.is_constant(*attribute));
+        if is_as_fine && contents.has_each_group_once() { RowsPerGroup::One } else { RowsPerGroup::Many }
+    }
+
+    pub fn plan(
+        &self,
+        node: &AggregateNode,
+        view: &Definition,
+        contents: &Contents,
+        scan: Arc<PieceScan>,
+        tables: &Tables,
+    ) -> Result<LogicalPlan> {
+        let mut rows = scan.plan()?;
+        if let Some(edges) = &self.edges {
+            rows = edges.added_to(rows, view, &self.columns_read(view), tables)?;
+        }
+        for join in &self.joins {
+            rows = rows.join_on(join.dimension(tables)?, JoinType::Left, join.conditions.clone())?;
+        }
+        Ok(self.rollup.plan(node, rows, self.rows_per_group(contents))?)
+    }
+}
+
+/// The attributes that are neither groups, nor held to one value by the filter, nor follow from those that are.
+fn finer_attributes(rollup: &Rollup, view: &Definition) -> Vec<usize> {
+    let conditions = rollup.filter.iter().flat_map(split_conjunction).collect_vec();
+    let is_settled = |place: &usize| {
+        let column = attribute_column(*place);
+        let own = view.schema.field(*place).data_type();
+        let equals = |value: &Expr| {
+            let other = Engine::type_of(value, &view.source).ok().filter(|_| !value.any_column_refs());
+            let is_alike = |other: DataType| match own.is_string() {
+                true => other.is_string(),
+                false => other == *own || other.is_string() || (own.is_integer() && other.is_signed_integer()),
+            };
+            other.is_some_and(is_alike) && !value.is_volatile()
+        };
+        let fixes = |condition: &&Expr| match condition {
+            Expr::BinaryExpr(test) if test.op == Operator::Eq => *test.left == column && equals(&test.right),
+            flag => **flag == column,
+        };
+        rollup.groups.contains(&column) || conditions.iter().any(fixes)
+    };
+    let (settled, others): (Vec<usize>, Vec<usize>) = (0..view.attributes.len()).partition(is_settled);
+    let columns: BTreeSet<_> = settled.iter().filter_map(|place| view.attributes[*place].try_as_col()).collect();
+    // A dimension's row follows from the key that refers to it. Each join comes after those that it depends on.
+    let mut joined = Vec::new();
+    let follows = |expr: &Expr, joined: &[&views::Role]| {
+        expr.column_refs().iter().all(|column| columns.contains(column) || joined.iter().any(|role| role.owns(column)))
+    };
+    for join in &view.tree.joins {
+        if join.keys.iter().all(|(parent, _)| follows(parent, &joined)) {
+            joined.push(&join.role);
+        }
+    }
+    others.into_iter().filter(|place| !follows(&view.attributes[*place], &joined)).collect()
 }

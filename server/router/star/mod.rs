@@ -16,19 +16,21 @@
 //!
 //! It may refuse a query that is a star. It accepts a join only once the key is known to be unique.
 
-mod flatten;
 mod orient;
 
-use base::error::Error;
-use datafusion::common::DFSchemaRef;
+use base::error::Result;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchemaRef, ScalarValue};
 use datafusion::logical_expr::utils::grouping_set_to_exprlist;
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan};
 use itertools::Itertools;
-use sql::Tables;
-use storage::{Key, Table};
+pub(crate) use orient::star_around;
+use sql::{Tables, with_values};
+use storage::Table;
 use views::{JoinTree, canonical};
 
-use self::flatten::JoinGraph;
+use crate::joins::{self, JoinGraph, Refusal};
+use crate::predicates::tested_operand;
 
 #[derive(Debug, Clone)]
 pub struct Star {
@@ -41,24 +43,8 @@ pub struct Star {
     pub aggregates: Vec<Expr>,
 }
 
-pub enum Refusal {
-    Reason(String),
-    /// Check this key, then ask again.
-    Unchecked(std::sync::Arc<Table>, Key),
-}
-
-impl<E: Into<Error>> From<E> for Refusal {
-    fn from(error: E) -> Self {
-        Self::Reason(error.into().message)
-    }
-}
-
-fn refuse<T>(reason: impl Into<String>) -> Result<T, Refusal> {
-    Err(Refusal::Reason(reason.into()))
-}
-
 /// An Aggregate, or a SELECT DISTINCT, which is one without measures.
-pub struct AggregateNode<'a> {
+pub(crate) struct AggregateNode<'a> {
     pub input: &'a LogicalPlan,
     pub schema: &'a DFSchemaRef,
     /// As written, perhaps with grouping sets.
@@ -72,7 +58,7 @@ impl<'a> AggregateNode<'a> {
     pub fn of(plan: &'a LogicalPlan) -> Option<Self> {
         let (input, grouping, aggregates) = match plan {
             LogicalPlan::Aggregate(node) => (&node.input, node.group_expr.clone(), &node.aggr_expr[..]),
-            LogicalPlan::Distinct(Distinct::All(input)) if !matches!(**input, LogicalPlan::Union(_)) => {
+            LogicalPlan::Distinct(Distinct::All(input)) => {
                 (input, input.schema().columns().into_iter().map(Expr::Column).collect(), &[][..])
             }
             _ => return None,
@@ -82,15 +68,60 @@ impl<'a> AggregateNode<'a> {
     }
 }
 
-impl Star {
-    pub fn recognise(node: &AggregateNode, tables: &Tables) -> Result<Self, Refusal> {
-        let mut graph = JoinGraph::default();
-        let outputs = graph.absorb(node.input)?;
+impl AggregateNode<'_> {
+    /// Takes its input into the graph, and returns its groups and its aggregates over the graph's columns.
+    pub fn absorbed_by(&self, graph: &mut JoinGraph) -> Result<[Vec<Expr>; 2], Refusal> {
+        let outputs = graph.absorb(self.input)?;
         let inline = |exprs: &[Expr]| -> Result<Vec<Expr>, Refusal> {
-            exprs.iter().map(|expr| flatten::inline(expr, node.input.schema(), &outputs)).collect()
+            exprs.iter().map(|expr| joins::inline(expr, self.input.schema(), &outputs)).collect()
         };
-        let groups = inline(&node.groups)?;
-        let aggregates = inline(node.aggregates)?;
+        Ok([inline(&self.groups)?, inline(self.aggregates)?])
+    }
+}
+
+/// The largest stored table that the plan reads other than through an aggregate.
+pub(crate) fn largest_table_read(plan: &LogicalPlan) -> Option<std::sync::Arc<Table>> {
+    let mut largest = None;
+    let _ = plan.apply(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            largest = largest.take().into_iter().chain(Table::scanned_by(scan)).max_by_key(|table| table.rows);
+        }
+        let is_aggregate = matches!(node, LogicalPlan::Aggregate(_) | LogicalPlan::Distinct(Distinct::All(_)));
+        Ok(if is_aggregate { TreeNodeRecursion::Jump } else { TreeNodeRecursion::Continue })
+    });
+    largest
+}
+
+impl Star {
+    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.filters.iter().chain(&self.groups).chain(&self.aggregates)
+    }
+
+    /// The comparisons with constants inside its groups and its aggregates.
+    pub fn inner_conditions(&self) -> Vec<&Expr> {
+        self.groups.iter().chain(&self.aggregates).flat_map(conditions_in).collect()
+    }
+
+    pub(crate) fn mapped(&self, change: impl Fn(Expr) -> Result<Expr>) -> Result<Self> {
+        let all = |exprs: &[Expr]| exprs.iter().cloned().map(&change).collect::<Result<Vec<_>>>();
+        let Self { tree, schema, filters, groups, aggregates } = self;
+        Ok(Self {
+            tree: tree.clone(),
+            schema: schema.clone(),
+            filters: all(filters)?,
+            groups: all(groups)?,
+            aggregates: all(aggregates)?,
+        })
+    }
+
+    /// As it would have been recognised with these values for its parameters.
+    pub(crate) fn with_values(&self, values: &[ScalarValue]) -> Result<Self> {
+        self.mapped(|expr| Ok(canonical(with_values(expr, values)?, &self.schema)?))
+    }
+
+    pub(crate) fn recognise(node: &AggregateNode, tables: &Tables) -> Result<Self, Refusal> {
+        let mut graph = JoinGraph::hoping_for_keys();
+        let [groups, aggregates] = node.absorbed_by(&mut graph)?;
         let rooted = orient::orient(&graph, &aggregates)?;
         let schema = rooted.tree.schema(tables)?;
         let finish = |exprs: Vec<Expr>| -> Result<Vec<Expr>, Refusal> {
@@ -101,4 +132,15 @@ impl Star {
         let aggregates = finish(aggregates)?;
         Ok(Self { tree: rooted.tree, schema: schema.into(), filters, groups, aggregates })
     }
+}
+
+/// The expression's comparisons of a value with constants.
+pub(crate) fn conditions_in(expr: &Expr) -> Vec<&Expr> {
+    let mut conditions = Vec::new();
+    let _ = expr.apply(|part| {
+        let has_constant = !matches!(part, Expr::IsNull(_) | Expr::IsNotNull(_)) && tested_operand(part).is_some();
+        conditions.extend(has_constant.then_some(part));
+        Ok(TreeNodeRecursion::Continue)
+    });
+    conditions
 }

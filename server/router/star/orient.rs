@@ -13,15 +13,14 @@ use std::cmp::Reverse;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema};
-use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::{Expr, JoinType};
 use foldhash::HashMap;
 use itertools::Itertools;
 use sql::Engine;
-use storage::Uniqueness;
+use storage::{Table, Uniqueness};
 use views::{Join, JoinTree, Role, canonical};
 
-use super::flatten::{JoinGraph, as_key, source_of};
-use super::{Refusal, refuse};
+use crate::joins::{JoinGraph, Joined, Refusal, as_key, refuse, source_of};
 
 pub(super) struct RootedJoins {
     pub tree: JoinTree,
@@ -33,65 +32,76 @@ pub(super) struct RootedJoins {
     schema: DFSchema,
     /// Under an inner join a key equals the column that refers to it, which then stands for both.
     same_as: HashMap<Column, Expr>,
+    /// Why the last table that could not be joined has no unique key.
+    bad_key: Option<String>,
 }
 
 /// Where two tables join one to one, either could be the fact table. The one that is measured is.
 pub(super) fn orient(graph: &JoinGraph, aggregates: &[Expr]) -> Result<RootedJoins, Refusal> {
-    let mut facts: Vec<usize> =
-        (0..graph.tables.len()).filter(|&source| graph.tables[source].outer_keys.is_none()).collect();
+    let tables = graph
+        .relations
+        .iter()
+        .map(|relation| relation.table.as_ref().map_err(|reason| Refusal::Reason(reason.clone())));
+    let tables: Vec<_> = tables.try_collect()?;
+    let mut facts = graph.relations.iter().positions(|relation| relation.joined == Joined::Inner).collect_vec();
     let measured = aggregates.iter().flat_map(Expr::column_refs).map(source_of).collect_vec();
-    facts.sort_by_key(|&source| {
-        (!measured.contains(&source), Reverse(graph.tables[source].table.rows), &graph.tables[source].table.key)
-    });
+    facts.sort_by_key(|&source| (!measured.contains(&source), Reverse(tables[source].rows), &tables[source].key));
     let mut first_reason = None;
     for fact in facts {
-        match RootedJoins::from_fact(graph, fact) {
-            Err(Refusal::Reason(reason)) => first_reason = first_reason.or(Some(reason)),
-            settled => return settled,
-        }
+        let rooted = RootedJoins::from_fact(graph, fact, tables[fact])?;
+        let Some(stranded) = rooted.roles.iter().position(Option::is_none) else { return Ok(rooted) };
+        let unjoined =
+            || format!("{} is not joined by an equality of columns; add the join's key", tables[stranded].name);
+        first_reason.get_or_insert_with(|| rooted.bad_key.unwrap_or_else(unjoined));
     }
     refuse(first_reason.unwrap_or_default())
 }
 
+/// For each relation, whether it is the fact table or is reached from it through unique keys. Also, if a key repeats, which.
+pub(crate) fn star_around(
+    graph: &JoinGraph,
+    fact: usize,
+    table: &Table,
+) -> Result<(Vec<bool>, Option<String>), Refusal> {
+    let rooted = RootedJoins::from_fact(graph, fact, table)?;
+    Ok((rooted.roles.iter().map(Option::is_some).collect(), rooted.bad_key))
+}
+
 impl RootedJoins {
-    fn from_fact(graph: &JoinGraph, fact: usize) -> Result<Self, Refusal> {
-        let table = &graph.tables[fact].table;
+    /// With every table that can be reached.
+    fn from_fact(graph: &JoinGraph, fact: usize, table: &Table) -> Result<Self, Refusal> {
         let role = Role::fact(&table.key);
         let mut rooted = Self {
             tree: JoinTree { fact: table.key.clone(), joins: Vec::new() },
             matched: Vec::new(),
             filters: graph.conditions.clone(),
-            roles: vec![None; graph.tables.len()],
+            roles: vec![None; graph.relations.len()],
             schema: role.schema(table)?,
             same_as: HashMap::default(),
+            bad_key: None,
         };
         rooted.roles[fact] = Some(role);
-        while let Some(stranded) = rooted.roles.iter().position(Option::is_none) {
-            let mut bad_key = None;
-            if !rooted.attach_one(graph, &mut bad_key)? {
-                let name = &graph.tables[stranded].table.name;
-                let unjoined = || format!("{name} is not joined by an equality of columns; add the join's key");
-                return refuse(bad_key.unwrap_or_else(unjoined));
-            }
-        }
+        while rooted.attach_one(graph)? {}
         Ok(rooted)
     }
 
     /// Joins one more table, if any can be reached through a unique key.
-    fn attach_one(&mut self, graph: &JoinGraph, bad_key: &mut Option<String>) -> Result<bool, Refusal> {
-        for (source, entry) in graph.tables.iter().enumerate().filter(|(source, _)| self.roles[*source].is_none()) {
+    fn attach_one(&mut self, graph: &JoinGraph) -> Result<bool, Refusal> {
+        self.bad_key = None;
+        for (source, relation) in graph.relations.iter().enumerate() {
+            let (Ok(table), None) = (&relation.table, &self.roles[source]) else { continue };
             for keys in self.possible_keys(graph, source) {
                 let by_role = |(parent, column): &(Expr, String)| {
                     Ok((canonical(self.with_roles(parent.clone())?, &self.schema)?, column.clone()))
                 };
-                let join = Join::new(&entry.table.key, keys.iter().map(by_role).collect::<Result<_, Refusal>>()?);
-                let key = join.key(&entry.table, &self.schema)?;
-                match entry.table.uniqueness(&key) {
-                    None => return Err(Refusal::Unchecked(entry.table.clone(), key)),
-                    Some(Uniqueness::Repeats) => _ = bad_key.get_or_insert_with(|| join.repeated_key_reason()),
-                    Some(Uniqueness::Unknown(error)) => _ = bad_key.get_or_insert(error.message),
+                let join = Join::new(&table.key, keys.iter().map(by_role).collect::<Result<_, Refusal>>()?);
+                let key = join.key(table, &self.schema)?;
+                match table.uniqueness(&key) {
+                    None => return Err(Refusal::Unchecked(table.clone(), key)),
+                    Some(Uniqueness::Repeats) => _ = self.bad_key.get_or_insert_with(|| join.repeated_key_reason()),
+                    Some(Uniqueness::Unknown(error)) => _ = self.bad_key.get_or_insert(error.message),
                     Some(Uniqueness::Unique) => {
-                        self.attach(graph, source, join, &keys)?;
+                        self.attach(graph, source, table, join, &keys)?;
                         return Ok(true);
                     }
                 }
@@ -105,8 +115,9 @@ impl RootedJoins {
         let parents =
             |key: &(Expr, String)| key.0.column_refs().into_iter().map(source_of).sorted().dedup().collect_vec();
         let is_ready = |key: &(Expr, String)| parents(key).iter().all(|&parent| self.roles[parent].is_some());
-        if let Some(keys) = &graph.tables[source].outer_keys {
-            return keys.iter().all(is_ready).then(|| keys.clone()).into_iter().collect();
+        if let Joined::By(JoinType::Left, conditions) = &graph.relations[source].joined {
+            let keys = conditions.iter().map(|condition| as_key(condition, source).filter(is_ready));
+            return keys.collect::<Option<Vec<_>>>().into_iter().collect();
         }
         let all = self.filters.iter().filter_map(|condition| as_key(condition, source)).filter(is_ready).collect_vec();
         let with = |wanted: Vec<usize>| all.iter().filter(|key| parents(key) == wanted).cloned().collect_vec();
@@ -117,10 +128,16 @@ impl RootedJoins {
         choices
     }
 
-    fn attach(&mut self, graph: &JoinGraph, source: usize, join: Join, keys: &[(Expr, String)]) -> Result<(), Refusal> {
-        let entry = &graph.tables[source];
-        self.schema.merge(&join.role.schema(&entry.table)?);
-        if entry.outer_keys.is_none() {
+    fn attach(
+        &mut self,
+        graph: &JoinGraph,
+        source: usize,
+        table: &Table,
+        join: Join,
+        keys: &[(Expr, String)],
+    ) -> Result<(), Refusal> {
+        self.schema.merge(&join.role.schema(table)?);
+        if !matches!(graph.relations[source].joined, Joined::By(..)) {
             self.filters.retain(|condition| as_key(condition, source).is_none_or(|key| !keys.contains(&key)));
             self.matched.push(join.matched());
             for (parent, name) in &join.keys {

@@ -16,7 +16,7 @@ use super::grouping::Origin;
 use super::scope::{Relation, Scope, Slot, table_name};
 use super::typing::Typed;
 use super::{Binder, invalid, refuse_if, unsupported};
-use crate::{call, is_constant, plans};
+use crate::{call, is_constant, plans, reads_clock};
 
 /// The scopes that a part of FROM can see.
 #[derive(Clone, Copy)]
@@ -160,6 +160,7 @@ impl Binder<'_> {
             rows.columns.iter_mut().for_each(|slot| "value".clone_into(&mut slot.name));
             rows
         } else {
+            self.has_read_clock |= values.iter().any(|value| reads_clock(&value.expr));
             let arguments = values.into_iter().map(|value| in_nanoseconds(value.surfaced()));
             let source = self.catalog.table_function(name.table(), arguments.collect())?;
             self.scan(TableReference::bare(format!("{}()", name.table())), source)?

@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::ast::{self, Value};
 use itertools::Itertools;
 
 use super::scope::Scope;
-use super::typing::{Shown, Typed, parameter};
+use super::typing::{Shown, Typed, parameter, whole_days};
 use super::{Binder, invalid};
 
 impl Binder<'_> {
@@ -24,10 +24,14 @@ impl Binder<'_> {
             Value::Boolean(truth) => Typed::literal(*truth),
             Value::Null => Typed::literal(ScalarValue::Null),
             Value::Placeholder(name) => {
-                let data_type = self.catalog.parsed.and_then(|parsed| parsed.parameter_type(name)).cloned();
+                let example = self.catalog.parsed.and_then(|parsed| parsed.parameter(name));
+                let data_type = example.map(ScalarValue::data_type);
                 let shown =
                     if data_type.as_ref().is_some_and(DataType::is_decimal) { Shown::Double } else { Shown::AsIs };
-                let expr = parameter(name, data_type.as_ref());
+                let expr = match example {
+                    Some(ScalarValue::IntervalMonthDayNano(Some(span))) if span.nanoseconds == 0 => whole_days(name),
+                    _ => parameter(name, data_type.as_ref()),
+                };
                 Typed { expr, data_type: data_type.unwrap_or(DataType::Null), shown }
             }
             _ => self.delegate(node, scope)?,

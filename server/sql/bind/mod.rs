@@ -42,7 +42,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use base::error::{Error, Kind, Result};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::sql::sqlparser::ast::{self, Statement};
@@ -50,7 +50,7 @@ use datafusion::sql::sqlparser::parser::Parser;
 use foldhash::HashMap;
 use itertools::Itertools;
 pub(crate) use literals::{number as number_literal, with_literals_folded};
-use storage::{Table, Uniqueness};
+use storage::{Key, Table, Uniqueness};
 pub(crate) use typing::has_nanoseconds;
 
 use self::catalog::Catalog;
@@ -78,9 +78,29 @@ pub struct Bound {
 pub struct Unverified {
     bound: Bound,
     keys: Vec<AssumedKey>,
+    tables: Vec<Arc<Table>>,
+    has_read_clock: bool,
+}
+
+/// What must still hold for a query to bind as it did.
+#[derive(Default)]
+pub struct Assumptions {
+    /// Each table's columns, by its name.
+    pub tables: Vec<(String, SchemaRef)>,
+    /// Each is unique in its table, and has no NULL.
+    pub keys: Vec<(String, Key)>,
 }
 
 impl Unverified {
+    /// `None` if the plan holds the time at which it was bound.
+    pub fn assumptions(&self) -> Option<Assumptions> {
+        let tables = self.tables.iter().unique_by(|table| &table.key);
+        (!self.has_read_clock).then(|| Assumptions {
+            tables: tables.map(|table| (table.key.clone(), table.columns.clone())).collect(),
+            keys: self.keys.iter().map(|assumed| (assumed.table.key.clone(), assumed.key.clone())).collect(),
+        })
+    }
+
     pub async fn verified(self, engine: &Engine) -> Result<Bound> {
         for AssumedKey { table, key, otherwise } in self.keys {
             match engine.check_key(&table, &key).await? {
@@ -125,7 +145,12 @@ impl Engine {
     ) -> Result<Unverified> {
         let mut binder = Binder::new(Catalog { engine: self, tables, parsed: Some(parsed) });
         let bound = binder.statement(query, destination).map_err(as_invalid_sql)?;
-        Ok(Unverified { bound, keys: binder.assumed_keys })
+        Ok(Unverified {
+            bound,
+            keys: binder.assumed_keys,
+            tables: binder.tables_read,
+            has_read_clock: binder.has_read_clock,
+        })
     }
 
     pub(crate) fn bind_type(&self, declared: &ast::DataType) -> Result<DataType> {
@@ -190,6 +215,7 @@ struct Binder<'a> {
     /// How many queries enclose the one that is being bound, counting itself.
     depth: usize,
     has_outer_join: bool,
+    has_read_clock: bool,
     /// How many terms the expressions have, once the operands that will be repeated are.
     terms: usize,
 }
@@ -207,6 +233,7 @@ impl<'a> Binder<'a> {
             relations: 0,
             depth: 0,
             has_outer_join: false,
+            has_read_clock: false,
             terms: 0,
         }
     }

@@ -174,6 +174,7 @@ fn is_whole_days(span: &Expr) -> bool {
     match span {
         Expr::Literal(ScalarValue::IntervalMonthDayNano(Some(span)), _) => span.nanoseconds == 0,
         Expr::Literal(value, _) => value.is_null(),
+        Expr::Placeholder(parameter) => *span == typing::whole_days(&parameter.id),
         Expr::Cast(cast) => cast
             .expr
             .as_literal()

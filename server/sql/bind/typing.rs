@@ -151,6 +151,11 @@ pub(super) fn parameter(id: &str, data_type: Option<&DataType>) -> Expr {
     Expr::Placeholder(Placeholder::new_with_field(id.to_owned(), field))
 }
 
+/// A parameter for intervals that hold no time of day.
+pub(super) fn whole_days(id: &str) -> Expr {
+    Expr::Placeholder(Placeholder::new_with_field(id.to_owned(), Some(Field::new("whole days", INTERVAL, true).into())))
+}
+
 pub(super) fn is_span(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Interval(_) | DataType::Duration(_))
 }

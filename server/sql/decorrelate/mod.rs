@@ -30,11 +30,16 @@ use self::rows::{OuterRows, as_outer, is_one_row, needs_join, read_twice};
 use crate::functions::unknowable;
 use crate::plans::{self, any_expr};
 
-pub(crate) fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
+pub fn decorrelate(plan: LogicalPlan) -> Result<LogicalPlan> {
     let has_subquery = |node: &LogicalPlan| {
         Ok(matches!(node, LogicalPlan::Subquery(_)) || any_expr(node, |part| plans::subquery_of(part).is_some()))
     };
     if plan.exists(has_subquery)? { rewrite(plan, &Names::default()) } else { Ok(plan) }
+}
+
+/// Whether the aggregate was made to join a subquery, and so is none that the query's author wrote.
+pub fn is_helper(aggregate: &LogicalPlan) -> bool {
+    aggregate.schema().fields().last().is_some_and(|field| field.name().starts_with(lift::HELPER))
 }
 
 fn holds_join(expr: &Expr) -> bool {

@@ -146,7 +146,8 @@ impl<'a> OuterRows<'a> {
     fn only_row(&mut self, plan: &LogicalPlan) -> Result<Vec<Expr>> {
         match plan {
             LogicalPlan::Aggregate(node) => {
-                self.aggregates((*node.input).clone(), node.aggr_expr.iter().cloned().map(Expr::unalias).collect())
+                let calls = node.aggr_expr.iter().map(|call| call.clone().unalias().alias(self.names.next()));
+                self.named_aggregates((*node.input).clone(), calls.collect())
             }
             LogicalPlan::Projection(node) => {
                 let inputs = self.only_row(&node.input)?;
@@ -169,8 +170,11 @@ impl<'a> OuterRows<'a> {
 
     /// The values that some aggregates over `rows` have for each row here.
     fn aggregates(&mut self, rows: LogicalPlan, calls: Vec<Expr>) -> Result<Vec<Expr>> {
-        let whole =
-            plans::aggregate(rows, Vec::new(), calls.into_iter().map(|call| call.alias(self.names.next())).collect())?;
+        self.named_aggregates(rows, calls.into_iter().map(|call| call.alias(self.names.helper())).collect())
+    }
+
+    fn named_aggregates(&mut self, rows: LogicalPlan, calls: Vec<Expr>) -> Result<Vec<Expr>> {
+        let whole = plans::aggregate(rows, Vec::new(), calls)?;
         let subquery = plans::subquery(whole.clone());
         if subquery.outer_ref_columns.is_empty() && whole.schema().fields().len() == 1 {
             return Ok(vec![Expr::ScalarSubquery(subquery)]);

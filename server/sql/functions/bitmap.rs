@@ -6,12 +6,13 @@ use datafusion::arrow::array::{ArrayRef, AsArray, BinaryViewArray, Int64Array, S
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, UInt64Type};
 use datafusion::common::Result;
-use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::{Expr, ScalarUDF, Signature, Volatility};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use roaring::RoaringTreemap;
 
 use super::fold::{Fold, GroupedRows, internal};
+use super::kernel::{Kernel, Returns};
 
 /// Numbers for the values that do not fit in 64 bits, such as text. Bitmaps that are to be merged
 /// must share one numbering.
@@ -55,6 +56,48 @@ pub fn bitmap_union(bitmaps: Expr) -> Expr {
 /// The size of the bitmaps' union.
 pub fn bitmap_count(bitmaps: Expr) -> Expr {
     internal("bitmap_count", DataType::Int64, Bitmaps(None)).call(vec![bitmaps])
+}
+
+/// The size of each bitmap by itself.
+pub fn bitmap_size(bitmaps: Expr) -> Expr {
+    let sizes = |arguments: &[ArrayRef]| -> Result<ArrayRef> {
+        let size = |bytes: Option<&[u8]>| bytes.map(encoded_size).transpose();
+        Ok(Arc::new(arguments[0].as_binary_view().iter().map(size).collect::<Result<Int64Array>>()?))
+    };
+    let signature = Signature::exact(vec![DataType::BinaryView], Volatility::Immutable);
+    ScalarUDF::from(Kernel::new("bitmap_size", signature, Returns::Fixed(DataType::Int64), sizes)).call(vec![bitmaps])
+}
+
+fn encoded_size(bytes: &[u8]) -> Result<i64> {
+    Ok(match bytes {
+        [1, serialized @ ..] => match size_from_headers(serialized) {
+            Some(size) => size,
+            None => RoaringTreemap::deserialize_from(serialized)?.len(),
+        },
+        [_, list @ ..] => list.len() as u64 / 8,
+        [] => 0,
+    } as i64)
+}
+
+/// Reads the counts that Roaring's portable format has before its containers. `None` for one with runs.
+fn size_from_headers(serialized: &[u8]) -> Option<u64> {
+    const WITHOUT_RUNS: u32 = 12_346;
+    const BITMAP_BYTES: usize = 8_192;
+    let word = |bytes: &[u8], place: usize| Some(u32::from_le_bytes(*bytes.get(4 * place..)?.first_chunk()?));
+    let mut rest = serialized.get(8..)?;
+    let mut size = 0;
+    // Each 32-bit bitmap has its key, a cookie, its number of containers, and then for each a count and an offset.
+    while !rest.is_empty() {
+        let containers = word(rest, 2).filter(|_| word(rest, 1) == Some(WITHOUT_RUNS))? as usize;
+        let mut length = 12 + 8 * containers;
+        for container in 0..containers {
+            let members = (word(rest, 3 + container)? >> 16) as usize + 1;
+            size += members as u64;
+            length += (2 * members).min(BITMAP_BYTES);
+        }
+        rest = rest.get(length..)?;
+    }
+    Some(size)
 }
 
 /// With a numbering, the input is values. Without one, it is bitmaps.
@@ -148,5 +191,19 @@ impl Fold for Bitmaps {
         const TREE_NODE_BYTES: usize = 400;
         let step = bitmaps.len().div_ceil(32).max(1);
         bitmaps.iter().step_by(step).map(|bitmap| TREE_NODE_BYTES + bitmap.serialized_size()).sum::<usize>() * step
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_is_read_without_the_members() {
+        let sparse = (0..500u64).map(|n| n.wrapping_mul(0x9E37_79B9_7F4A_7C15));
+        let bitmap: RoaringTreemap = (0..20_000).map(|n| n * 5).chain(sparse).collect();
+        let bytes = encode(&bitmap).unwrap();
+        assert_eq!(size_from_headers(&bytes[1..]), Some(20_499));
+        assert_eq!(encoded_size(&encode(&[7, 9].into_iter().collect()).unwrap()).unwrap(), 2);
     }
 }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float64Array};
-use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type};
 use datafusion::common::Result;
 
 use super::fold::{Fold, GroupedRows};
@@ -104,9 +104,11 @@ impl Fold for Statistic {
 
     fn update(&self, groups: &mut [Points], arguments: &[ArrayRef], rows: GroupedRows) -> Result<()> {
         let [ys, xs] = [0, 1].map(|index| arguments[index].as_primitive::<Float64Type>());
+        let counts = arguments.get(2).map(|counts| counts.as_primitive::<Int64Type>());
         rows.each(|row, group| {
             if xs.is_valid(row) {
-                groups[group] = groups[group].then(Points::of_row([ys.value(row), xs.value(row)]));
+                let count = counts.map_or(1.0, |counts| counts.value(row) as f64);
+                groups[group] = groups[group].then(Points { count, ..Points::of_row([ys.value(row), xs.value(row)]) });
             }
         });
         Ok(())

@@ -7,6 +7,7 @@ mod bounded;
 mod canonical_float;
 mod castable;
 mod checked;
+mod counted;
 mod covariance;
 mod distinct;
 mod everyday;
@@ -28,11 +29,12 @@ mod wrapper;
 use std::sync::Arc;
 
 pub(crate) use amended::array_has_all;
-pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_union};
+pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_size, bitmap_union};
 pub(crate) use bounded::{bound_size, make_opaque, unknowable};
 pub(crate) use canonical_float::canonical_float;
 pub(crate) use castable::Castable;
 pub(crate) use checked::checked;
+pub use counted::by_counts;
 use datafusion::arrow::datatypes::{
     DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, IntervalUnit, UInt64Type,
 };
@@ -42,7 +44,7 @@ pub use mean::mean_of_parts;
 pub(crate) use mean::{decimal_mean, units_in_one};
 pub(crate) use nearest_double::nearest_double;
 pub(crate) use single_value::single_value;
-pub use time::{date_trunc, finest_unit};
+pub use time::{date_trunc, finest_unit, has_whole_hours};
 pub(crate) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
 pub(crate) use wrapper::stoppable;

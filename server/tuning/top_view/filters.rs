@@ -62,7 +62,7 @@ pub async fn demands(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Tab
         let Ok(plan) = routed.and_then(|(plan, _)| router.engine.optimized(plan, router.now)) else { continue };
         for node in plan.nodes() {
             let Operator::Scan(scan) = &node.operator else { continue };
-            if scan.table.rows >= LARGE_ROWS {
+            if scan.table.rows >= LARGE_ROWS && scan.view.is_none() {
                 let new = || TableDemand { table: scan.table.clone(), attributes: Vec::new(), filters: Vec::new() };
                 let demand = demands.entry(scan.table.key.clone()).or_insert_with(new);
                 let predicate = Reader { plan: &plan, attributes: &mut demand.attributes }.scan(scan, &[]);
@@ -86,7 +86,7 @@ impl<'a> Reader<'a> {
             let Some(((dimension, key), foreign_key)) = self.publisher(*filter).zip(scan.place(*column)) else {
                 continue;
             };
-            if dimension.table.rows < scan.table.rows.min(LARGEST_DIMENSION) {
+            if dimension.view.is_none() && dimension.table.rows < scan.table.rows.min(LARGEST_DIMENSION) {
                 let hop = Hop { foreign_key, table: dimension.table.key.clone(), key };
                 parts.push(self.scan(dimension, &[path, &[hop]].concat()));
             }

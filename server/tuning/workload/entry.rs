@@ -8,6 +8,7 @@ use sql::Sql;
 use views::Relationship;
 
 use super::LoggedQuery;
+use super::habit::Habit;
 
 const MAX_SAMPLES: usize = 32;
 /// A shape keeps at least one sample, however long.
@@ -43,6 +44,7 @@ pub struct Entry {
     pub missed: f64,
     pub last_seen: f64,
     faded_at: f64,
+    habit: Habit,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -81,9 +83,13 @@ impl Entry {
         self.samples.last().map(|sample| sample.sql.clone()).unwrap_or_default()
     }
 
-    /// The frequency that tuning goes by. It halves every hour.
+    /// The frequency that tuning goes by. It halves every hour, down to what the shape's habit weighs.
     pub fn weight(&self) -> f64 {
-        self.samples.iter().map(|sample| sample.weight).sum()
+        self.habit.weight(self.faded_at).max(self.samples.iter().map(|sample| sample.weight).sum())
+    }
+
+    pub(super) fn due(&self, now: f64) -> f64 {
+        self.habit.due(now)
     }
 
     pub fn cost(&self) -> f64 {
@@ -92,10 +98,10 @@ impl Entry {
 
     /// Notes the routes of its latest query.
     pub fn went_by(&mut self, aggregations: &[RoutedAggregate]) {
-        let routes = || aggregations.iter().map(|aggregation| &aggregation.route);
+        let routes = || aggregations.iter().filter(|one| one.is_reported()).map(|one| &one.route);
         self.view = routes().find_map(|route| route.view.clone());
         self.reason = routes().find_map(|route| route.reason.clone());
-        if aggregations.is_empty() {
+        if routes().next().is_none() {
             self.reason = Some("it has no aggregate, so it reads the fragments of its tables and no view".to_owned());
         }
         self.last_rows = routes().map(|route| route.rows_scanned).sum();
@@ -120,6 +126,7 @@ impl Entry {
         self.fade(now);
         self.frequency += frequency;
         self.last_seen = now;
+        self.habit.add(frequency, now);
         self.went_by(&aggregations);
         self.missed = if self.reason.is_some() { self.missed + frequency } else { 0.0 };
         if let Some(elapsed_ms) = elapsed_ms {

@@ -4,9 +4,11 @@
 
 mod entry;
 pub mod formats;
+mod habit;
 mod shape;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use base::clock::Clock;
 use base::error::Result;
@@ -15,7 +17,7 @@ pub use entry::Entry;
 use parking_lot::{Mutex, MutexGuard};
 use router::RoutedAggregate;
 use sql::Sql;
-use views::Relationship;
+use views::{Relationship, View};
 
 const MAX_SHAPES: usize = 10_000;
 const MAX_SAMPLE_BYTES: usize = 64 << 20;
@@ -77,14 +79,17 @@ impl Workload {
         entries
     }
 
-    /// The recent misses of each shape that has any.
-    pub fn misses(&self) -> foldhash::HashMap<String, f64> {
-        self.filed()
-            .entries
-            .iter()
-            .filter(|(_, entry)| entry.missed > 0.0)
-            .map(|(shape, entry)| (shape.clone(), entry.missed))
-            .collect()
+    /// The recent misses of each shape that has any. A habit that is due, and whose view is gone, is about to have some.
+    pub fn misses(&self, views: &[Arc<View>]) -> foldhash::HashMap<String, f64> {
+        let now = (self.clock)();
+        let ids: foldhash::HashSet<String> = views.iter().map(|view| view.id.to_string()).collect();
+        let missed = |entry: &Entry| {
+            let is_served = entry.view.as_ref().is_none_or(|view| ids.contains(view));
+            if is_served { entry.missed } else { entry.missed.max(entry.due(now)) }
+        };
+        let log = self.filed();
+        let misses = log.entries.iter().map(|(shape, entry)| (shape, missed(entry)));
+        misses.filter(|(_, missed)| *missed > 0.0).map(|(shape, missed)| (shape.clone(), missed)).collect()
     }
 
     /// The joins that queries have made through a unique key.
@@ -113,7 +118,8 @@ impl Log {
         if arrivals.is_empty() {
             return;
         }
-        for logged in arrivals {
+        for mut logged in arrivals {
+            logged.aggregations.iter_mut().for_each(RoutedAggregate::put_in_literals);
             let shape = shape::of(&logged);
             self.entries.entry(shape.clone()).or_insert_with(|| Entry::new(&logged, now)).add(logged, now);
             self.unsaved.insert(shape);
@@ -159,8 +165,7 @@ mod tests {
     use super::*;
 
     fn logged(sql: &str, frequency: f64) -> LoggedQuery {
-        let aggregation =
-            RoutedAggregate { table: String::new(), star: None, view: None, route: Route::on_base(1, String::new()) };
+        let aggregation = RoutedAggregate::new("", None, Route::on_base(1, String::new()));
         LoggedQuery { sql: sql.into(), aggregations: vec![aggregation], frequency, elapsed_ms: None }
     }
 

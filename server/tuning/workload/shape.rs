@@ -1,7 +1,7 @@
 //! Names a query's shape: what is left when the literals of its filters are taken out.
 //!
-//! Literals inside a group or a measure stay, because they change what a view must hold. Aliases,
-//! the order of joins and conditions, and the length of an IN list do not matter.
+//! So are those of the comparisons inside a group or a measure. Others stay, because they may change what a view must
+//! hold. Aliases, the order of joins and conditions, and the length of an IN list do not matter.
 
 use base::names::fold_case;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
@@ -28,8 +28,15 @@ pub(super) fn of(logged: &LoggedQuery) -> String {
 fn star_text(star: &Star) -> String {
     let list = |exprs: &mut dyn Iterator<Item = String>| exprs.map(as_hashed).sorted().dedup().join(",");
     let joins = list(&mut star.tree.joins.iter().map(|join| join.role.alias().to_owned()));
-    let [groups, aggregates] =
-        [&star.groups, &star.aggregates].map(|exprs| list(&mut exprs.iter().map(Expr::to_string)));
+    let conditions = star.inner_conditions();
+    let spell = |expr: &Expr| {
+        let blanked = expr.clone().transform_down(|part| match conditions.contains(&&part) {
+            true => Ok(Transformed::new(without_literals(&part), true, TreeNodeRecursion::Jump)),
+            false => Ok(Transformed::no(part)),
+        });
+        blanked.map_or_else(|_| expr.to_string(), |blanked| blanked.data.to_string())
+    };
+    let [groups, aggregates] = [&star.groups, &star.aggregates].map(|exprs| list(&mut exprs.iter().map(spell)));
     let filters = list(&mut star.filters.iter().map(|filter| without_literals(filter).to_string()));
     format!("{}|{joins}|{groups}|{aggregates}|{filters}", star.tree.fact)
 }

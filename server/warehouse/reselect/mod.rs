@@ -97,6 +97,9 @@ impl Warehouse {
             run.publish(&mut chosen).await?;
         }
         let tables = run.cut_tables(&entries, &chosen.iter().map(|chosen| chosen.view.clone()).collect_vec()).await;
+        if !request.dry_run {
+            self.plan_ahead(&entries).await;
+        }
 
         let mut decision = Decision { tables, ..run.decision(&plan, &chosen) };
         decision.budget_bytes = budget;

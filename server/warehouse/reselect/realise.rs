@@ -54,7 +54,7 @@ impl ReselectionRun<'_> {
             }
             to_recut = to_recut.or(Some(view.clone()).filter(|_| is_same || view.strategy == self.goal.strategy));
         }
-        let saving = weighted(&|query, predicted| query.cost_now() - predicted);
+        let saving = weighted(&|query, predicted| query.cost_now() - predicted) + planned.foreseen_saving;
         match to_recut {
             Some(view) if self.goal.counts_building && saving < planned.rows => Action::Keep(view),
             Some(view) => Action::Recut(view),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base::clock;
 use itertools::Itertools;
-use router::{PredicateAnalyzer, Requirements};
+use router::{Habits, Requirements};
 use tuning::{Decision, Plan, Planned, ViewOutcome, WorkloadQuery};
 use views::View;
 
@@ -18,9 +18,7 @@ impl ReselectionRun<'_> {
         let on_views = |query: &WorkloadQuery| {
             let star = query.star().ok_or_else(|| query.routed.route.reason.clone().unwrap_or_default())?;
             router.rows_on_best_view(star, &query.filter).map(|rows| rows as f64).ok_or_else(|| {
-                let impossible =
-                    Requirements::of(star, PredicateAnalyzer::of(star, router.engine, router.now), router.tables, &[])
-                        .err();
+                let impossible = Requirements::of(star, router, Habits::default()).err();
                 impossible.unwrap_or_else(|| {
                     "a view for it would not fit the limits, or not save enough rows to pay for itself".to_owned()
                 })

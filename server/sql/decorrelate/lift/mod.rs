@@ -30,6 +30,8 @@ use self::nodes::values_or_defaults;
 use crate::Engine;
 use crate::plans::{self, any_expr};
 
+pub(super) const HELPER: &str = "__helper_";
+
 /// Names that no column has. The binder leaves those that start with `__` alone.
 #[derive(Default)]
 pub(super) struct Names(Cell<usize>);
@@ -37,6 +39,11 @@ pub(super) struct Names(Cell<usize>);
 impl Names {
     pub fn next(&self) -> String {
         format!("__joined_{}", self.0.replace(self.0.get() + 1))
+    }
+
+    /// For a column of an aggregate that the query does not have.
+    pub fn helper(&self) -> String {
+        format!("{HELPER}{}", self.next())
     }
 
     /// One subquery can be joined twice, as in `(S) BETWEEN 1 AND 2`.
@@ -148,7 +155,7 @@ impl<'a> Lifter<'a> {
 
     fn domain(&mut self) -> Result<(LogicalPlan, Vec<Expr>)> {
         self.reads_source = true;
-        let values = self.source_columns().into_iter().map(|column| column.alias(self.names.next())).collect();
+        let values = self.source_columns().into_iter().map(|column| column.alias(self.names.helper())).collect();
         let domain = plans::distinct(plans::project(self.source.clone(), values)?);
         let columns = plans::columns(&domain);
         Ok((domain, columns))

@@ -27,7 +27,9 @@ use datafusion::functions::string;
 use datafusion::functions_aggregate::bool_and_or::bool_and_udaf;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub(super) use kept_values::list_of;
+pub(super) use mode::counted_mode;
 pub(super) use order::sort_keys;
+pub(super) use percentiles::counted_percentile;
 
 /// To be registered over DataFusion's.
 pub fn scalars() -> Vec<ScalarUDF> {

@@ -19,8 +19,16 @@ pub(super) fn mode() -> AggregateUDF {
     aggregate::<Mode>("mode", &[])
 }
 
+const COUNTED: &str = "counted_mode";
+
+/// Its second argument is how often each row counts.
+pub fn counted_mode() -> AggregateUDF {
+    aggregate::<Mode>(COUNTED, &[])
+}
+
 #[derive(Debug, Clone)]
 struct Mode {
+    is_counted: bool,
     data_type: DataType,
     is_descending: bool,
     /// By sort key, so that values which are equal in SQL count together.
@@ -68,16 +76,18 @@ impl Summary for Mode {
     fn coerce(name: &str, arguments: &[DataType]) -> Result<Vec<DataType>> {
         match arguments {
             [values] => Ok(vec![ordered_type(name, values)?]),
+            [values, _] if name == COUNTED => Ok(vec![ordered_type(name, values)?, DataType::Int64]),
             _ => plan_err!("{name} needs one value: mode(x), or mode() WITHIN GROUP (ORDER BY x)"),
         }
     }
 
     fn state_types(arguments: &[DataType]) -> Vec<DataType> {
-        arguments.iter().chain([&DataType::Int64]).map(KeptValues::state_type).collect()
+        arguments.iter().take(1).chain([&DataType::Int64]).map(KeptValues::state_type).collect()
     }
 
     fn start(call: &AccumulatorArgs) -> Result<Self> {
         Ok(Self {
+            is_counted: call.exprs.len() > 1,
             data_type: first_type(call).clone(),
             is_descending: is_descending(call),
             tallies: HashMap::new(),
@@ -89,7 +99,11 @@ impl Summary for Mode {
 
 impl Accumulator for Mode {
     fn update_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
-        self.add(argument(arguments, 0)?, std::iter::repeat(1))
+        let values = argument(arguments, 0)?;
+        match self.is_counted {
+            true => self.add(values, argument(arguments, 1)?.as_primitive::<Int64Type>().values().iter().copied()),
+            false => self.add(values, std::iter::repeat(1)),
+        }
     }
 
     fn merge_batch(&mut self, partial: &[ArrayRef]) -> Result<()> {

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, ListArray, RecordBatch};
 use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
-use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema, TimeUnit};
+use datafusion::arrow::compute::{filter, is_not_null};
+use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Int64Type, Schema, TimeUnit};
 use datafusion::common::{Result, ScalarValue, plan_err};
 use datafusion::functions_aggregate::array_agg::ArrayAgg;
 use datafusion::logical_expr::function::AccumulatorArgs;
@@ -30,6 +31,16 @@ pub(super) fn aggregates() -> Vec<AggregateUDF> {
         aggregate::<Percentile<Discrete>>("percentile_disc", &["quantile_disc", "quantile"]),
         aggregate::<Percentile<Median>>("median", &[]),
     ]
+}
+
+/// Its arguments are the value, the fraction, and how often each row counts.
+pub fn counted_percentile(name: &str) -> Option<AggregateUDF> {
+    Some(match name {
+        "percentile_cont" => aggregate::<Counted<Continuous>>("counted_percentile_cont", &[]),
+        "percentile_disc" => aggregate::<Counted<Discrete>>("counted_percentile_disc", &[]),
+        "median" => aggregate::<Counted<Median>>("counted_median", &[]),
+        _ => return None,
+    })
 }
 
 trait Variant: std::fmt::Debug + Clone + Default + Send + Sync + 'static {
@@ -136,11 +147,65 @@ impl<V: Variant> Accumulator for Percentile<V> {
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
         let group = list_of(self.values.all()?).to_array()?;
-        ScalarValue::try_from_array(&self.question.answer(group.as_list())?, 0)
+        ScalarValue::try_from_array(&self.question.answer(group.as_list(), None)?, 0)
     }
 
     fn size(&self) -> usize {
         size_of_val(self) + self.values.bytes()
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Counted<V> {
+    plain: Percentile<V>,
+    counts: KeptValues,
+}
+
+impl<V: Variant> Summary for Counted<V> {
+    fn coerce(name: &str, arguments: &[DataType]) -> Result<Vec<DataType>> {
+        let own = arguments.len().min(1 + usize::from(Percentile::<V>::WITHIN_GROUP));
+        let mut types = Percentile::<V>::coerce(name, &arguments[..own])?;
+        types.resize(2, DataType::Float64);
+        Ok(types.into_iter().chain([DataType::Int64]).collect())
+    }
+
+    fn returns(arguments: &[DataType]) -> DataType {
+        Percentile::<V>::returns(&arguments[..arguments.len().min(2)])
+    }
+
+    fn state_types(arguments: &[DataType]) -> Vec<DataType> {
+        arguments.iter().take(1).chain([&DataType::Int64]).map(KeptValues::state_type).collect()
+    }
+
+    fn start(call: &AccumulatorArgs) -> Result<Self> {
+        Ok(Self { plain: Percentile::start(call)?, counts: KeptValues::new(&DataType::Int64) })
+    }
+}
+
+impl<V: Variant> Accumulator for Counted<V> {
+    fn update_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
+        self.counts.push(&filter(argument(arguments, 2)?, &is_not_null(argument(arguments, 0)?)?)?)?;
+        self.plain.update_batch(arguments)
+    }
+
+    fn merge_batch(&mut self, partial: &[ArrayRef]) -> Result<()> {
+        self.counts.merge(argument(partial, 1)?)?;
+        self.plain.merge_batch(partial)
+    }
+
+    fn state(&mut self) -> Result<Vec<ScalarValue>> {
+        Ok(vec![list_of(self.plain.values.all()?), list_of(self.counts.all()?)])
+    }
+
+    fn evaluate(&mut self) -> Result<ScalarValue> {
+        let group = list_of(self.plain.values.all()?).to_array()?;
+        let counts = self.counts.all()?;
+        let counts = counts.as_primitive::<Int64Type>().values();
+        ScalarValue::try_from_array(&self.plain.question.answer(group.as_list(), Some(counts))?, 0)
+    }
+
+    fn size(&self) -> usize {
+        self.plain.size() + self.counts.bytes()
     }
 }
 
@@ -174,7 +239,7 @@ impl GroupsAccumulator for Groups {
     }
 
     fn evaluate(&mut self, emit: EmitTo) -> Result<ArrayRef> {
-        self.question.answer(self.lists.evaluate(emit)?.as_list())
+        self.question.answer(self.lists.evaluate(emit)?.as_list(), None)
     }
 
     fn size(&self) -> usize {
@@ -213,8 +278,8 @@ impl Question {
         Ok(Self { ranks: Ranks { method, fractions, is_descending }, wants_list })
     }
 
-    fn answer(&self, groups: &ListArray) -> Result<ArrayRef> {
-        let answers = self.ranks.values_in(groups)?;
+    fn answer(&self, groups: &ListArray, counts: Option<&[i64]>) -> Result<ArrayRef> {
+        let answers = self.ranks.values_in(groups, counts)?;
         if !self.wants_list {
             return Ok(answers);
         }

@@ -43,8 +43,9 @@ struct Between {
 }
 
 impl Ranks {
-    /// An answer for each fraction, group after group. The groups hold no NULLs.
-    pub fn values_in(&self, groups: &ListArray) -> Result<ArrayRef> {
+    /// An answer for each fraction, group after group. The groups hold no NULLs. `counts` is how often each value counts,
+    /// if not once.
+    pub fn values_in(&self, groups: &ListArray, counts: Option<&[i64]>) -> Result<ArrayRef> {
         let values = groups.values();
         if self.fractions.len() > 1 {
             check_batch(groups.offsets().len() * self.fractions.len() * size_of::<Option<Between>>())?;
@@ -53,9 +54,9 @@ impl Ranks {
             // Much faster than a comparison that is called through a pointer.
             let keys = sort_keys(values)?;
             let keys = keys.as_primitive::<Float64Type>().values();
-            self.places(groups, |a, b| keys[a].total_cmp(&keys[b]))
+            self.places(groups, counts, |a, b| keys[a].total_cmp(&keys[b]))
         } else {
-            self.places(groups, comparator(values, values)?)
+            self.places(groups, counts, comparator(values, values)?)
         };
         let ends = |end: fn(Between) -> u32| {
             take(values, &places.iter().map(|place| place.map(end)).collect::<UInt32Array>(), None)
@@ -68,7 +69,12 @@ impl Ranks {
         converted(&self.interpolate(&Pairs { from, to: ends(|place| place.to)?, weights })?, values.data_type())
     }
 
-    fn places(&self, groups: &ListArray, compare: impl Fn(usize, usize) -> Ordering) -> Vec<Option<Between>> {
+    fn places(
+        &self,
+        groups: &ListArray,
+        counts: Option<&[i64]>,
+        compare: impl Fn(usize, usize) -> Ordering,
+    ) -> Vec<Option<Between>> {
         let compare = |a: &u32, b: &u32| {
             let (a, b) = if self.is_descending { (b, a) } else { (a, b) };
             compare(*a as usize, *b as usize)
@@ -78,18 +84,41 @@ impl Ranks {
         for bounds in groups.offsets().windows(2) {
             rows.clear();
             rows.extend(bounds[0] as u32..bounds[1] as u32);
+            if let Some(counts) = counts {
+                rows.sort_unstable_by(compare);
+                places.extend(self.counted_places(&rows, counts));
+                continue;
+            }
             places.extend(self.fractions.iter().map(|fraction| {
                 let last = rows.len().checked_sub(1)?;
-                let rank = match self.method {
-                    Method::Discrete => ((*fraction)? * rows.len() as f64).ceil().max(1.0) - 1.0,
-                    _ => (*fraction)? * last as f64,
-                };
+                let rank = self.rank((*fraction)?, last);
                 let (_, &mut from, later) = rows.select_nth_unstable_by((rank as usize).min(last), compare);
                 let next = (rank.fract() > 0.0).then(|| later.iter().copied().min_by(compare)).flatten();
                 Some(Between { from, to: next.unwrap_or(from), weight: rank.fract() })
             }));
         }
         places
+    }
+
+    /// Among values that are numbered from 0 to `last`.
+    fn rank(&self, fraction: f64, last: usize) -> f64 {
+        match self.method {
+            Method::Discrete => (fraction * (last + 1) as f64).ceil().max(1.0) - 1.0,
+            _ => fraction * last as f64,
+        }
+    }
+
+    fn counted_places(&self, sorted: &[u32], counts: &[i64]) -> Vec<Option<Between>> {
+        let add =
+            |total: &mut usize, row: &u32| Some(*total + counts[*row as usize] as usize).inspect(|sum| *total = *sum);
+        let ends: Vec<usize> = sorted.iter().scan(0, add).collect();
+        let place = |fraction: &Option<f64>| {
+            let last = ends.last()?.checked_sub(1)?;
+            let rank = self.rank((*fraction)?, last);
+            let row = |rank: f64| sorted[ends.partition_point(|end| *end <= (rank as usize).min(last))];
+            Some(Between { from: row(rank), to: row(rank.ceil()), weight: rank.fract() })
+        };
+        self.fractions.iter().map(place).collect()
     }
 
     fn interpolate(&self, pairs: &Pairs) -> Result<ArrayRef> {

@@ -91,6 +91,23 @@ impl Zone {
     }
 }
 
+/// Whether, between two instants, the zone's clocks differ from UTC by whole hours and are changed only on the hour.
+/// Each of its hours is then an hour of UTC.
+pub fn has_whole_hours(name: &str, from: NaiveDateTime, to: NaiveDateTime) -> bool {
+    const MOST_DAYS: i64 = 50_000;
+    let Ok(zone) = Zone::named(name) else { return false };
+    let first = from.date().and_time(chrono::NaiveTime::MIN);
+    let offset = |seconds: i64| first.checked_add_signed(TimeDelta::seconds(seconds)).map(|at| zone.offset(at));
+    let is_whole = |start: i64, length: i64| {
+        offset(start).is_some_and(|own| own % 3_600 == 0 && Some(own) == offset(start + length))
+    };
+    let is_whole_day =
+        |day: i64| is_whole(day * 86_400, 86_400) || (0..24).all(|hour| is_whole(day * 86_400 + hour * 3_600, 3_599));
+    // A local time may be a day from its instant.
+    let days = (to - first).num_days();
+    days <= MOST_DAYS && (-1..=days + 1).all(is_whole_day)
+}
+
 fn shifted(time: NaiveDateTime, seconds: i32) -> Result<NaiveDateTime> {
     time.checked_add_signed(TimeDelta::seconds(seconds.into())).ok_or_else(timestamp_out_of_range)
 }
