@@ -1,4 +1,4 @@
-"""TPC-H, TPC-DS or a table of web hits: Tessera beside DuckDB in memory, taking turns, with answers checked."""
+"""TPC-H, TPC-DS, web hits or a shop: Tessera beside DuckDB in memory, taking turns, with answers checked."""
 
 import argparse
 import random
@@ -8,7 +8,7 @@ from statistics import geometric_mean, median
 
 import duckdb
 
-from harness import Rows, is_on_views, megabytes, print_table, same_rows, serve, timed
+from harness import Rows, Server, cpu_seconds, is_on_views, megabytes, print_table, same_rows, serve, timed
 from workloads import WORKLOADS, Workload
 
 Engine = Callable[[str], Rows]
@@ -43,43 +43,65 @@ def agrees(ours: Engine, theirs: Engine, sql: str) -> bool:
     return same_rows(ours(settled), theirs(settled), tolerance)
 
 
-def measure(engines: dict[str, Engine], sql: str, runs: int, dice: random.Random) -> dict[str, float]:
+def measure(engines: dict[str, Engine], variants: list[str], dice: random.Random) -> dict[str, float]:
     seconds: dict[str, list[float]] = {name: [] for name in engines}
-    for _ in range(runs):
+    for sql in variants:
         for name in dice.sample(list(engines), len(engines)):
             seconds[name].append(timed(engines[name], sql)[1])
     return {name: median(times) for name, times in seconds.items()}
+
+
+def teach(server: Server, taught: list[str]) -> list[list[str]]:
+    """Its cost is set beside that of running the same queries without views, both in the server's CPU time."""
+
+    def cost(work: Callable[[], object]) -> tuple[float, float]:
+        before = cpu_seconds(server.pid)
+        return timed(work)[1], cpu_seconds(server.pid) - before
+
+    _, running = cost(lambda: [server.query(sql, use_views=False) for sql in taught])
+    seconds, teaching = cost(lambda: (server.teach(taught), server.reselect()))
+    views = server.send("GET", "views?fragments=false")
+    return [
+        ["choosing and building views", f"{seconds:.1f} s"],
+        [f"the same in runs of the {len(taught)} taught queries", f"{teaching / running:.1f}"],
+        [f"{len(views['views'])} views", f"{megabytes(views['bytes'])} of {megabytes(views['budget_bytes'])}"],
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workload", choices=WORKLOADS)
     parser.add_argument("--scale", type=float, default=1)
-    parser.add_argument("--seed", type=int, default=1, help="of the literals")
-    parser.add_argument("--runs", type=int, default=5, help="of each query, after the one that is checked")
+    parser.add_argument("--seed", type=int, default=1, help="of the first set of literals")
+    parser.add_argument("--runs", type=int, default=5, help="of each query, each with another set of literals")
     parser.add_argument("--memory", default="8GB", help="the server's --memory")
     parser.add_argument("--views", action="store_true", help="teach six other sets of literals first, and use views")
     parser.add_argument("--only", nargs="+", metavar="QUERY", help="such as Q1 Q9")
     arguments = parser.parse_args()
     make = WORKLOADS[arguments.workload]
     workload = make(arguments.scale, arguments.seed)
-    queries = {name: sql for name, sql in workload.queries.items() if name in (arguments.only or [name])}
+    sets = [make(arguments.scale, arguments.seed + run).queries for run in range(1 + arguments.runs)]
+    queries = {name: [own[name] for own in sets] for name in workload.queries if name in (arguments.only or [name])}
 
     with serve("--memory", arguments.memory) as server:
         load_seconds = sum(timed(server.load, file)[1] for file in workload.files())
         figures = [["load", f"{load_seconds:.1f} s"]]
         if arguments.views:
-            server.teach(sql for seed in TAUGHT_SEEDS for sql in make(arguments.scale, seed).queries.values())
-            figures.append(["choosing and building views", f"{timed(server.reselect)[1]:.1f} s"])
-            served = sum(is_on_views(server.call("POST", "explain", sql=sql)) for sql in queries.values())
+            taught = (sql for seed in TAUGHT_SEEDS for sql in make(arguments.scale, seed).queries.values())
+            figures += teach(server, list(dict.fromkeys(taught)))
+            served = sum(is_on_views(server.call("POST", "explain", sql=sql)) for sql, *_ in queries.values())
             figures.append(["queries on views", f"{served} of {len(queries)}"])
         engines: dict[str, Engine] = {
             "Tessera": lambda sql: server.query(sql, use_views=arguments.views)["rows"],
             "DuckDB": duckdb_with(workload),
         }
         dice = random.Random(0)
-        wrong = [name for name, sql in queries.items() if not agrees(engines["Tessera"], engines["DuckDB"], sql)]
-        medians = {name: measure(engines, sql, arguments.runs, dice) for name, sql in queries.items()}
+        for engine in engines.values():
+            for warm_up, *_ in queries.values():
+                engine(warm_up)
+        medians = {name: measure(engines, variants, dice) for name, (_, *variants) in queries.items()}
+        checked = {name: dict.fromkeys(variants) for name, variants in queries.items()}
+        wrong = [name for name in queries if not all(agrees(engines["Tessera"], engines["DuckDB"], sql) for sql in checked[name])]
         figures.append(["peak memory", megabytes(server.peak_memory())])
 
     medians["geometric mean"] = {name: geometric_mean(own[name] for own in medians.values()) for name in engines}

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import duckdb
 
+import shop
 from harness import ROOT
 
 HITS_AT_SCALE_1 = 1_000_000
@@ -117,4 +118,12 @@ def hits(scale: float, _seed: int) -> Workload:
     return Workload(made_once(f"hits-{scale:g}", make), queries)
 
 
-WORKLOADS: dict[str, Callable[[float, int], Workload]] = {"tpch": tpch, "tpcds": tpcds, "hits": hits}
+def normalised_shop(scale: float, _seed: int) -> Workload:
+    def make(folder: Path) -> None:
+        for name, rows in shop.tables(scale).items():
+            duckdb.execute(f"COPY ({rows}) TO ?", [str(folder / f"{name}.parquet")])
+
+    return Workload(made_once(f"shop-{scale:g}", make), {name: " ".join(sql.split()) for name, sql in shop.QUERIES.items()})
+
+
+WORKLOADS: dict[str, Callable[[float, int], Workload]] = {"tpch": tpch, "tpcds": tpcds, "hits": hits, "shop": normalised_shop}

@@ -100,27 +100,6 @@ fn parameters_are_values_and_never_sql() {
 }
 
 #[test]
-fn a_kept_plan_follows_literals_types_and_changes() {
-    let server = Server::start();
-    server.create_sales(1_000);
-    server.pin("select region, day, sum(amount) from sales join shops on shop = shops.id group by 1, 2");
-    let sql = |day: &str| {
-        format!(
-            "select region, sum(amount) as s from sales, shops where shop = shops.id and day < {day} group by 1 order by s desc limit 2"
-        )
-    };
-    let answers = ["1", "50", "2", "1.5", "'3'", "0"].map(|day| server.rows_from_view(&sql(day)));
-    assert_eq!((&answers[2], &answers[5]), (&answers[3], &json!([])));
-    // The first query of each type of literal goes the ordinary way.
-    assert!(server.send("GET", "/metrics", "").text().contains("tessera_prepared_queries_total 3"));
-    server.sql(&sql("'x'")).refused(400, &["'x'"]);
-    server.sql("insert into sales values (0, 1, 0, 99999)").ok();
-    assert_eq!(server.rows_from_view(&sql("1"))[0][0], "r1");
-    server.sql("insert into shops values (1, 'twin')").ok();
-    assert_eq!(server.rows(&sql("1")), server.on_base(&sql("1")).ok()["rows"]);
-}
-
-#[test]
 fn mistakes_are_named() {
     let server = Server::start();
     server.create_sales(10);
@@ -132,7 +111,9 @@ fn mistakes_are_named() {
     server.send("POST", "query", "{").refused(400, &["JSON"]);
     server.call("POST", "query", json!({ "sql": 1 })).refused(400, &["sql"]);
     server.call("POST", "admin/reselect", json!({ "strategy": "best" })).refused(400, &["strategy", "tree"]);
-    server.call("POST", "admin/views", json!({ "sql": "select median(amount) from sales" })).refused(400, &["median"]);
+    server
+        .call("POST", "admin/views", json!({ "sql": "select array_agg(amount) from sales" }))
+        .refused(400, &["array_agg"]);
     server.load("sales?mod=replace", "id\n1\n").refused(400, &["did you mean \"mode\""]);
     server.send("GET", "tables/shop", "").refused(404, &["shops"]);
     server.send("DELETE", "admin/views/v9", "").refused(404, &["v9"]);

@@ -45,7 +45,7 @@ fn a_view_larger_than_memory_is_built_in_partitions() {
         assert!((fewest_fragments..=fewest_fragments * 3).contains(&fragments.len()), "{strategy}: {fragments:?}");
         let item_is_5 = view["predicates"].as_array().unwrap().iter().find(|test| test["predicate"] == "item = 5");
         assert_eq!(item_is_5.unwrap()["cardinality"], 75.0);
-        for filter in ["item = 3000", "item is null", "item between 100 and 2000"] {
+        for filter in ["item = 3000", "item is null", "item between 100 and 130"] {
             server.rows_from_view(&by_all(filter));
         }
     }
@@ -63,7 +63,7 @@ fn views_that_come_from_each_other_answer_as_the_base_tables_do() {
     };
     let groups = ["region, day, shop, tag", "region, day, shop", "region, day", "region"];
     let mut queries: Vec<String> = groups.into_iter().zip(measures).map(query).collect();
-    queries.extend([checksum("region, item", ""), checksum("day", "where region <> 'r1'")]);
+    queries.extend([checksum("region, item / 10", ""), checksum("day", "where region <> 'r1'")]);
     for sql in &queries {
         server.pin(sql);
     }

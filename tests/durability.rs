@@ -102,7 +102,7 @@ fn an_append_during_a_build_is_counted_once() {
     let server = Server::start();
     server.create_sales(200_000);
     let job = server
-        .call("POST", "admin/views", json!({ "sql": "select id % 50000, day, sum(amount) from sales group by 1, 2" }))
+        .call("POST", "admin/views", json!({ "sql": "select id % 1000, day, sum(amount) from sales group by 1, 2" }))
         .json();
     let mut appended = 0;
     while server.get(&format!("admin/jobs/{}", job["id"]))["state"] == "running" {

@@ -53,7 +53,7 @@ fn reselection_explains_itself_and_changes_only_what_differs() {
     let server = Server::start();
     server.create_sales(20_000);
     let pinned = server.pin("select max(id) from sales");
-    server.teach([(by_day(1), 9), ("select median(amount) from sales".to_owned(), 1)]);
+    server.teach([(by_day(1), 9), ("select string_agg(amount::text, ',') from sales".to_owned(), 1)]);
     let dry_run = server.reselect(json!({ "dry_run": true }));
     assert_eq!(server.views().len(), 1);
     let curve: Vec<f64> =
@@ -61,7 +61,7 @@ fn reselection_explains_itself_and_changes_only_what_differs() {
     assert!(curve[0] == 20_000.0 && curve[curve.len() - 1] < 2_500.0, "{curve:?}");
     let preview = server.reselect(json!({ "dry_run": true, "curve": false }));
     assert_eq!([&preview["curve"], &preview["added"]], [&json!([]), &dry_run["added"]]);
-    assert!(dry_run["shapes"][0]["reason"].as_str().unwrap().contains("median"));
+    assert!(dry_run["shapes"][0]["reason"].as_str().unwrap().contains("string_agg"));
 
     let first = server.reselect(json!({}));
     assert_eq!((&first["added"], &first["kept"]), (&dry_run["added"], &json!([pinned])));

@@ -24,7 +24,7 @@ use rayon::prelude::*;
 use crate::lattice::{Cuboid, Demand, IdSet, candidates};
 
 /// A view must cut some query's cost to this share to be worth keeping up.
-const WORTHWHILE: f64 = 0.9;
+pub const WORTHWHILE: f64 = 0.9;
 const RUNNERS_UP: usize = 3;
 
 /// What selection needs to know about views that do not exist yet.

@@ -8,6 +8,7 @@
 #![doc(hidden)]
 
 mod bounds;
+mod bytes;
 mod coarse;
 mod coded;
 mod crossfilter;
@@ -23,6 +24,7 @@ mod sample;
 mod values;
 
 pub use bounds::Bounds;
+pub use bytes::MeasureSize;
 pub use coded::{CodedColumn, CodedRows};
 pub use crossfilter::{Board, crossfilter_demands};
 pub use cut::{
@@ -31,9 +33,9 @@ pub use cut::{
 };
 pub use fragments::{FragmentTree, Layout, Node, Test};
 pub use generalise::{unseen_demands, widen};
-pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, select};
+pub use greedy::{Candidates, Estimator, Limits, Pick, Selection, WORTHWHILE, select};
 pub use lattice::{Cuboid, Demand, IdSet};
 pub use predicate::{Filter, Predicate};
 pub use route::{Route, bitmap_cost, fewest_rows};
-pub use sample::{FactSample, MeasureSize, Upkeep};
+pub use sample::{FactSample, Upkeep};
 pub use values::{Range, Value, ValueSet};

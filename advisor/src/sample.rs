@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use rayon::prelude::*;
 
+use crate::bytes::{AttributeSize, MeasureSize, Width, view_bytes};
 use crate::coded::{CodedColumn, CodedRows};
 use crate::cut::{Strategy, cut};
 use crate::distinct::{Tally, unseen_groups};
@@ -18,25 +19,11 @@ use crate::predicate::Predicate;
 use crate::route::bitmap_cost;
 use crate::values::Value;
 
-/// What a file spends on each column, and on each column of each row group, before any value.
-const COLUMN_BYTES: f64 = 200.0;
-const CHUNK_BYTES: f64 = 120.0;
-const ROWS_PER_CHUNK: f64 = 5_000.0;
-/// Sorted, dictionary-coded and compressed keys take about this share of their plain bits.
-const KEY_COMPRESSION: f64 = 0.6;
 /// A demand's selectivity is measured on this many of its filters and this many sampled rows.
 const FILTERS_MEASURED: usize = 8;
 const ROWS_MEASURED: usize = 4_096;
 /// Making a group costs as much as reading this many rows, once the groups outgrow the processor's cache.
 const GROUP_COST: f64 = 8.0;
-
-/// The stored size of a measure.
-#[derive(Debug, Clone, Copy)]
-pub enum MeasureSize {
-    BytesPerRow(f64),
-    /// A set of values, which grows with the fact rows in a group.
-    DistinctSet,
-}
 
 /// What any view of a fact table costs, and what a view costs on top if it has certain attributes.
 #[derive(Debug, Clone, Default)]
@@ -55,6 +42,7 @@ struct Groups {
 pub struct FactSample {
     /// Every attribute of the fact table's lattice.
     data: CodedRows,
+    widths: Vec<Width>,
     measures: Vec<MeasureSize>,
     strategy: Strategy,
     /// The attributes that the workload uses. Only these are added by a closure.
@@ -96,7 +84,20 @@ thread_local! {
 impl FactSample {
     pub fn new(data: CodedRows, measures: Vec<MeasureSize>, asked: IdSet, strategy: Strategy, upkeep: Upkeep) -> Self {
         let (groupings, groups, determined, selectivities, fragmented) = Default::default();
-        Self { data, measures, strategy, asked, upkeep, groupings, groups, determined, selectivities, fragmented }
+        let widths = data.columns.iter().map(|column| Width::of(&column.dictionary)).collect();
+        Self {
+            data,
+            widths,
+            measures,
+            strategy,
+            asked,
+            upkeep,
+            groupings,
+            groups,
+            determined,
+            selectivities,
+            fragmented,
+        }
     }
 
     /// How many values the attribute has in the sample.
@@ -171,24 +172,14 @@ impl FactSample {
     }
 
     fn bytes(&self, view: &Cuboid) -> f64 {
-        let rows = self.rows(view);
         let keys = self.keys(&view.attributes);
-        let chunks = (rows / ROWS_PER_CHUNK).ceil();
-        let attribute_bytes = |attribute: usize| {
-            let values = self.data.columns[attribute].domain() as f64;
-            // A determined attribute repeats in runs, once the rows are sorted by the keys.
-            let share = if keys.contains(attribute) { KEY_COMPRESSION } else { KEY_COMPRESSION / 2.0 };
-            let dictionaries = chunks * values.min(rows / chunks.max(1.0) / 4.0) * 3.0;
-            rows * values.log2() / 8.0 * share + dictionaries.min(rows * 3.0)
+        let attribute = |own: usize| AttributeSize {
+            values: self.groups(&IdSet::from_iter([own])).estimated,
+            width: self.widths[own],
+            is_key: keys.contains(own),
         };
-        let measure_bytes = |measure: usize| match self.measures[measure] {
-            MeasureSize::BytesPerRow(bytes) => rows * bytes,
-            MeasureSize::DistinctSet => rows * 2.0 + (self.data.weighted_rows() * 1.5).min(rows * 2_000.0),
-        };
-        let columns = (view.attributes.len() + view.measures.len() + 1) as f64;
-        columns * (COLUMN_BYTES + chunks * CHUNK_BYTES)
-            + view.attributes.iter().map(attribute_bytes).sum::<f64>()
-            + view.measures.iter().map(measure_bytes).sum::<f64>()
+        let measures = view.measures.iter().map(|own| self.measures[own]);
+        view_bytes(self.rows(view), self.data.weighted_rows(), view.attributes.iter().map(attribute), measures)
     }
 
     fn selectivity(&self, predicate: &Predicate) -> f64 {

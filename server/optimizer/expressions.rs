@@ -64,6 +64,18 @@ pub fn unwidened(expr: &Expr, columns: &Columns) -> Option<ColumnId> {
     (from.is_integer() && to.is_signed_integer() && from.primitive_width() < to.primitive_width()).then_some(column)
 }
 
+/// The column, if the expression is one, or a cast of one between integers and decimals of the same scale. Such a cast
+/// may fail, but it changes no value, so a bound on it is a bound on the column.
+pub fn unscaled(expr: &Expr, columns: &Columns) -> Option<ColumnId> {
+    let Expr::Cast(cast) = expr else { return ColumnId::of(expr) };
+    let column = ColumnId::of(&cast.expr)?;
+    let scale = |data_type: &DataType| match data_type {
+        DataType::Decimal128(_, scale) => Some(*scale),
+        other => other.is_integer().then_some(0),
+    };
+    (scale(columns.data_type(column))? == scale(cast.field.data_type())?).then_some(column)
+}
+
 /// Whether it is of a kind that people protect with a test: a division, a cast of text, a root or a logarithm.
 fn is_risky(part: &Expr, schema: &dyn ExprSchema) -> bool {
     match part {

@@ -12,7 +12,7 @@
 use vector::is_integer_like;
 
 use crate::column::{ColumnId, Columns};
-use crate::expressions::unwidened;
+use crate::expressions::{unscaled, unwidened};
 use crate::plan::{FilterId, JoinKind, Node, Operator, Plan};
 
 pub(crate) fn pass_keys_to_scans(plan: &mut Plan) {
@@ -65,7 +65,7 @@ impl Passer<'_> {
             }
             Operator::Project(exprs) if owner.is_none() => {
                 let value = exprs.iter().find(|(own, _)| *own == column);
-                targets.extend(value.and_then(|(_, value)| unwidened(value, self.columns)).map(|read| (0, read)));
+                targets.extend(value.and_then(|(_, value)| unscaled(value, self.columns)).map(|read| (0, read)));
             }
             Operator::Filter(_)
             | Operator::Project(_)

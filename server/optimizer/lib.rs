@@ -27,7 +27,7 @@ pub use column::{ColumnId, Columns};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::simplify::SimplifyContext;
-pub use expressions::{OPAQUE, columns_of, may_fail, slot_of, unwidened};
+pub use expressions::{OPAQUE, columns_of, may_fail, slot_of, unscaled, unwidened};
 pub use plan::{
     Aggregate, FilterId, GroupingSets, Join, JoinKey, JoinKind, Node, Operator, Plan, Scan, SortKey, Subplan,
 };

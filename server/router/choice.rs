@@ -14,7 +14,7 @@
 
 use std::sync::Arc;
 
-use advisor::{Predicate, Strategy};
+use advisor::{Predicate, Strategy, WORTHWHILE};
 use storage::PieceScan;
 use views::{Contents, OutOfService, QueryFilter, View};
 
@@ -79,8 +79,8 @@ impl<'a> Candidates<'a> {
                 None => (view.definition.predicate(filter()), 0),
             };
             let advisor::Route { fragments, rows } = contents.tree.route(&predicate);
-            let weighed =
-                advisor::Route { fragments, rows: cost::on_view(&rewrite, contents, rows, edge_rows, router.tables) };
+            let cost = cost::on_view(star, &rewrite, contents, (rows, edge_rows), router.tables);
+            let weighed = advisor::Route { fragments, rows: cost };
             Ok(Choice { view, rewrite, contents, predicate, weighed, rows, edge_rows })
         };
         let verdicts: Vec<_> =
@@ -90,7 +90,7 @@ impl<'a> Candidates<'a> {
             choices.filter(|(_, choice)| choice.rows <= fact.rows)
         };
         let cheapest = |limit| able().nth(advisor::fewest_rows(able().map(|(_, choice)| &choice.weighed), limit)?);
-        let on_base = || able().next().map_or(0, |_| cost::cost_on_base(star, filter(), fact) as u64);
+        let on_base = || able().next().map_or(0, |_| (WORTHWHILE * cost::cost_on_base(star, filter(), fact)) as u64);
         let best = cheapest(NEGLIGIBLE).or_else(|| cheapest(on_base())).map(|(place, _)| place);
         Self { verdicts, best }
     }

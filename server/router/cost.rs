@@ -16,7 +16,10 @@ use crate::star::Star;
 pub(crate) const NEGLIGIBLE: u64 = 50_000;
 /// For each row. A join's key filter drops most rows before anything else is read.
 const JOIN: f64 = 0.5;
-const DISTINCT: f64 = 4.0;
+const DISTINCT: f64 = 2.0;
+/// For a row that is a group already, and for one that is grouped though the base tables' would not be.
+const UNGROUPED: f64 = 0.5;
+const ADDED: f64 = 3.0;
 const EDGE: f64 = 0.25;
 
 fn has_call(calls: &[Expr], test: impl Fn(&datafusion::logical_expr::expr::AggregateFunction) -> bool) -> bool {
@@ -28,13 +31,23 @@ pub fn cost_on_base(star: &Star, filter: &QueryFilter, fact: &Table) -> f64 {
     unskipped_rows(star, filter, fact) as f64 * (1.0 + JOIN * star.tree.joins.len() as f64 + distinct)
 }
 
-pub(crate) fn on_view(rewrite: &Rewrite, contents: &Contents, rows: u64, edge_rows: u64, tables: &Tables) -> u64 {
-    let merges_bitmaps = has_call(&rewrite.rollup.merges, |call| call.func.name() == BITMAP_COUNT)
-        && rewrite.rows_per_group(contents) == RowsPerGroup::Many;
-    let each = if merges_bitmaps {
-        advisor::bitmap_cost(contents.bytes() as f64 / contents.rows().max(1) as f64)
-    } else {
-        1.0
+pub(crate) fn on_view(
+    star: &Star,
+    rewrite: &Rewrite,
+    contents: &Contents,
+    (rows, edge_rows): (u64, u64),
+    tables: &Tables,
+) -> u64 {
+    let merges = &rewrite.rollup.merges;
+    let each = match rewrite.rows_per_group(contents) {
+        RowsPerGroup::One if star.is_added => 1.0,
+        RowsPerGroup::One => UNGROUPED,
+        _ if has_call(merges, |call| call.func.name() == BITMAP_COUNT) => {
+            advisor::bitmap_cost(contents.bytes() as f64 / contents.rows().max(1) as f64)
+        }
+        RowsPerGroup::Many if has_call(merges, |call| call.params.distinct) => 1.0 + DISTINCT,
+        _ if star.is_added => ADDED,
+        _ => 1.0,
     };
     let dimensions: u64 = rewrite.joins.iter().map(|join| tables[&join.table].rows).sum();
     (rows as f64 * (each + JOIN * rewrite.joins.len() as f64) + edge_rows as f64 * EDGE) as u64 + dimensions

@@ -10,7 +10,7 @@
 
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::{Expr, ExprSchemable};
 use itertools::Itertools;
 use sql::functions::has_whole_hours;
 use views::Grain;
@@ -41,11 +41,10 @@ impl PredicateAnalyzer<'_> {
             }
         };
 
-        let (_, table) = self.tree.roles().find(|(role, _)| role.owns(column))?;
-        let table = &self.tables[table];
-        let (place, field) = table.schema.fields().find(&column.name)?;
-        let per_day = ticks_per_day(field.data_type()).filter(|per_day| *per_day > 1 && grain >= Grain::Hour)?;
-        let (first, last) = table.summary(place).range?;
+        let time = Expr::Column(column.clone());
+        let per_day = ticks_per_day(&time.get_type(self.schema).ok()?);
+        let per_day = per_day.filter(|per_day| *per_day > 1 && grain >= Grain::Hour)?;
+        let (first, last) = self.tree.summary(&time, self.tables)?.range?;
         let (first, last) = instant(first.into(), per_day).zip(instant(last.into(), per_day))?;
         zones.iter().unique().all(|zone| has_whole_hours(zone, first, last)).then(|| (column.clone(), Grain::Hour))
     }

@@ -31,6 +31,7 @@ use crate::star::{Star, conditions_in};
 
 /// A shorter range is mostly edges, for a view by day.
 const FEWEST_DAYS: i128 = 3;
+const SPARSE_SPAN: u64 = 1 << 48;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Requirements {
@@ -99,7 +100,7 @@ impl Requirements {
         Ok(required)
     }
 
-    /// Those of the attributes that have one value in each of the query's groups.
+    /// Those of the attributes that have one value in each of the query's groups, or whose distinct values it counts.
     pub fn grouped<'a>(&'a self, star: &'a Star) -> impl Iterator<Item = &'a Expr> {
         let fixes = |filter: &Expr, attribute: &Expr| match filter {
             Expr::BinaryExpr(test) if test.op == Operator::Eq && *test.left == *attribute => {
@@ -107,8 +108,12 @@ impl Requirements {
             }
             flag => flag == attribute,
         };
-        let is_grouped =
-            move |own: &&Expr| star.groups.contains(own) || star.filters.iter().any(|filter| fixes(filter, own));
+        let counts = |aggregate: &Expr, attribute: &Expr| matches!(aggregate, Expr::AggregateFunction(call) if call.params.distinct && call.params.args.contains(attribute));
+        let is_grouped = move |own: &&Expr| {
+            star.groups.contains(own)
+                || star.filters.iter().any(|filter| fixes(filter, own))
+                || star.aggregates.iter().any(|aggregate| counts(aggregate, own))
+        };
         self.attributes.iter().filter(is_grouped)
     }
 
@@ -190,6 +195,12 @@ impl Collector<'_> {
         is_long.then_some(column)
     }
 
+    /// Whether it is a column such as a hash, whose values lie too far apart for a bitmap to pack them.
+    fn is_sparse(&self, argument: &Expr) -> bool {
+        let range = self.analyzer.tree.summary(argument, self.analyzer.tables).and_then(|summary| summary.range);
+        range.is_some_and(|(least, greatest)| greatest.abs_diff(least) > SPARSE_SPAN)
+    }
+
     fn is_steady(&self, test: &Expr) -> bool {
         self.habits.steady.contains(&test) && self.at_hand(test).is_none() && self.can_be_attribute(test)
     }
@@ -249,12 +260,19 @@ impl Summary for Collector<'_> {
     }
 
     fn new_measure(&self, function: Function, argument: &Expr) -> Option<Expr> {
+        if function == Function::Distinct && self.is_sparse(argument) {
+            return None;
+        }
         let is_known = self.measures.borrow().iter().any(|known| known.argument == *argument);
         let family = (is_known || self.is_storable(argument)).then(|| Measure::family(function, argument))?;
         let mut measures = self.measures.borrow_mut();
         let new = family.into_iter().filter(|measure| !measures.contains(measure)).collect_vec();
         measures.extend(new);
         Some(argument.clone())
+    }
+
+    fn may_overflow(&self, argument: &Expr) -> bool {
+        self.analyzer.tree.may_overflow(argument, self.analyzer.tables)
     }
 
     fn splits(&self, case: &Expr) -> bool {

@@ -38,7 +38,7 @@ impl<'a> Walk<'a> {
             let rewritten = match &plan {
                 LogicalPlan::Join(join) => self.semi_join(join),
                 _ if self.made.iter().any(|own| Arc::ptr_eq(own, plan.schema())) => None,
-                _ => self.aggregate(&plan, sql::is_helper(&plan)),
+                _ => self.aggregate(&plan, sql::is_helper(&plan), false),
             };
             Ok(rewritten.map_or(Transformed::no(plan), Transformed::yes))
         });
@@ -47,12 +47,13 @@ impl<'a> Walk<'a> {
 
     /// The plan on views, if it is an aggregate that some view serves.
     #[recursive::recursive]
-    fn aggregate(&mut self, plan: &LogicalPlan, is_implied: bool) -> Option<LogicalPlan> {
+    fn aggregate(&mut self, plan: &LogicalPlan, is_implied: bool, is_added: bool) -> Option<LogicalPlan> {
         let node = AggregateNode::of(plan)?;
         let largest = largest_table_read(node.input)?;
         let outcome = match Star::recognise(&node, self.router.tables) {
             Ok(star) => {
-                let (routed, rewritten) = self.router.route_star(Arc::new(star), &node, self.found.len());
+                let star = Arc::new(Star { is_added, ..star });
+                let (routed, rewritten) = self.router.route_star(star, &node, self.found.len());
                 self.found.push(RoutedAggregate { is_implied, ..routed });
                 Ok(rewritten)
             }
@@ -73,7 +74,7 @@ impl<'a> Walk<'a> {
         self.splits += 1;
         let Some(split) = Split::of(node, self.splits)? else { return Ok(None) };
         let first = self.found.len();
-        let on_views = split.early.iter().map(|early| self.aggregate(early, is_implied)).collect_vec();
+        let on_views = split.early.iter().map(|early| self.aggregate(early, is_implied, true)).collect_vec();
         if on_views.iter().all(Option::is_none) {
             let reasons = self.found[first..].iter_mut().filter_map(|routed| routed.route.reason.as_mut());
             for (reason, key) in reasons.zip(split.repeated_key.as_ref().filter(|_| self.router.veto.is_none())) {
@@ -103,8 +104,13 @@ impl<'a> Walk<'a> {
         }
         let distinct =
             LogicalPlanBuilder::from(join.right.clone()).project(read).ok()?.distinct().ok()?.build().ok()?;
-        let right = Arc::new(self.aggregate(&distinct, !is_largest)?);
-        Some(LogicalPlan::Join(Join { right, ..join.clone() }))
+        let first = self.found.len();
+        let right = self.aggregate(&distinct, !is_largest, true);
+        // The query has no such aggregate, so a reason why no view could ever serve it would only puzzle.
+        if right.is_none() && self.found[first..].iter().all(|routed| routed.star.is_none()) {
+            self.found.truncate(first);
+        }
+        Some(LogicalPlan::Join(Join { right: Arc::new(right?), ..join.clone() }))
     }
 
     /// For an aggregate, or a projection of one.

@@ -62,6 +62,15 @@ impl ColumnCache {
         self.chunks.weight()
     }
 
+    pub(crate) fn has_room(&self) -> bool {
+        self.bytes() < self.chunks.capacity() / 10 * 9
+    }
+
+    /// It reads no file, and does not count as a use.
+    pub(crate) fn peek(&self, file: &DataFile, row_group: usize, column: usize) -> Option<Arc<Vector>> {
+        self.chunks.peek(&(file.serial, row_group, column)).map(|cached| cached.values.clone())
+    }
+
     pub(crate) fn insert(&self, chunk: Chunk, values: Vector) {
         self.chunks.insert(chunk, Cached::of(values));
     }

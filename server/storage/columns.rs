@@ -157,6 +157,17 @@ impl RowGroup {
         of_groups.as_ref()?.get(self.number)?.as_ref().filter(|_| stored.data_type() == field.data_type())
     }
 
+    fn cached(&self, field: &Field, cache: &ColumnCache) -> Option<Arc<Vector>> {
+        let (column, _) = self.file.footer.get()?.plain.schema().fields().find(field.name())?;
+        cache.peek(&self.file, self.number, column)
+    }
+
+    /// Those of a column of numbers, if the cache has it.
+    pub fn cached_bounds(&self, field: &Field, cache: &ColumnCache) -> Option<Bounds> {
+        let values = self.cached(field, cache).filter(|values| values.data_type() == field.data_type())?;
+        values.as_ints().map(|ints| Bounds::Ints(ints.min, ints.max))
+    }
+
     /// Some rows of the columns of `schema`, in its types.
     fn batch(&self, schema: &SchemaRef, rows: &UInt32Array) -> Result<RecordBatch> {
         let stored = self.file.footer()?.plain.schema();
@@ -185,6 +196,21 @@ impl Table {
 
     pub fn all_row_groups(&self) -> Result<Vec<RowGroup>> {
         self.files.iter().map(|file| self.row_groups(file)).flatten_ok().collect()
+    }
+
+    /// Those of which the cache holds any rows.
+    pub fn hot_columns(&self, cache: &ColumnCache) -> Result<Vec<FieldRef>> {
+        let groups = self.all_row_groups()?;
+        let is_hot = |field: &&FieldRef| groups.iter().any(|group| group.cached(field, cache).is_some());
+        Ok(self.schema.fields().iter().filter(is_hot).cloned().collect())
+    }
+
+    /// Reads these columns into the cache, while it has room.
+    pub fn warm(&self, columns: &[FieldRef], cache: &ColumnCache) -> Result<()> {
+        let read = |group: &RowGroup| {
+            columns.iter().take_while(|_| cache.has_room()).try_for_each(|field| group.vector(field, cache).map(drop))
+        };
+        self.all_row_groups()?.par_iter().try_for_each(read)
     }
 
     /// Some columns of about this share of the rows. The same rows give the same sample.

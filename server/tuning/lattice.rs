@@ -87,7 +87,7 @@ impl Lattice {
 
     /// Adds what the next query is likely to ask for: other measures of the same values, sums of
     /// the other numbers, other grains of time, and the other columns of the tables in use.
-    pub fn add_neighbours(&mut self, schema: &DFSchema, failing: &[Expr]) {
+    pub fn add_neighbours(&mut self, schema: &DFSchema, tables: &Tables, failing: &[Expr]) {
         let type_of = |expr: &Expr| Engine::type_of(expr, schema).unwrap_or(DataType::Null);
         let keys: Vec<Column> = self.tree.joins.iter().flat_map(|join| join.key_columns()).collect();
         let columns =
@@ -100,12 +100,12 @@ impl Lattice {
             .filter(|measure| matches!(measure.function, Function::Sum | Function::Min | Function::Max));
         let summed = summed
             .map(|measure| measure.argument.clone())
-            .filter(|argument| type_of(argument).is_numeric())
+            .filter(|argument| type_of(argument).is_numeric() && !self.tree.may_overflow(argument, tables))
             .unique()
             .collect_vec();
         let is_amount = |column: &&Expr| {
             let is_of_fact = column.try_as_col().is_some_and(|column| self.tree.fact_role().owns(column));
-            is_of_fact && type_of(column).is_numeric() && !is_key(column)
+            is_of_fact && type_of(column).is_numeric() && !is_key(column) && !self.tree.may_overflow(column, tables)
         };
         let amounts = columns.iter().filter(is_amount).take(MAX_UNASKED_SUMS);
         let mut measures = self.measures.iter().flat_map(Measure::terms).collect_vec();
@@ -130,9 +130,15 @@ impl Lattice {
             .flat_map(|column| [Grain::Month, Grain::Day].map(|grain| grain.attribute(column, schema)))
             .collect_vec();
         let flags = self.tree.joins.iter().map(|join| join.matched()).collect_vec();
-        let others = columns
-            .iter()
-            .filter(|column| !is_key(column) && !type_of(column).is_floating() && !summed.contains(column));
+        // A sample has fewer values than its table, and a sketch may err.
+        let has_few_values = |column: &Expr| {
+            let values = self.tree.summary(column, tables).and_then(|summary| summary.distinct);
+            values.is_none_or(|values| values <= 2.0 * MAX_NEIGHBOUR_VALUES as f64)
+        };
+        let others = columns.iter().filter(|column| {
+            !is_key(column) && !type_of(column).is_floating() && !summed.contains(column) && has_few_values(column)
+        });
+        let others = others.collect_vec();
         for attribute in flags
             .iter()
             .chain(grains.iter().chain(others).take(MAX_NEIGHBOURS))
@@ -150,6 +156,8 @@ impl Lattice {
             (Function::Distinct, _) => MeasureSize::DistinctSet,
             (Function::Count | Function::BoolAnd | Function::BoolOr, _) => MeasureSize::BytesPerRow(0.4),
             (Function::Variance, _) | (_, DataType::Float32 | DataType::Float64) => MeasureSize::BytesPerRow(7.0),
+            (_, DataType::Decimal128(_, 3..)) => MeasureSize::BytesPerRow(4.5),
+            (_, text) if text.is_string() => MeasureSize::BytesPerRow(20.0),
             _ => MeasureSize::BytesPerRow(3.0),
         };
         self.measures.iter().map(size).collect()
@@ -172,7 +180,7 @@ impl Lattice {
     }
 
     /// What could be added to a view without joining another table: measures, then attributes.
-    pub fn neighbours(&self, view: &Cuboid, drill_downs: &[usize]) -> Vec<Cuboid> {
+    pub fn neighbours(&self, view: &Cuboid, drill_downs: &[usize], schema: &DFSchema) -> Vec<Cuboid> {
         let tree = self.tree.reaching(view.attributes.iter().map(|attribute| &self.attributes[attribute]));
         let is_joined =
             |expr: &Expr| expr.column_refs().iter().all(|column| tree.roles().any(|(role, _)| role.owns(column)));
@@ -184,7 +192,10 @@ impl Lattice {
                 ..Cuboid::default()
             }
         };
-        let measures = self.measures.iter().filter(|measure| is_joined(&measure.argument)).map(family);
+        // Text is slow to aggregate.
+        let is_text = |argument: &Expr| Engine::type_of(argument, schema).is_ok_and(|own| own.is_string());
+        let measures =
+            self.measures.iter().filter(|own| is_joined(&own.argument) && !is_text(&own.argument)).map(family);
         let attributes = (0..self.asked_attributes)
             .chain(drill_downs.iter().copied())
             .filter(|&attribute| is_joined(&self.attributes[attribute]));

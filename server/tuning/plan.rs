@@ -78,7 +78,7 @@ impl Planner<'_> {
             let mut samples = Vec::new();
             for mut lattice in lattices {
                 let schema = lattice.tree.schema(self.router.tables)?;
-                lattice.add_neighbours(&schema, failing);
+                lattice.add_neighbours(&schema, self.router.tables, failing);
                 let of_fact = groups.iter().filter(|group| group.needs.fact == lattice.fact).collect_vec();
                 let rows = match sample::draw(&lattice, self.router.tables, self.router.engine).await {
                     Err(error) if error.kind.is_about_the_query() => {

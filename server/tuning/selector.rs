@@ -57,7 +57,7 @@ impl Selector {
     pub fn choose(mut self) -> Plan {
         let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
         self.choose_variants(&filters);
-        let demand = |(group, filters): (&Group, &Vec<_>)| self.demand(&group.needs, group.cost, filters);
+        let demand = |(group, filters): (&Group, &Vec<_>)| self.demand(group, &group.needs, filters);
         let mut demands: Vec<Demand> = self.groups.par_iter().zip(&filters).map(demand).collect();
         let clicks = self.facts.iter().filter_map(|fact| self.board(&fact.lattice));
         let clicks = clicks.flat_map(|board| advisor::crossfilter_demands(&board, &self.samples)).collect_vec();
@@ -73,11 +73,11 @@ impl Selector {
         let Selection { picks: lean, served } = select(budget);
         let mut picks = lean.clone();
         let neighbours = |view: &Cuboid| {
-            let Fact { lattice, drill_downs, affordable_columns, .. } = &self.facts[view.fact];
+            let Fact { lattice, drill_downs, affordable_columns, schema, .. } = &self.facts[view.fact];
             let is_as_fine =
                 |group: &Group| view.covers(&group.needs) && self.samples[view.fact].is_as_fine(view, &group.needs);
             let stays = self.samples.rows(view) > QUICK_TO_GROUP && self.groups.iter().any(is_as_fine);
-            let additions = lattice.neighbours(view, drill_downs).into_iter();
+            let additions = lattice.neighbours(view, drill_downs, schema).into_iter();
             additions.filter(|own| !stays || own.attributes.is_empty()).take(*affordable_columns).collect()
         };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
@@ -148,9 +148,9 @@ impl Selector {
 
     fn choose_variants(&mut self, filters: &[Vec<(QueryFilter, f64)>]) {
         let choose = |(group, filters): (&Group, &Vec<_>)| {
-            group.variants.choose(self.fact_rows(group.needs.fact), &self.samples, |needs| {
-                self.demand(needs, group.cost, filters)
-            })
+            group
+                .variants
+                .choose(self.fact_rows(group.needs.fact), &self.samples, |needs| self.demand(group, needs, filters))
         };
         let chosen: Vec<_> = self.groups.par_iter().zip(filters).map(choose).collect();
         for (group, variant) in self.groups.iter_mut().zip(chosen) {
@@ -217,7 +217,7 @@ impl Selector {
         filters
     }
 
-    fn demand(&self, needs: &Cuboid, cost: f64, filters: &[(QueryFilter, f64)]) -> Demand {
+    fn demand(&self, group: &Group, needs: &Cuboid, filters: &[(QueryFilter, f64)]) -> Demand {
         let lattice = &self.facts[needs.fact].lattice;
         let filter = |(query_filter, frequency): &(QueryFilter, f64)| {
             let number = |subject: usize| {
@@ -225,8 +225,12 @@ impl Selector {
             };
             Filter { predicate: query_filter.predicate.renumbered(&number), frequency: *frequency }
         };
-        let demand = Demand { needs: needs.clone(), filters: filters.iter().map(filter).collect(), base_cost: cost };
-        Demand { base_cost: cost + self.samples[needs.fact].grouping_cost(&demand), ..demand }
+        let filters = filters.iter().map(filter).collect();
+        let mut demand = Demand { needs: needs.clone(), filters, base_cost: group.cost };
+        if group.members.iter().filter_map(|member| self.asked[*member].star()).any(|star| !star.is_added) {
+            demand.base_cost += self.samples[needs.fact].grouping_cost(&demand);
+        }
+        demand
     }
 
     fn point(&self, budget_bytes: u64, selection: &Selection) -> CurvePoint {

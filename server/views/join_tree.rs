@@ -14,7 +14,7 @@ use datafusion::sql::unparser::dialect::Dialect;
 use foldhash::HashSet;
 use itertools::Itertools;
 use sql::{Engine, Tables};
-use storage::{Key, Table, Uniqueness};
+use storage::{ColumnSummary, Key, Table, Uniqueness};
 
 use crate::expressions::canonical;
 use crate::role::{Role, table_schema};
@@ -136,6 +136,20 @@ impl JoinTree {
     }
 
     /// The joins that are from plain columns of one table.
+    /// What the table's statistics say of the expression, if it is a column.
+    pub fn summary(&self, expr: &Expr, tables: &Tables) -> Option<ColumnSummary> {
+        let column = expr.try_as_col()?;
+        let table = tables.get(self.roles().find(|(role, _)| role.owns(column))?.1)?;
+        Some(table.summary(table.schema.fields().find(&column.name)?.0))
+    }
+
+    /// Whether it is a column whose values could add up to more than a BIGINT holds.
+    pub fn may_overflow(&self, expr: &Expr, tables: &Tables) -> bool {
+        let range = self.summary(expr, tables).and_then(|summary| summary.range);
+        let largest = range.map_or(0, |(least, greatest)| least.unsigned_abs().max(greatest.unsigned_abs()));
+        largest.saturating_mul(tables[&self.fact].rows) > i64::MAX.unsigned_abs()
+    }
+
     pub fn relationships(&self) -> impl Iterator<Item = Relationship> {
         self.joins.iter().filter_map(|join| {
             let from: Vec<&Column> = join.keys.iter().map(|(parent, _)| parent.try_as_col()).collect::<Option<_>>()?;

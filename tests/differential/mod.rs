@@ -15,7 +15,7 @@ use serde_json::json;
 
 use self::compare::same_rows;
 use self::duckdb::DuckDb;
-use self::queries::Generator;
+use self::queries::{Generator, reaching};
 use crate::support::{Reply, Server, is_routed};
 
 const SHAPES_PER_ROUND: u64 = 10;
@@ -72,6 +72,8 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
     let strategy = ["tree", "minterm", "tree", "whole"][seed as usize % 4];
     let decision = server.reselect(json!({ "strategy": strategy }));
     assert_eq!(decision["warnings"], json!([]), "seed {seed}");
+    reaching::pinned().iter().for_each(|query| drop(server.pin(query)));
+    let reaching_shapes = [random.u64(..), random.u64(..)];
 
     for pass in 0..PASSES {
         if pass > 0 {
@@ -82,8 +84,11 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
             crate::support::eventually("the views are back", || server.views().iter().all(is_back));
         }
         for &taught in shapes.iter().cycle().take((SHAPES_PER_ROUND * repeats) as usize) {
-            let shape = if random.u8(..4) == 0 { random.u64(..) } else { taught };
-            let sql = Generator::query(shape, random.u64(..));
+            let sql = match random.usize(..10) {
+                own @ (0 | 1) => Generator::reaching_query(reaching_shapes[own], random.u64(..)),
+                2 | 3 => Generator::query(random.u64(..), random.u64(..)),
+                _ => Generator::query(taught, random.u64(..)),
+            };
             if let Err(difference) = check(&sql, server, duckdb, tally) {
                 println!("seed {seed}, pass {pass}: {sql}\n{difference:.1500}\n");
                 tally.differences += 1;

@@ -64,6 +64,8 @@ impl<'a> Values<'a> {
             self.or_null(|values| format!("{}.{:02}", values.random.i64(-50..500), values.below(100))),
             self.or_null(|values| format!("{:?}", values.random.i64(-4_000..4_000) as f64 / 8.0)),
             self.or_null(|values| format!("'u{}'", values.below(300))),
+            // Around the day on which New York's clocks go forward.
+            self.or_null(|values| format!("'{} {:02}:40:00+00'", date(values.random.i64(118..132)), values.below(24))),
         ];
         format!("({})", cells.join(", "))
     }
@@ -82,7 +84,8 @@ pub fn create(random: &mut Rng) -> Vec<String> {
     let mut values = Values::new(random);
     let items = (0..3).cartesian_product(0..3).chain(has_duplicate_item.then_some((1, 1)));
     let fact_columns = "src bigint, dst integer, item integer, kind varchar, n integer, s varchar, b boolean, x double, d date, \
-                        ts timestamp, qty integer, amount bigint, price decimal(10,2), weight double, buyer varchar";
+                        ts timestamp, qty integer, amount bigint, price decimal(10,2), weight double, buyer varchar, \
+                        seen timestamptz";
     let tables = [
         ("f", fact_columns, insert("f", (0..rows).map(|_| values.fact()))),
         (

@@ -29,6 +29,8 @@ use crate::stage::{Stage, places};
 
 /// With fewer pieces than this for each stream, one core would be left to finish alone.
 const PIECES_PER_STREAM: usize = 8;
+/// Fewer rows of a view are tested as quickly as their bounds are found.
+const FEWEST_PRUNED: usize = 2_048;
 
 /// Some rows of one row group.
 type Stretch = (RowGroup, Range<usize>);
@@ -40,6 +42,7 @@ struct Shared {
     /// The places of the columns that are passed on.
     passed: Vec<usize>,
     pruner: Pruner,
+    is_view: bool,
     cache: Arc<ColumnCache>,
 }
 
@@ -48,10 +51,11 @@ fn fields_of(scan: &Scan) -> Vec<FieldRef> {
 }
 
 /// The rows that are not ruled out.
-fn stretches(scan: &Scan, pruner: &Pruner) -> Result<Vec<Stretch>> {
+fn stretches(scan: &Scan, pruner: &Pruner, cache: &ColumnCache) -> Result<Vec<Stretch>> {
     match &scan.view {
         Some(view) => {
-            view.pieces.iter().map(|own| Ok((view.row_group(own)?, own.offset..own.offset + own.rows))).collect()
+            let all = view.pieces.iter().map(|own| Ok((view.row_group(own)?, own.offset..own.offset + own.rows)));
+            all.filter_ok(|(group, rows)| rows.len() < FEWEST_PRUNED || pruner.view_may_pass(group, cache)).collect()
         }
         None => Ok(pruner.row_groups()?.iter().map(|group| (group.clone(), 0..group.rows)).collect()),
     }
@@ -71,7 +75,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         pruner.add_key_filter(stage.run.filter(*id), scan.columns[place].1);
         test.add_key_filter(stage.run.filter(*id), place);
     }
-    let stretches = stretches(scan, &pruner)?;
+    let stretches = stretches(scan, &pruner, &stage.run.context.cache)?;
     let groups = stretches.iter().map(|(group, _)| group);
     if stage.run.reads.as_ref().is_some_and(|reads| !reads.note(stage.node, &scan.table, groups)) {
         return Ok(vec![stream::empty().boxed()]);
@@ -93,6 +97,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         fields: fields_of(scan),
         passed: stage.passed(&layout)?,
         pruner,
+        is_view: scan.view.is_some(),
         cache: stage.run.context.cache.clone(),
     });
     let reader = |_| {
@@ -114,10 +119,14 @@ impl Reader {
     fn next(&mut self) -> Result<Option<Chunk>> {
         loop {
             if self.rest.is_empty() {
-                let Shared { pieces, next, fields, pruner, cache, .. } = &*self.shared;
+                let Shared { pieces, next, fields, pruner, is_view, cache, .. } = &*self.shared;
                 let Some((group, rows)) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
                 // A top-N's filter has narrowed since the start.
-                if pruner.may_have_keys(group) {
+                let may_pass = match is_view {
+                    true => rows.len() < FEWEST_PRUNED || pruner.view_may_pass(group, cache),
+                    false => pruner.may_have_keys(group),
+                };
+                if may_pass {
                     self.group = whole(group, fields, cache);
                     self.rest = rows.clone();
                 }

@@ -10,8 +10,9 @@ use std::sync::Arc;
 
 use base::error::Result;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
-use optimizer::{Columns, Ranges, Scan, unwidened};
-use storage::{Bounds, Classes, FragmentPart, RowGroup, Table};
+use itertools::Itertools;
+use optimizer::{Columns, Ranges, Scan, unscaled};
+use storage::{Bounds, Classes, ColumnCache, FragmentPart, RowGroup, Table};
 
 use crate::run::FilterSlot;
 
@@ -33,7 +34,7 @@ enum Test {
 impl Test {
     #[recursive::recursive]
     fn of(term: &Expr, scan: &Scan, columns: &Columns) -> Option<Self> {
-        let place = |expr: &Expr| scan.place(unwidened(expr, columns)?);
+        let place = |expr: &Expr| scan.place(unscaled(expr, columns)?);
         let text = |column: &Expr, op, value: &Expr| {
             Some(Self::Text(place(column)?, op, value.as_literal()?.try_as_str()??.to_owned()))
         };
@@ -54,6 +55,15 @@ impl Test {
                 .collect::<Option<_>>()
                 .map(Self::Any),
             _ => None,
+        }
+    }
+
+    #[recursive::recursive]
+    fn list_numbers(&self, columns: &mut Vec<usize>) {
+        match self {
+            Self::Ints(column, _) => columns.push(*column),
+            Self::All(tests) | Self::Any(tests) => tests.iter().for_each(|test| test.list_numbers(columns)),
+            _ => {}
         }
     }
 
@@ -121,6 +131,16 @@ impl Pruner {
 
     pub fn may_have_keys(&self, group: &RowGroup) -> bool {
         self.keys_may_pass(&|column| group.bounds(self.table.schema.field(column)))
+    }
+
+    /// A view's files have no statistics, so this goes by the bounds of its numbers in the cache, its measures among them.
+    pub fn view_may_pass(&self, group: &RowGroup, cache: &ColumnCache) -> bool {
+        let mut columns = self.key_filters.iter().map(|(_, column, _)| *column).collect();
+        self.test.list_numbers(&mut columns);
+        let cached = |column: usize| Some((column, group.cached_bounds(self.table.schema.field(column), cache)?));
+        let known: Vec<(usize, Bounds)> = columns.into_iter().unique().filter_map(cached).collect();
+        let bounds = |column| known.iter().find(|(own, _)| *own == column).map(|(_, bounds)| bounds);
+        self.test.may_pass(&bounds) && self.keys_may_pass(&bounds)
     }
 
     fn keys_may_pass<'a>(&self, bounds: &dyn Fn(usize) -> Option<&'a Bounds>) -> bool {

@@ -29,7 +29,7 @@ impl CacheSampler<'_> {
         let layout = scan.columns.iter().map(|(column, _)| *column).collect_vec();
         let mut test =
             Compiler { layout: &layout, columns, session: &self.0.session }.conjunction(scan.filters.clone())?;
-        let groups = stretches(scan, &Pruner::new(scan, &scan.filters, columns))?;
+        let groups = stretches(scan, &Pruner::new(scan, &scan.filters, columns), &self.0.cache)?;
         let rows: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
         let unskipped = rows as f64 / scan.table.rows.max(1) as f64;
         // Each row group is as likely to be drawn as it is large.

@@ -78,6 +78,10 @@ impl Summary for ViewColumns<'_> {
         ident(ROW_COUNT)
     }
 
+    fn may_overflow(&self, argument: &Expr) -> bool {
+        self.analyzer.tree.may_overflow(argument, self.analyzer.tables)
+    }
+
     fn is_never_null(&self, column: &Column) -> bool {
         self.view.tree.fact_role().owns(column) && !self.analyzer.tables[&self.view.tree.fact].has_nulls(&column.name)
     }

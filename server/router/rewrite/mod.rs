@@ -69,8 +69,12 @@ impl Rewrite {
     }
 
     pub fn rows_per_group(&self, contents: &Contents) -> RowsPerGroup {
-        let is_as_fine = self.edges.is_none() && self.finer.iter().all(|attribute| contents.is_constant(*attribute));
-        if is_as_fine && contents.has_each_group_once() { RowsPerGroup::One } else { RowsPerGroup::Many }
+        match self.finer.iter().filter(|attribute| !contents.is_constant(**attribute)).at_most_one() {
+            Ok(finer) if self.edges.is_none() && contents.has_each_group_once() => {
+                finer.map_or(RowsPerGroup::One, |attribute| RowsPerGroup::OnePerValue(*attribute))
+            }
+            _ => RowsPerGroup::Many,
+        }
     }
 
     pub fn plan(

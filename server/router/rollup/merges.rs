@@ -8,12 +8,13 @@ use datafusion::functions_aggregate::expr_fn::sum;
 use datafusion::logical_expr::{Expr, cast, ident, lit};
 use sql::Engine;
 use sql::functions::{bitmap_count, bitmap_size, by_counts, mean_of_parts};
-use views::{Function, Measure, only_where, spread_of_parts};
+use views::{Function, Measure, attribute_column, only_where, spread_of_parts};
 
 use super::{Missing, Rollup, Summary};
 use crate::calls::{AggregateCall, Finalizer};
 
 pub(crate) const BITMAP_COUNT: &str = "bitmap_count";
+const WIDE_INTEGER: DataType = DataType::Decimal128(20, 0);
 
 pub(crate) struct Merger<'a> {
     pub(super) summary: &'a dyn Summary,
@@ -55,7 +56,9 @@ impl<'a> Merger<'a> {
             },
             Finalizer::Merged(function) => self.merge(function.reapplied(part(function)?).unwrap_or_default()),
             Finalizer::Average => {
-                let total = part(Function::Sum)?;
+                let wide = || self.part(Function::Sum, &only_where(filter, cast(argument.clone(), WIDE_INTEGER)));
+                let wide = self.is_too_large(argument).then(wide).flatten();
+                let total = wide.map_or_else(|| part(Function::Sum), Ok)?;
                 let count = part(Function::Count)?;
                 mean_of_parts(self.merge(sum(total)), self.merge(sum(count)), &self.type_of(argument)?)
             }
@@ -65,6 +68,11 @@ impl<'a> Merger<'a> {
             }
         };
         Ok(Some(cast(value, result_type)))
+    }
+
+    /// Whether it is an integer whose sum might not be one.
+    pub(super) fn is_too_large(&self, argument: &Expr) -> bool {
+        self.type_of(argument).is_ok_and(|own| own.is_integer()) && self.summary.may_overflow(argument)
     }
 
     fn merge(&mut self, aggregate: Expr) -> Expr {
@@ -92,6 +100,15 @@ pub(super) fn without_union(merge: &Expr) -> Expr {
         }
         other => other.clone(),
     }
+}
+
+/// The merge for a group in which each value of the attribute comes once.
+pub(super) fn without_distinct(merge: &Expr, attribute: usize) -> Expr {
+    let mut merge = merge.clone();
+    if let Expr::AggregateFunction(call) = &mut merge {
+        call.params.distinct &= call.func.name() != "count" || call.params.args != [attribute_column(attribute)];
+    }
+    merge
 }
 
 /// The results for a group of exactly one row, if they need no aggregate. HAVING and a top-N then test the stored

@@ -56,6 +56,11 @@ pub(crate) trait Summary {
 
     fn row_count(&self) -> Expr;
 
+    /// Whether a sum of it is better kept as a decimal.
+    fn may_overflow(&self, _argument: &Expr) -> bool {
+        false
+    }
+
     /// True only where the data, as it is now, proves it.
     fn is_never_null(&self, _column: &Column) -> bool {
         false
@@ -77,6 +82,8 @@ pub(crate) struct Rollup {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RowsPerGroup {
     One,
+    /// One for each value of this attribute.
+    OnePerValue(usize),
     Many,
 }
 
@@ -135,7 +142,12 @@ impl Rollup {
             renamed.map(|renamed| renamed.data)
         };
         let merge = |(index, merge): (usize, &Expr)| {
-            if is_one_row { merges::without_union(merge) } else { merge.clone() }.alias(format!("r{index}"))
+            let merge = match share {
+                RowsPerGroup::One if !has_sets => merges::without_union(merge),
+                RowsPerGroup::OnePerValue(attribute) if !has_sets => merges::without_distinct(merge, attribute),
+                _ => merge.clone(),
+            };
+            merge.alias(format!("r{index}"))
         };
         let mut aggregates: Vec<Expr> = self.merges.iter().enumerate().map(merge).collect();
         let mut outputs: Vec<Expr> = (0..self.groups.len()).map(group_column).collect();

@@ -42,6 +42,7 @@ impl Merger<'_> {
         let is_additive = matches!(function, Function::Sum | Function::Count);
         match argument {
             Expr::Case(case) if self.summary.splits(argument) => self.by_branch(function, argument, case),
+            Expr::Cast(cast) if function == Function::Sum && self.is_too_large(&cast.expr) => None,
             Expr::Cast(cast) if is_additive && self.keeps_values(&cast.expr, argument) => {
                 self.part(function, &cast.expr)
             }

@@ -41,6 +41,8 @@ pub struct Star {
     pub filters: Vec<Expr>,
     pub groups: Vec<Expr>,
     pub aggregates: Vec<Expr>,
+    /// Whether the router added this aggregate for a view's sake. On the base tables it would not be computed.
+    pub is_added: bool,
 }
 
 /// An Aggregate, or a SELECT DISTINCT, which is one without measures.
@@ -104,13 +106,14 @@ impl Star {
 
     pub(crate) fn mapped(&self, change: impl Fn(Expr) -> Result<Expr>) -> Result<Self> {
         let all = |exprs: &[Expr]| exprs.iter().cloned().map(&change).collect::<Result<Vec<_>>>();
-        let Self { tree, schema, filters, groups, aggregates } = self;
+        let Self { tree, schema, filters, groups, aggregates, is_added } = self;
         Ok(Self {
             tree: tree.clone(),
             schema: schema.clone(),
             filters: all(filters)?,
             groups: all(groups)?,
             aggregates: all(aggregates)?,
+            is_added: *is_added,
         })
     }
 
@@ -130,7 +133,7 @@ impl Star {
         let filters = rooted.matched.iter().cloned().chain(finish(rooted.filters.clone())?).unique().collect();
         let groups = finish(groups)?;
         let aggregates = finish(aggregates)?;
-        Ok(Self { tree: rooted.tree, schema: schema.into(), filters, groups, aggregates })
+        Ok(Self { tree: rooted.tree, schema: schema.into(), filters, groups, aggregates, is_added: false })
     }
 }
 

@@ -131,11 +131,11 @@ async fn an_old_habit_gives_way_when_only_one_view_fits() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_view_whose_predicates_have_moved_is_cut_anew() {
     let mut bench = Bench::new().await;
-    bench.ask("select max(v) from t where a = ? and b + 0 >= 0", 10).await;
+    bench.ask("select max(v) from t where a = ? and b + ? >= 0", 10).await;
     bench.tune().await.unwrap();
     bench.wait(24 * HOUR);
     assert!(bench.tune().await.is_none());
-    let moved = "select max(v) from t where b = ? and a + 0 >= 0";
+    let moved = "select max(v) from t where b = ? and a + ? >= 0";
     assert!(bench.ask(moved, 25).await.rows_scanned > 15_000);
     let decision = bench.tune().await.unwrap();
     assert_eq!((decision.recut, decision.added.len()), (vec!["v1".to_owned()], 0), "{}", decision.trigger);

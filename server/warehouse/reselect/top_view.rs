@@ -53,11 +53,12 @@ impl ReselectionRun<'_> {
             let stage = format!("cutting the table {} into fragments", table.name);
             job.report(0.98, &stage);
             let progress = Arc::new(move |done: f64| job.report(0.98 + 0.02 * done, &stage));
-            self.swap_files(
-                &table,
-                self.warehouse.builder.cut_table(&table, &attributes, layout, tables, progress).await?,
-            )
-            .await?;
+            let builder = &self.warehouse.builder;
+            let files = builder.cut_table(&table, &attributes, layout, tables, progress).await?;
+            let hot = table.hot_columns(&builder.cache)?;
+            self.swap_files(&table, files.clone()).await?;
+            // Each query reads other fragments, so the cache would fill again only slowly.
+            let _ = tokio::task::block_in_place(|| table.repacked(files).warm(&hot, &builder.cache));
         }
         Ok(outcome)
     }

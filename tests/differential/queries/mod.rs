@@ -1,5 +1,8 @@
 //! Random aggregate queries. One seed fixes the shape, and another the literals of its filters.
 
+mod beyond_stars;
+pub mod reaching;
+
 use fastrand::Rng;
 use itertools::Itertools;
 
@@ -40,7 +43,7 @@ const JOINS: [(&str, &str, &[Attribute]); 4] = [
     ("item i", "f.item = i.item and i.kind = f.kind", &[("i.family", Text)]),
 ];
 
-const MEASURES: [&str; 34] = [
+const MEASURES: [&str; 45] = [
     "count(*)",
     "count(f.amount)",
     "sum(f.amount)",
@@ -75,6 +78,17 @@ const MEASURES: [&str; 34] = [
     "count(distinct f.x)",
     "sum(distinct f.n)",
     "sum(case when f.n > 0 then f.amount / f.n end)",
+    "median(f.n)",
+    "median(f.weight)",
+    "percentile_cont(0.25) within group (order by f.qty)",
+    "percentile_disc(0.9) within group (order by f.n)",
+    "percentile_disc(0.3) within group (order by f.item desc)",
+    "covar_pop(f.n, f.item)",
+    "regr_avgx(f.n, f.item)",
+    "sum(2 * f.amount + 3)",
+    "avg(f.qty - 10)",
+    "sum(f.price * f.n)",
+    "sum(-f.amount)",
 ];
 
 pub struct Generator {
@@ -88,18 +102,29 @@ fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
 }
 
 impl Generator {
-    pub fn query(shape: u64, literals: u64) -> String {
+    fn new(shape: u64, literals: u64) -> Self {
         Self { shape: Rng::with_seed(shape), literals: Rng::with_seed(literals), attributes: FACT_ATTRIBUTES.to_vec() }
-            .statement()
+    }
+
+    pub fn query(shape: u64, literals: u64) -> String {
+        Self::new(shape, literals).statement()
+    }
+
+    pub fn reaching_query(shape: u64, literals: u64) -> String {
+        Self::new(shape, literals).reaching_statement()
     }
 
     fn statement(&mut self) -> String {
-        let (tables, join_conditions) = self.tables();
+        let (tables, join_conditions) = match self.shape.u8(..10) {
+            0 => return self.nested_statement(),
+            1..=3 => (self.other_tables(), Vec::new()),
+            _ => self.tables(),
+        };
         let groups = (0..pick(&mut self.shape, &[0, 1, 1, 1, 2, 2])).map(|_| self.group()).unique().collect_vec();
         let measures = (0..self.shape.usize(1..=3)).map(|_| self.measure()).collect_vec();
         let from = |this: &mut Self, filters: usize| {
-            let conditions =
-                join_conditions.iter().cloned().chain((0..filters).map(|_| this.predicate(2))).join(" and ");
+            let filter = |_| if this.shape.u8(..8) == 0 { this.subquery_test() } else { this.predicate(2) };
+            let conditions = join_conditions.iter().cloned().chain((0..filters).map(filter)).join(" and ");
             if conditions.is_empty() { format!("from {tables}") } else { format!("from {tables} where {conditions}") }
         };
         let filters = pick(&mut self.shape, &[0, 1, 1, 1, 2]);
@@ -130,7 +155,7 @@ impl Generator {
                 "with totals as ({plain}) select count(*), count(m0), (select count(*) {}) from totals",
                 from(self, 1)
             ),
-            (9, _) => format!(
+            (9, _) if tables.starts_with('f') => format!(
                 "select {items} from (select * from f where qty <> 7) as {}{grouping}",
                 &source["from ".len()..]
             ),
@@ -176,14 +201,17 @@ impl Generator {
                 "year(@)",
                 "cast(date_trunc('month', @) as date)",
                 "extract(dow from @)",
+                "cast(f.seen at time zone 'America/New_York' as date)",
+                "cast(date_trunc('month', f.seen at time zone 'Asia/Kolkata') as date)",
             ],
         };
         pick(&mut self.shape, forms).replace('@', column)
     }
 
     fn measure(&mut self) -> String {
-        // A literal inside a measure is part of the shape.
-        let literals = std::mem::replace(&mut self.literals, self.shape.fork());
+        // In half of the shapes, a literal inside a measure never changes.
+        let inner = if self.shape.bool() { self.shape.fork() } else { self.literals.fork() };
+        let literals = std::mem::replace(&mut self.literals, inner);
         let (column, kind) = pick(&mut self.shape, &self.attributes);
         let measure = match (self.shape.u8(..12), kind) {
             (0, _) => format!(
@@ -199,6 +227,7 @@ impl Generator {
                 self.predicate(0),
                 pick(&mut self.shape, &["1 else 0", "f.amount", "f.price else 0", "f.qty else f.amount"])
             ),
+            (4, _) => format!("sum(f.qty * {0}) + count(*) * {0}", self.literal(Integer)),
             (2, Integer) => format!("{}({column})", pick(&mut self.shape, &["sum", "avg", "var_pop"])),
             (2 | 3, _) => format!("count({}{column})", pick(&mut self.shape, &["", "distinct "])),
             _ => pick(&mut self.shape, &MEASURES).to_owned(),

@@ -1,0 +1,41 @@
+//! Queries that are never taught. A pinned view serves them only by joining back, or with the edges of a range.
+
+use super::Type::*;
+use super::{Generator, pick};
+
+const MEASURES: [&str; 7] =
+    ["count(*)", "count(f.amount)", "sum(f.amount)", "avg(f.price)", "min(f.x)", "max(f.price)", "stddev(f.weight)"];
+
+/// By keys, by months and by days.
+pub fn pinned() -> [String; 3] {
+    ["f.src, f.dst, f.n", "date_trunc('month', f.d), f.b", "date_trunc('day', f.ts), f.b"]
+        .map(|groups| format!("select {groups}, {} from f group by {groups}", MEASURES.join(", ")))
+}
+
+impl Generator {
+    pub(super) fn reaching_statement(&mut self) -> String {
+        let measures = [0; 2].map(|_| pick(&mut self.shape, &MEASURES)).join(", ");
+        if self.shape.bool() {
+            self.attributes = vec![("o.name", Text), ("o.size", Integer), ("t.name", Text), ("f.n", Integer)];
+            let [first, second] = [0; 2].map(|_| pick(&mut self.shape, &["join", "left join"]));
+            let tables = format!("f {first} place o on f.src = o.id {second} place t on t.id = f.dst");
+            return format!(
+                "select {} as g0, {measures} from {tables} where {} group by 1",
+                self.group(),
+                self.predicate(1)
+            );
+        }
+        let (column, kind) = pick(&mut self.shape, &[("f.d", Date), ("f.ts", Timestamp)]);
+        let mut limits = [self.literal(kind), self.literal(kind)];
+        limits.sort();
+        let [from, to] = limits;
+        let range = match self.shape.u8(..4) {
+            0 => format!("{column} between {from} and {to}"),
+            1 => format!("{column} > {from} and {to} > {column}"),
+            2 => format!("{column} <= {to}"),
+            _ => format!("{column} >= {from}"),
+        };
+        let group = pick(&mut self.shape, &["f.b", "month(@)", "year(@)"]).replace('@', column);
+        format!("select {group} as g0, {measures} from f where {range} group by 1")
+    }
+}
