@@ -16,7 +16,8 @@ from workloads import Workload, made_once
 
 CLICKS, MOST_FILTERS = 60, 4
 TABLES = {
-    "stores": "SELECT i::INTEGER AS id, 'Region ' || i % 6 AS region, 'City ' || i % 60 AS city FROM range(300) AS t(i)",
+    "stores": """SELECT i::INTEGER AS id, 'Region ' || i % 6 AS region, 'City ' || i % 60 AS city
+        FROM range(300) AS t(i)""",
     "items": """SELECT i::INTEGER AS id, 'Category ' || i % 20 AS category, 'Brand ' || hash(i) % 150 AS brand
         FROM range(10000) AS t(i)""",
     "buyers": f"""SELECT i::INTEGER AS id, {one_of("segment", "new", "regular", "loyal", "business")} AS segment,
@@ -47,6 +48,7 @@ def chart_queries(filters: dict[str, object]) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pause", type=float, default=1, help="seconds between clicks")
+    parser.add_argument("--by-click", action="store_true", help="take turns click by click, not query by query")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     workload = Workload(made_once("clicks", write_tables), {})
@@ -58,15 +60,19 @@ def main() -> None:
             server.load(file)
         # The first turn opens the board, and is not counted.
         for _ in range(1 + CLICKS):
+            queries = list(chart_queries(filters))
             replies, ours_seconds, theirs_seconds = [], 0.0, 0.0
-            for sql in chart_queries(filters):
-                (reply, seconds), (expected, their_seconds) = timed(server.query, sql), timed(theirs, sql)
-                if not same_rows(reply["rows"], expected):
-                    raise SystemExit(f"the answer differs from DuckDB's on: {sql}")
-                replies.append(reply)
-                ours_seconds, theirs_seconds = ours_seconds + seconds, theirs_seconds + their_seconds
+            for turn in [queries] if arguments.by_click else [[sql] for sql in queries]:
+                ours, expected = [timed(server.query, sql) for sql in turn], [timed(theirs, sql) for sql in turn]
+                for sql, (reply, seconds), (rows, their_seconds) in zip(turn, ours, expected, strict=True):
+                    if not same_rows(reply["rows"], rows):
+                        raise SystemExit(f"the answer differs from DuckDB's on: {sql}")
+                    replies.append(reply)
+                    ours_seconds, theirs_seconds = ours_seconds + seconds, theirs_seconds + their_seconds
             clicks.append((len(filters), ours_seconds, theirs_seconds, mean(map(is_on_views, replies))))
-            bars = [(chart, reply["rows"]) for chart, reply in zip(CHARTS, replies, strict=True) if chart not in filters]
+            bars = [
+                (chart, reply["rows"]) for chart, reply in zip(CHARTS, replies, strict=True) if chart not in filters
+            ]
             if len(filters) == MOST_FILTERS or (filters and dice.random() < 0.3):
                 del filters[dice.choice(list(filters))]
             else:

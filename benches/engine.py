@@ -101,7 +101,11 @@ def main() -> None:
                 engine(warm_up)
         medians = {name: measure(engines, variants, dice) for name, (_, *variants) in queries.items()}
         checked = {name: dict.fromkeys(variants) for name, variants in queries.items()}
-        wrong = [name for name in queries if not all(agrees(engines["Tessera"], engines["DuckDB"], sql) for sql in checked[name])]
+        wrong = [
+            name
+            for name in queries
+            if not all(agrees(engines["Tessera"], engines["DuckDB"], sql) for sql in checked[name])
+        ]
         figures.append(["peak memory", megabytes(server.peak_memory())])
 
     medians["geometric mean"] = {name: geometric_mean(own[name] for own in medians.values()) for name in engines}

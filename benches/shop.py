@@ -1,7 +1,7 @@
 """A normalised shop with its clickstream: its tables as DuckDB's SQL, and what its analysts ask.
 
-Both are model-written. No table is a ready-made star: revenue is two joins from a customer's country, products have many
-tags, and events refer to customers that may be unknown.
+Both are model-written. No table is a ready-made star: revenue is two joins from a customer's country, products have
+many tags, and events refer to customers that may be unknown.
 """
 
 START = "TIMESTAMP '2023-01-01'"
@@ -45,7 +45,8 @@ def tables(scale: float) -> dict[str, str]:
             orders,
             f"""{skewed(customers, "buyer")} AS customer_id, {moment(orders)} AS placed_at,
             {one_of("status", "delivered", "shipped", "cancelled", "returned")} AS status,
-            {one_of("channel", "web", "app", "marketplace", "phone")} AS channel, 1 + {skewed(12, "days")} AS days_to_ship""",
+            {one_of("channel", "web", "app", "marketplace", "phone")} AS channel,
+            1 + {skewed(12, "days")} AS days_to_ship""",
         ),
         "order_items": (
             3 * orders,
@@ -89,13 +90,16 @@ QUERIES = {
         WHERE NOT EXISTS (SELECT 1 FROM orders o WHERE o.customer_id = c.id) GROUP BY 1 ORDER BY 1""",
     "cohorts": """WITH firsts AS (SELECT customer_id, min(placed_at) AS first FROM orders GROUP BY 1)
         SELECT CAST(date_trunc('quarter', first) AS DATE), CAST(date_trunc('quarter', placed_at) AS DATE),
-        count(DISTINCT o.customer_id) FROM orders o JOIN firsts f ON o.customer_id = f.customer_id GROUP BY 1, 2 ORDER BY 1, 2""",
+        count(DISTINCT o.customer_id) FROM orders o JOIN firsts f ON o.customer_id = f.customer_id
+        GROUP BY 1, 2 ORDER BY 1, 2""",
     "above their category": """SELECT p.id, p.name, sum(quantity) AS sold FROM order_items i
-        JOIN products p ON i.product_id = p.id WHERE p.cost > (SELECT avg(cost) FROM products q WHERE q.category_id = p.category_id)
+        JOIN products p ON i.product_id = p.id
+        WHERE p.cost > (SELECT avg(cost) FROM products q WHERE q.category_id = p.category_id)
         GROUP BY 1, 2 ORDER BY 3 DESC, 1 LIMIT 10""",
     "funnel": """SELECT device, count(*) FILTER (WHERE kind = 'view'), count(*) FILTER (WHERE kind = 'cart'),
         count(*) FILTER (WHERE kind = 'purchase') FROM events GROUP BY 1 ORDER BY 1""",
-    "active customers": """SELECT CAST(date_trunc('month', happened_at) AS DATE), count(DISTINCT customer_id) FROM events
+    "active customers": """SELECT CAST(date_trunc('month', happened_at) AS DATE), count(DISTINCT customer_id)
+        FROM events
         GROUP BY 1 ORDER BY 1""",
     "since a moment": """SELECT kind, count(*) FROM events
         WHERE happened_at >= '2024-03-14 09:26:53' AND happened_at < '2024-09-02 17:45:00' GROUP BY 1 ORDER BY 1""",
@@ -103,7 +107,8 @@ QUERIES = {
         (SELECT product_id FROM order_items GROUP BY 1 ORDER BY sum(quantity) DESC, 1 LIMIT 10) best
         ON e.product_id = best.product_id GROUP BY 1, 2 ORDER BY 1, 2""",
     "all activity": """SELECT CAST(date_trunc('month', at_time) AS DATE), source, count(*) FROM
-        (SELECT placed_at AS at_time, channel AS source FROM orders UNION ALL SELECT happened_at, device FROM events) AS activity
+        (SELECT placed_at AS at_time, channel AS source FROM orders
+        UNION ALL SELECT happened_at, device FROM events) AS activity
         GROUP BY 1, 2 ORDER BY 1, 2""",
     "session length": """SELECT events, count(*) FROM (SELECT session_id, count(*) AS events FROM events
         WHERE kind <> 'view' GROUP BY 1) AS sessions GROUP BY 1 ORDER BY 1""",

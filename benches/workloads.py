@@ -123,7 +123,14 @@ def normalised_shop(scale: float, _seed: int) -> Workload:
         for name, rows in shop.tables(scale).items():
             duckdb.execute(f"COPY ({rows}) TO ?", [str(folder / f"{name}.parquet")])
 
-    return Workload(made_once(f"shop-{scale:g}", make), {name: " ".join(sql.split()) for name, sql in shop.QUERIES.items()})
+    return Workload(
+        made_once(f"shop-{scale:g}", make), {name: " ".join(sql.split()) for name, sql in shop.QUERIES.items()}
+    )
 
 
-WORKLOADS: dict[str, Callable[[float, int], Workload]] = {"tpch": tpch, "tpcds": tpcds, "hits": hits, "shop": normalised_shop}
+WORKLOADS: dict[str, Callable[[float, int], Workload]] = {
+    "tpch": tpch,
+    "tpcds": tpcds,
+    "hits": hits,
+    "shop": normalised_shop,
+}

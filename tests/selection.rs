@@ -93,6 +93,22 @@ fn a_filter_that_never_changes_is_built_into_the_view() {
 }
 
 #[test]
+fn a_column_of_many_values_is_kept_only_for_the_rows_that_pass() {
+    let server = Server::start();
+    server
+        .sql("create table hits as select 'page/' || value as url, 't' || value % 1000 as title from range(50000)")
+        .ok();
+    let sql = "select url, count(*) from hits where title like '%777%' group by 1 order by 1";
+    server.teach([(sql, 5)]);
+    server.reselect(json!({}));
+    server.sql("insert into hits values ('page/777', 't777'), ('new', 'x777'), ('other', null)").ok();
+    let server = server.restart("TERM");
+    assert_eq!(server.rows_from_view(sql).as_array().unwrap().len(), 51);
+    assert!(route(&server, sql)["rows_scanned"].as_u64() < Some(60));
+    assert!(!is_routed(&server.sql("select url, count(*) from hits group by 1").ok()));
+}
+
+#[test]
 fn charts_that_share_a_filter_are_served_for_the_next_ones() {
     let server = Server::start();
     let columns = [("a", 3), ("b", 5), ("c", 7), ("d", 11), ("e", 13), ("f", 17)];

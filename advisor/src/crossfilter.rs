@@ -20,7 +20,7 @@ use crate::values::ValueSet;
 const SMALL_SHARE: f64 = 1.0 / 16.0;
 const MOST_ATTRIBUTES: usize = 12;
 /// Each view is cut for this many clicks, with up to so many filters.
-const CLICKS: usize = 48;
+const CLICKS: usize = 128;
 const MOST_FILTERS: usize = 4;
 
 /// What the charts of a board have asked for together.

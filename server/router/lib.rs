@@ -4,6 +4,7 @@ mod calls;
 mod choice;
 mod cost;
 mod early;
+mod guard;
 mod joins;
 mod local_time;
 mod plan_cache;

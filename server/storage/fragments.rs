@@ -12,7 +12,7 @@
 //! That says nothing of the dimension as it is now, so it stays true whatever becomes of it. A shop that has moved to
 //! Oslo brings its old class into the query's.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use base::error::{Kind, Result};
 use datafusion::arrow::datatypes::Field;
@@ -43,6 +43,37 @@ pub struct KeyClasses {
     keys: Vec<i64>,
     #[serde(skip)]
     classes: Vec<u16>,
+    #[serde(skip)]
+    buckets: OnceLock<Buckets>,
+}
+
+/// Narrows a search among keys with gaps, in which each step would miss the processor's cache.
+#[derive(Debug)]
+struct Buckets {
+    /// A key's distance from the first, without so many low bits, is its bucket.
+    shift: u32,
+    /// Where each bucket's keys start, and then the end.
+    starts: Vec<u32>,
+}
+
+impl Buckets {
+    fn of(keys: &[i64]) -> Self {
+        const KEYS_PER_BUCKET: usize = 8;
+        let span = keys.last().map_or(0, |last| last.abs_diff(keys[0]));
+        let shift = (span / (keys.len() / KEYS_PER_BUCKET).max(2) as u64).max(1).ilog2();
+        let mut starts = Vec::new();
+        for (place, key) in (0..).zip(keys) {
+            starts.resize(starts.len().max((key.abs_diff(keys[0]) >> shift) as usize + 1), place);
+        }
+        starts.push(keys.len() as u32);
+        Self { shift, starts }
+    }
+
+    fn find(&self, keys: &[i64], key: i64) -> Option<usize> {
+        let bucket = (key.abs_diff(*keys.first()?) >> self.shift) as usize;
+        let &[start, end] = self.starts.get(bucket..)?.first_chunk()?;
+        Some(start as usize + keys[start as usize..end as usize].binary_search(&key).ok()?)
+    }
 }
 
 /// A set of classes, one bit for each.
@@ -78,7 +109,13 @@ impl Classes {
 impl KeyClasses {
     /// The keys must ascend, and have a class each.
     pub fn new(column: &Field, keys: Vec<i64>, classes: Vec<u16>) -> Self {
-        Self { column: column.name().clone(), data_type: column.data_type().to_string(), keys, classes }
+        Self {
+            column: column.name().clone(),
+            data_type: column.data_type().to_string(),
+            keys,
+            classes,
+            buckets: OnceLock::new(),
+        }
     }
 
     pub fn is_for(&self, column: &Field) -> bool {
@@ -89,7 +126,8 @@ impl KeyClasses {
     pub fn class(&self, key: i64) -> u16 {
         // Most dimensions number their rows without gaps.
         let guess = self.keys.first().map_or(0, |first| key.wrapping_sub(*first) as usize);
-        let place = if self.keys.get(guess) == Some(&key) { Ok(guess) } else { self.keys.binary_search(&key) };
+        let search = || self.buckets.get_or_init(|| Buckets::of(&self.keys)).find(&self.keys, key);
+        let place = if self.keys.get(guess) == Some(&key) { Some(guess) } else { search() };
         place.map_or(0, |place| self.classes[place])
     }
 
@@ -135,5 +173,21 @@ impl Table {
     /// `None` unless some of its rows are in the order of cuts. Rows that came later are in no fragment.
     pub fn cuts(&self) -> Option<&Arc<Cuts>> {
         self.files.iter().find_map(|file| Some(&file.fragments.as_ref()?.cuts))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_is_found_among_keys_with_gaps() {
+        let spread: Vec<i64> = (-40..400).map(|n| n * n * n).collect();
+        for keys in [vec![], vec![7], vec![i64::MIN, -1, i64::MAX], spread] {
+            let buckets = Buckets::of(&keys);
+            for key in keys.iter().flat_map(|key| [-1, 0, 1].map(|step| key.wrapping_add(step))).chain([0, i64::MAX]) {
+                assert_eq!(buckets.find(&keys, key), keys.binary_search(&key).ok(), "{key}");
+            }
+        }
     }
 }

@@ -148,7 +148,7 @@ impl Lattice {
         }
     }
 
-    pub fn measure_sizes(&self, schema: &DFSchema) -> Vec<MeasureSize> {
+    pub fn measure_sizes(&self, schema: &DFSchema, tables: &Tables) -> Vec<MeasureSize> {
         let size = |measure: &Measure| match (
             measure.function,
             Engine::type_of(&measure.argument, schema).unwrap_or(DataType::Null),
@@ -156,6 +156,11 @@ impl Lattice {
             (Function::Distinct, _) => MeasureSize::DistinctSet,
             (Function::Count | Function::BoolAnd | Function::BoolOr, _) => MeasureSize::BytesPerRow(0.4),
             (Function::Variance, _) | (_, DataType::Float32 | DataType::Float64) => MeasureSize::BytesPerRow(7.0),
+            _ if let Some((least, greatest)) =
+                self.tree.summary(&measure.argument, tables).and_then(|own| own.range) =>
+            {
+                MeasureSize::BytesPerRow(0.3 + (greatest.abs_diff(least) as f64 + 1.0).log2() / 8.0)
+            }
             (_, DataType::Decimal128(_, 3..)) => MeasureSize::BytesPerRow(4.5),
             (_, text) if text.is_string() => MeasureSize::BytesPerRow(20.0),
             _ => MeasureSize::BytesPerRow(3.0),

@@ -104,7 +104,7 @@ impl Planner<'_> {
                 let of_fact = of_fact.iter().flat_map(|group| &group.members);
                 let build_cost =
                     BUILD_IN_QUERIES * of_fact.map(|&member| asked[member].cost(None)).fold(f64::INFINITY, f64::min);
-                let sizes = lattice.measure_sizes(&schema);
+                let sizes = lattice.measure_sizes(&schema, self.router.tables);
                 let upkeep = self.upkeep(&lattice, build_cost);
                 let sample =
                     FactSample::new(rows, sizes, (0..lattice.asked_attributes).collect(), self.goal.strategy, upkeep);
@@ -184,6 +184,7 @@ impl Planner<'_> {
             }
             Group {
                 needs: variants.general().clone(),
+                last_resort: None,
                 variants,
                 groupings,
                 members,

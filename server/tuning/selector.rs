@@ -3,6 +3,7 @@
 use advisor::{Board, Cuboid, Demand, Estimator, FactSample, Filter, IdSet, Limits, Predicate, Selection, ValueSet};
 use builder::BuildSpec;
 use datafusion::common::DFSchema;
+use foldhash::HashSet;
 use itertools::Itertools;
 use rayon::prelude::*;
 use router::PredicateAnalyzer;
@@ -13,7 +14,7 @@ use crate::boards::{Chart, on_a_board};
 use crate::decision::{CurvePoint, Rival, Step};
 use crate::lattice::Lattice;
 use crate::plan::{Goal, Plan, Planned};
-use crate::variants::Variants;
+use crate::variants::{Variant, Variants};
 use crate::workload_query::WorkloadQuery;
 
 /// The budgets of a what-if curve, as multiples of the one asked for.
@@ -27,6 +28,8 @@ const QUICK_TO_GROUP: f64 = 20_000.0;
 pub(crate) struct Group {
     /// The variant that is asked for.
     pub needs: Cuboid,
+    /// A smaller one, for its present literals alone.
+    pub last_resort: Option<Cuboid>,
     pub variants: Variants<Cuboid>,
     /// For each variant, the attributes that have one value in each row of a result.
     pub groupings: Variants<IdSet>,
@@ -56,11 +59,12 @@ pub(crate) struct Selector {
 impl Selector {
     pub fn choose(mut self) -> Plan {
         let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
-        self.choose_variants(&filters);
+        let boards = self.facts.iter().filter_map(|fact| self.board(&fact.lattice)).collect_vec();
+        self.choose_variants(&filters, &boards.iter().flat_map(|(_, groups)| groups).copied().collect());
         let demand = |(group, filters): (&Group, &Vec<_>)| self.demand(group, &group.needs, filters);
         let mut demands: Vec<Demand> = self.groups.par_iter().zip(&filters).map(demand).collect();
-        let clicks = self.facts.iter().filter_map(|fact| self.board(&fact.lattice));
-        let clicks = clicks.flat_map(|board| advisor::crossfilter_demands(&board, &self.samples)).collect_vec();
+        let clicks = boards.iter().flat_map(|(board, _)| advisor::crossfilter_demands(board, &self.samples));
+        let clicks = clicks.collect_vec();
         let unseen = |Fact { lattice, drill_downs, .. }: &Fact| {
             advisor::unseen_demands(lattice.fact, self.fact_rows(lattice.fact), &demands, drill_downs, &self.samples)
         };
@@ -68,7 +72,10 @@ impl Selector {
         let foreseen = demands.len()..demands.len() + clicks.len();
         demands.extend(clicks.into_iter().chain(unseen));
         let candidates = advisor::Candidates::new(&demands, &self.samples);
-        let select = |bytes: f64| candidates.select(&self.samples, Limits { bytes, views: self.goal.max_views });
+        let select = |bytes: f64| {
+            let first = candidates.select(&self.samples, Limits { bytes, views: self.goal.max_views });
+            self.with_last_resorts(first, bytes, &filters)
+        };
         let budget = self.goal.budget_bytes as f64;
         let Selection { picks: lean, served } = select(budget);
         let mut picks = lean.clone();
@@ -146,30 +153,55 @@ impl Selector {
         self.tables[&self.facts[fact].lattice.tree.fact].rows as f64
     }
 
-    fn choose_variants(&mut self, filters: &[Vec<(QueryFilter, f64)>]) {
-        let choose = |(group, filters): (&Group, &Vec<_>)| {
-            group
-                .variants
-                .choose(self.fact_rows(group.needs.fact), &self.samples, |needs| self.demand(group, needs, filters))
+    /// The groups that are on a board keep their general views, since their literals are clicks.
+    fn choose_variants(&mut self, filters: &[Vec<(QueryFilter, f64)>], on_boards: &HashSet<usize>) {
+        let choose = |(place, group): (usize, &Group)| {
+            let demand = |needs: &Cuboid| self.demand(group, needs, &filters[place]);
+            match on_boards.contains(&place) {
+                true => (Variant::default(), None),
+                false => group.variants.choose(self.fact_rows(group.needs.fact), &self.samples, demand),
+            }
         };
-        let chosen: Vec<_> = self.groups.par_iter().zip(filters).map(choose).collect();
-        for (group, variant) in self.groups.iter_mut().zip(chosen) {
+        let chosen: Vec<_> = self.groups.par_iter().enumerate().map(choose).collect();
+        for (group, (variant, last_resort)) in self.groups.iter_mut().zip(chosen) {
             group.needs = group.variants[variant].clone();
-            self.samples[group.needs.fact].groupings.insert(group.needs.clone(), group.groupings[variant].clone());
+            group.last_resort = last_resort.map(|own| group.variants[own].clone());
+            let groupings = last_resort.into_iter().chain([variant]);
+            let groupings = groupings.map(|own| (group.variants[own].clone(), group.groupings[own].clone()));
+            self.samples[group.needs.fact].groupings.extend(groupings);
         }
     }
 
-    /// What the charts of this fact table that filter each other have asked for, if any do.
-    fn board(&self, lattice: &Lattice) -> Option<Board> {
-        let groups = self.groups.iter().filter(|group| group.needs.fact == lattice.fact);
-        let asked = groups.flat_map(|group| group.members.iter().map(move |member| (group, &self.asked[*member])));
+    /// Gives what is left of the budget to the last resorts of the groups that have no view.
+    fn with_last_resorts(&self, first: Selection, budget: f64, filters: &[Vec<(QueryFilter, f64)>]) -> Selection {
+        let Selection { mut picks, mut served } = first;
+        let unserved = self.groups.iter().enumerate().filter(|(place, _)| served[*place].is_none());
+        let (places, demands): (Vec<usize>, Vec<Demand>) = unserved
+            .filter_map(|(place, group)| {
+                Some((place, self.demand(group, group.last_resort.as_ref()?, &filters[place])))
+            })
+            .unzip();
+        let bytes = budget - picks.iter().map(|pick| pick.bytes).sum::<f64>();
+        let more = advisor::select(&demands, &self.samples, Limits { bytes, views: self.goal.max_views - picks.len() });
+        for (place, own) in places.into_iter().zip(more.served) {
+            served[place] = own.map(|(pick, rows)| (picks.len() + pick, rows));
+        }
+        picks.extend(more.picks);
+        Selection { picks, served }
+    }
+
+    /// What the charts of this fact table that filter each other have asked for, if any do, and their groups.
+    fn board(&self, lattice: &Lattice) -> Option<(Board, Vec<usize>)> {
+        let groups = self.groups.iter().enumerate().filter(|(_, group)| group.needs.fact == lattice.fact);
+        let asked = groups.flat_map(|(place, group)| group.members.iter().map(move |own| (place, &self.asked[*own])));
         let charts = asked.filter_map(|(group, query)| {
-            Some((Chart { star: query.star()?, entry: query.entry, needs: group.variants.general() }, query))
+            let needs = self.groups[group].variants.general();
+            Some((Chart { star: query.star()?, entry: query.entry, needs }, query, group))
         });
-        let (charts, queries): (Vec<Chart>, Vec<&WorkloadQuery>) = charts.unzip();
+        let (charts, queries, groups): (Vec<Chart>, Vec<&WorkloadQuery>, Vec<usize>) = charts.multiunzip();
         let places = on_a_board(&charts);
         let needs = places.iter().map(|place| charts[*place].needs.clone()).reduce(|all, own| all.union(&own))?;
-        Some(Board {
+        let board = Board {
             fixed: needs
                 .attributes
                 .iter()
@@ -179,7 +211,8 @@ impl Selector {
             fact_rows: self.fact_rows(lattice.fact),
             frequency: places.iter().map(|place| queries[*place].weight).sum(),
             base_cost: places.iter().map(|place| queries[*place].cost(None)).sum::<f64>() / places.len() as f64,
-        })
+        };
+        Some((board, places.iter().map(|place| groups[*place]).collect()))
     }
 
     fn names(&self, view: &Cuboid) -> Vec<String> {

@@ -26,9 +26,13 @@ const MUCH_SMALLER: f64 = 3.0;
 const LARGE_BYTES: f64 = 2e6;
 const SHARE_SPARED: f64 = 0.4;
 
-/// General, usual and exact. Each is with its dimensions' texts, and then with their keys.
+const GENERAL: usize = 0;
+const USUAL: usize = 1;
+const EXACT: usize = 2;
+
+/// General, usual and exact. Each is plain, then with its dimensions' keys for their texts, and then with a guard.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Variants<T>([[T; 2]; 3]);
+pub(crate) struct Variants<T>([[T; 3]; 3]);
 
 /// The filter, and the tests that its ANDs, ORs and NOTs are made of.
 fn tests_in<'a>(filter: &'a Expr, tests: &mut Vec<&'a Expr>) {
@@ -92,16 +96,17 @@ impl Variants<Requirements> {
         let changing = inner.iter().copied().filter(|test| !steady.inner.contains(test)).collect_vec();
         let exact = steady.filters.iter().copied().filter(|test| !star.tree.is_matched_flag(test)).collect_vec();
         let usual = exact.iter().copied().filter(|test| steady.has_evidence || !is_lookup(test)).collect_vec();
-        let mut known: Vec<(Habits, [Requirements; 2])> = Vec::new();
+        let mut known: Vec<(Habits, [Requirements; 3])> = Vec::new();
         let mut variant = |changing, steady| -> Result<_, String> {
             let habits = Habits { failing, changing, steady };
             if let Some((_, same)) = known.iter().find(|(own, _)| (own.changing, own.steady) == (changing, steady)) {
                 return Ok(same.clone());
             }
             let required = Requirements::of(star, router, habits)?;
-            let both = [required.clone(), required.with_keys(star, router)];
-            known.push((habits, both.clone()));
-            Ok(both)
+            let guarded = Requirements::with_guard(star, router, habits).unwrap_or_else(|| required.clone());
+            let forms = [required.clone(), required.with_keys(star, router), guarded];
+            known.push((habits, forms.clone()));
+            Ok(forms)
         };
         let exact = variant(&changing, &exact)?;
         // A column that no view can group by may still be tested by one.
@@ -112,49 +117,60 @@ impl Variants<Requirements> {
 
 impl<T> Variants<T> {
     pub fn general(&self) -> &T {
-        &self.0[0][0]
+        &self.0[GENERAL][0]
     }
 
     pub fn map<U>(&self, mut change: impl FnMut(&T) -> U) -> Variants<U> {
-        Variants(self.0.each_ref().map(|pair| pair.each_ref().map(&mut change)))
+        Variants(self.0.each_ref().map(|forms| forms.each_ref().map(&mut change)))
     }
 }
 
-/// One of the variants.
-#[derive(Clone, Copy)]
+/// One of the variants. The default is the general one, in its plain form.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Variant {
     literals: usize,
-    joins_back: bool,
+    form: usize,
 }
 
 impl<T> std::ops::Index<Variant> for Variants<T> {
     type Output = T;
 
     fn index(&self, variant: Variant) -> &T {
-        &self.0[variant.literals][usize::from(variant.joins_back)]
+        &self.0[variant.literals][variant.form]
     }
 }
 
 impl Variants<Cuboid> {
-    /// `demand` is what the query would ask of a view.
-    pub fn choose(&self, fact_rows: f64, estimator: &impl Estimator, demand: impl Fn(&Cuboid) -> Demand) -> Variant {
-        let [general, usual, exact] = [0, 1, 2];
-        let view = |literals: usize| &self.0[literals][0];
-        let rows = |literals| estimator.rows(view(literals));
-        let is_better = |next, own| view(next) != view(own) && rows(next) * MUCH_SMALLER <= rows(own);
-        let mut literals = general;
-        if is_better(usual, general) && rows(general) > fact_rows * CHEAP_SHARE {
-            literals = usual;
+    /// The one to ask for, and one for its literals alone in case that does not fit. `demand` is what the query would ask
+    /// of a view.
+    pub fn choose(
+        &self,
+        fact_rows: f64,
+        estimator: &impl Estimator,
+        demand: impl Fn(&Cuboid) -> Demand,
+    ) -> (Variant, Option<Variant>) {
+        let [general, usual, exact] = [GENERAL, USUAL, EXACT].map(|own| self.best_form(own, fact_rows, estimator));
+        let rows = |variant| estimator.rows(&self[variant]);
+        let is_better = |next, own| self[next] != self[own] && rows(next) * MUCH_SMALLER <= rows(own);
+        let chosen = if is_better(usual, general) && rows(general) > fact_rows * CHEAP_SHARE { usual } else { general };
+        match is_better(exact, chosen) {
+            true if estimator.likely_rows_read(&self[chosen], &demand(&self[chosen])) > fact_rows / 2.0 => {
+                (exact, None)
+            }
+            is_smaller => (chosen, is_smaller.then_some(exact)),
         }
-        if is_better(exact, literals)
-            && estimator.likely_rows_read(view(literals), &demand(view(literals))) > fact_rows / 2.0
-        {
-            literals = exact;
-        }
-        let [wide, keyed] = &self.0[literals];
-        let bytes = |view| estimator.bytes(view);
-        let joins_back =
-            wide != keyed && bytes(wide) > LARGE_BYTES && bytes(keyed) < bytes(wide) * (1.0 - SHARE_SPARED);
-        Variant { literals, joins_back }
+    }
+
+    fn best_form(&self, literals: usize, fact_rows: f64, estimator: &impl Estimator) -> Variant {
+        let [plain, keyed, guarded] = &self.0[literals];
+        let (rows, bytes) = (|view| estimator.rows(view), |view| estimator.bytes(view));
+        let form = if guarded != plain && rows(plain) > (fact_rows * CHEAP_SHARE).max(rows(guarded) * MUCH_SMALLER) {
+            2
+        } else {
+            usize::from(
+                keyed != plain && bytes(plain) > LARGE_BYTES && bytes(keyed) < bytes(plain) * (1.0 - SHARE_SPARED),
+            )
+        };
+        Variant { literals, form }
     }
 }

@@ -15,12 +15,15 @@ use datafusion::logical_expr::{Expr, LogicalPlan, ident};
 use sql::Tables;
 use views::{Definition, Function, Grain, ROW_COUNT, Role, attribute_column, measure_column};
 
+use crate::guard::guarded;
 use crate::predicates::PredicateAnalyzer;
 use crate::rollup::{Missing, Rollup, Summary};
 
 pub(super) struct ViewColumns<'a> {
     view: &'a Definition,
     analyzer: PredicateAnalyzer<'a>,
+    /// One that all the rows which are read pass.
+    guard: Option<&'a Expr>,
     /// Each comes after those that it depends on.
     joins: RefCell<Vec<(Role, JoinBack)>>,
 }
@@ -46,7 +49,7 @@ impl Summary for ViewColumns<'_> {
     fn attribute(&self, expr: &Expr) -> Result<Expr, Missing> {
         let mut missing = None;
         let derived = expr.clone().transform_down(|part| {
-            let found = match self.view.attribute(&part) {
+            let found = match self.view.attribute(&part).or_else(|| self.under_guard(&part)) {
                 Some(index) => Ok(attribute_column(index)),
                 None if part.try_as_col().is_some() || self.analyzer.tree.is_matched_flag(&part) => self.leaf(&part),
                 None => match self.over_time_grain(&part) {
@@ -88,8 +91,13 @@ impl Summary for ViewColumns<'_> {
 }
 
 impl<'a> ViewColumns<'a> {
-    pub fn new(view: &'a Definition, analyzer: PredicateAnalyzer<'a>) -> Self {
-        Self { view, analyzer, joins: RefCell::default() }
+    pub fn new(view: &'a Definition, analyzer: PredicateAnalyzer<'a>, guard: Option<&'a Expr>) -> Self {
+        Self { view, analyzer, guard, joins: RefCell::default() }
+    }
+
+    fn under_guard(&self, part: &Expr) -> Option<usize> {
+        let wanted = Some((self.guard?, part));
+        self.view.attributes.iter().position(|attribute| guarded(attribute) == wanted)
     }
 
     /// The joins that the roll-up reads, with those that lead to them.

@@ -36,11 +36,25 @@ pub(crate) struct Rewrite {
 
 impl Rewrite {
     pub fn derive(star: &Star, view: &Definition, analyzer: PredicateAnalyzer) -> Result<Self, Missing> {
-        let columns = ViewColumns::new(view, analyzer);
+        Self::under(None, star, view, analyzer).or_else(|lack| {
+            let mut guards = star.guards_in(view).into_iter();
+            guards.find_map(|guard| Self::under(Some(guard), star, view, analyzer).ok()).ok_or(lack)
+        })
+    }
+
+    /// With a [guard](crate::guard) and its place among the attributes, or with none.
+    fn under(
+        guard: Option<(&Expr, usize)>,
+        star: &Star,
+        view: &Definition,
+        analyzer: PredicateAnalyzer,
+    ) -> Result<Self, Missing> {
+        let columns = ViewColumns::new(view, analyzer, guard.map(|(guard, _)| guard));
+        let settled = guard.map(|(guard, _)| split_conjunction(guard)).unwrap_or_default();
         let mut unaligned = Vec::new();
         let filters = || {
-            let mut derived = Vec::new();
-            for filter in &star.filters {
+            let mut derived = Vec::from_iter(guard.map(|(_, place)| attribute_column(place)));
+            for filter in star.filters.iter().filter(|filter| !settled.contains(filter)) {
                 match columns.attribute(filter) {
                     Err(lack) if ranged_column(filter, &star.schema).is_some() => unaligned.push((filter, lack)),
                     outcome => derived.push(outcome?),

@@ -156,7 +156,9 @@ impl Rollup {
                 Some(result) => result.clone(),
                 None => {
                     let grouping = by_group_column(&original.clone().unalias())?;
-                    aggregates.push(grouping.clone());
+                    if !aggregates.contains(&grouping) {
+                        aggregates.push(grouping.clone());
+                    }
                     ident(grouping.schema_name().to_string())
                 }
             });

@@ -37,6 +37,8 @@ pub struct TableDemand {
     pub(super) attributes: Vec<Attribute>,
     /// One for each scan of the table.
     pub(super) filters: Vec<Filter>,
+    /// How often its views are read in its place.
+    pub(super) on_views: f64,
 }
 
 /// Whether a query without an aggregate could gain from cuts.
@@ -53,17 +55,26 @@ pub fn is_worth_logging(plan: &LogicalPlan) -> bool {
 /// Of the queries of the workload, as far as the router's views leave them on the base tables.
 pub async fn demands(entries: &[(String, Entry)], router: Router<'_>) -> Vec<TableDemand> {
     let mut demands: BTreeMap<String, TableDemand> = BTreeMap::new();
+    let mut on_views: BTreeMap<String, f64> = BTreeMap::new();
     if router.tables.values().all(|table| table.rows < LARGE_ROWS) {
         return Vec::new();
     }
     for (_, sql, frequency) in latest_samples(entries, SAMPLES_PLANNED) {
         let Ok(bound) = sql.parse().and_then(|parsed| router.engine.bind(&parsed, router.tables)) else { continue };
-        let routed = router.route(&bound.described().plan).await;
-        let Ok(plan) = routed.and_then(|(plan, _)| router.engine.optimized(plan, router.now)) else { continue };
+        let Ok((routed, aggregations)) = router.route(&bound.described().plan).await else { continue };
+        for served in aggregations.into_iter().filter(|own| own.view.is_some()) {
+            *on_views.entry(served.table).or_default() += frequency;
+        }
+        let Ok(plan) = router.engine.optimized(routed, router.now) else { continue };
         for node in plan.nodes() {
             let Operator::Scan(scan) = &node.operator else { continue };
             if scan.table.rows >= LARGE_ROWS && scan.view.is_none() {
-                let new = || TableDemand { table: scan.table.clone(), attributes: Vec::new(), filters: Vec::new() };
+                let new = || TableDemand {
+                    table: scan.table.clone(),
+                    attributes: Vec::new(),
+                    filters: Vec::new(),
+                    on_views: 0.0,
+                };
                 let demand = demands.entry(scan.table.key.clone()).or_insert_with(new);
                 let predicate = Reader { plan: &plan, attributes: &mut demand.attributes }.scan(scan, &[]);
                 demand.filters.push(Filter { predicate, frequency });
@@ -71,7 +82,8 @@ pub async fn demands(entries: &[(String, Entry)], router: Router<'_>) -> Vec<Tab
         }
         tokio::task::yield_now().await;
     }
-    demands.into_values().collect()
+    let with_views = |(table, demand)| TableDemand { on_views: on_views.remove(&table).unwrap_or(0.0), ..demand };
+    demands.into_iter().map(with_views).collect()
 }
 
 struct Reader<'a> {

@@ -26,6 +26,8 @@ const MOST_FRAGMENTS: f64 = 4_096.0;
 const LARGEST_SHARE_LEFT: f64 = 0.6;
 /// By itself, the server cuts a table only for queries that would have been spared this many scans of it of late.
 const SCANS_PER_CUTTING: f64 = 20.0;
+/// When asked, it does so for this many for each query on the table's views. A table that is seldom read is not worth it.
+const SCANS_PER_VIEW_READ: f64 = 1.0 / 3.0;
 
 /// A table whose rows were put in the order of cuts, or in a dry run would be.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -50,10 +52,10 @@ impl TableDemand {
     /// `None` if it would not pay. `rewrites` is how often the table's recent changes would have undone the cuts, if
     /// the work of cutting is to count.
     pub fn cutting(self, builder: &Builder, tables: &Tables, rewrites: Option<f64>) -> Result<Option<TableCutting>> {
-        let Self { table, attributes, filters } = self;
+        let Self { table, attributes, filters, on_views } = self;
         let rows = table.rows as f64;
         let weight: f64 = filters.iter().map(|filter| filter.frequency).sum();
-        let cost = rewrites.map_or(0.0, |rewrites| (1.0 + rewrites) * SCANS_PER_CUTTING);
+        let cost = rewrites.map_or(on_views * SCANS_PER_VIEW_READ, |rewrites| (1.0 + rewrites) * SCANS_PER_CUTTING);
         if attributes.is_empty() || weight <= cost {
             return Ok(None);
         }

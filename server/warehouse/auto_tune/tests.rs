@@ -156,3 +156,20 @@ async fn a_table_that_changes_often_gets_fewer_views_and_a_pause_gets_none() {
     let decision = bench.tune().await.unwrap();
     assert_eq!(decision.steps.iter().map(|step| step.attributes.join(",")).collect::<Vec<_>>(), ["b"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_daily_and_a_weekly_habit_get_their_view_back_before_they_are_due() {
+    for days in [1, 7] {
+        let mut bench = Bench::new().await;
+        bench.ask(BY_A, 30).await;
+        bench.tune().await.unwrap();
+        bench.warehouse.set_tuning(None, Some(bench.warehouse.snapshot().view_bytes() * 3 / 2)).await.unwrap();
+        bench.wait((24 * days - 16) * HOUR);
+        bench.ask(BY_B, 10).await;
+        assert_eq!(bench.tune().await.unwrap().dropped, ["v1"]);
+        assert!(bench.tune().await.is_none());
+        bench.wait(15 * HOUR);
+        assert_eq!(bench.tune().await.unwrap().added.len(), 1, "after {days} days");
+        assert!(bench.ask(BY_A, 1).await.view.is_some());
+    }
+}

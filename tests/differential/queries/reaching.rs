@@ -1,4 +1,4 @@
-//! Queries that are never taught. A pinned view serves them only by joining back, or with the edges of a range.
+//! Queries that are never taught. A pinned view serves them only by joining back, with the edges of a range, or under a guard.
 
 use super::Type::*;
 use super::{Generator, pick};
@@ -6,15 +6,23 @@ use super::{Generator, pick};
 const MEASURES: [&str; 7] =
     ["count(*)", "count(f.amount)", "sum(f.amount)", "avg(f.price)", "min(f.x)", "max(f.price)", "stddev(f.weight)"];
 
-/// By keys, by months and by days.
-pub fn pinned() -> [String; 3] {
-    ["f.src, f.dst, f.n", "date_trunc('month', f.d), f.b", "date_trunc('day', f.ts), f.b"]
+const GUARD: &str = "f.s like '%e%' and f.qty > 40";
+
+/// By keys, by months, by days, and by what passes the guard.
+pub fn pinned() -> [String; 4] {
+    let guarded = format!("{GUARD}, case when {GUARD} then f.buyer end, case when {GUARD} then f.x end, f.n");
+    ["f.src, f.dst, f.n", "date_trunc('month', f.d), f.b", "date_trunc('day', f.ts), f.b", &guarded]
         .map(|groups| format!("select {groups}, {} from f group by {groups}", MEASURES.join(", ")))
 }
 
 impl Generator {
     pub(super) fn reaching_statement(&mut self) -> String {
         let measures = [0; 2].map(|_| pick(&mut self.shape, &MEASURES)).join(", ");
+        if self.shape.u8(..4) == 0 {
+            self.attributes = vec![("f.buyer", Text), ("f.x", Float), ("f.n", Integer)];
+            let (group, filter) = (self.group(), self.predicate(1));
+            return format!("select {group} as g0, {measures} from f where {filter} and {GUARD} group by 1");
+        }
         if self.shape.bool() {
             self.attributes = vec![("o.name", Text), ("o.size", Integer), ("t.name", Text), ("f.n", Integer)];
             let [first, second] = [0; 2].map(|_| pick(&mut self.shape, &["join", "left join"]));

@@ -43,13 +43,16 @@ def draw_cases(dice: Random) -> list[Case]:
     if roll < 0.04:
         name = dice.choice([FACT, FACT, "shop"] if roll < 0.001 else "abc")
         return [Case(statement(scope(), name), "write", table=name)]
-    if roll < 0.065:
-        first = star(replace(scope(), depth=0), None, "top", is_filtered=True)
-        cases = [Case(first.node, "view", first.order)]
+    if roll < 0.09:
+        is_star = roll < 0.065
+        first = (
+            star(replace(scope(), depth=0), None, "top", is_filtered=True) if is_star else query(scope(), None, "top")
+        )
+        cases = [Case(first.node, "view" if is_star else "cache", first.order)]
         for again in [with_other_literals(dice, first) for _ in range(3)]:
             cases.append(Case(again.node, "kept", again.order, earlier=[case.question() for case in cases]))
         return cases
-    path = "view" if roll < 0.11 else "spill" if roll < 0.26 else "cache"
+    path = "view" if roll < 0.14 else "spill" if roll < 0.29 else "cache"
     while True:
         top = scope({"view": 0.5, "spill": 0.15, "cache": 0.02}[path])
         made = query(top, None, "top")

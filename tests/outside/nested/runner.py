@@ -127,7 +127,7 @@ class Round:
         return Finding(self.seed, self.number, verdict, shown, lines + asking(question))
 
     def primers(self, case: Case, verdict: Verdict) -> list[Question]:
-        """A plan is kept only for a shape that a view has served before."""
+        """A plan is kept only for a shape that has come before."""
         return [*case.earlier, case.question()] if verdict.path == "kept" else []
 
     def investigate(self, case: Case, verdict: Verdict) -> None:

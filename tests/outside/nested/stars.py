@@ -39,13 +39,12 @@ def star(scope: Scope, kinds: Kinds, shape: str, is_filtered: bool = False) -> Q
 
 def with_other_literals(dice: Random, query: Query) -> Query:
     query = deepcopy(query)
-    where = next(node for node in query.node.walk() if node.kind == "filter")
 
     def outline(node: Node) -> tuple[bool, bool]:
         """A sign or a type's name is part of a query's shape."""
         return node.text().startswith("-"), node.text()[0].isalpha()
 
-    for old in [node for node in where.walk() if isinstance(node, Literal) and node.is_bare and node.kind != "bool"]:
-        others = (literal(dice, old.kind, is_bare=True) for _ in range(10))
+    for old in [node for node in query.node.walk() if isinstance(node, Literal) and node.kind != "bool"]:
+        others = (literal(dice, old.kind, old.is_bare) for _ in range(10))
         old.stand_in = next((new for new in others if outline(new) == outline(old)), None)
     return query

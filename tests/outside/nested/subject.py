@@ -28,7 +28,6 @@ class Tessera:
     def __init__(self, address: str) -> None:
         self.client = Client(address)
         self.client.connection.timeout = PATIENCE
-        self.kept = self.count_kept()
 
     def count_kept(self) -> int:
         self.client.connection.request("GET", "/metrics")
@@ -43,6 +42,7 @@ class Tessera:
         path, sql, table = question.path, question.sent, question.table
         options = {"params": question.params, "use_views": path != "base", "spill": path == "spill"}
         try:
+            kept = self.count_kept()
             first = self.client.call("POST", "query", sql=sql, **options)
             last = self.client.query(f"SELECT * FROM {table}") if table else first
         except RuntimeError as error:
@@ -59,10 +59,9 @@ class Tessera:
         for reason in (route["reason"] or "" for route in first["routes"]):
             if "failed on" in reason or "planned on" in reason:
                 return Reply("view", failure=reason)
-        return Reply(path if table or path in ("base", "spill") else self.path_of(first), rows, columns)
+        return Reply(path if table or path in ("base", "spill") else self.path_of(first, kept), rows, columns)
 
-    def path_of(self, reply: Any) -> str:
-        if not any(route["view"] for route in reply["routes"]):
-            return "cache"
-        before, self.kept = self.kept, self.count_kept()
-        return "kept" if self.kept > before else "view"
+    def path_of(self, reply: Any, kept_before: int) -> str:
+        if self.count_kept() > kept_before:
+            return "kept"
+        return "view" if any(route["view"] for route in reply["routes"]) else "cache"

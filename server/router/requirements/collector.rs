@@ -1,18 +1,8 @@
-//! The leanest view that serves a star query, whatever those of its literals that may change.
-//!
-//! It takes a star query, and returns the attributes and measures that a view must have, or why no view can serve.
-//!
-//! ```text
-//! SELECT region, avg(amount * 2) FROM sales JOIN shops … WHERE day >= '2024-03-01' GROUP BY region
-//!
-//! attributes   region, day by month, and whether the join matched
-//! measures     sum(amount), count(amount)
-//! ```
+//! Gathers the attributes and measures that each part of a query asks of a view.
 
 use std::cell::RefCell;
 
 use advisor::Value;
-use base::types::type_name;
 use base::values::is_ordered;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -22,129 +12,29 @@ use sql::{Engine, is_constant};
 use views::grain::{ticks_per_day, unit_call};
 use views::{Function, Grain, Measure, is_timeless};
 
-use crate::calls::{AggregateCall, Finalizer};
+use super::Habits;
 use crate::predicates::PredicateAnalyzer;
 use crate::rewrite::ranged_column;
-use crate::rollup::{Merger, Missing, Summary};
-use crate::router::Router;
+use crate::rollup::{Missing, Summary};
 use crate::star::{Star, conditions_in};
 
 /// A shorter range is mostly edges, for a view by day.
 const FEWEST_DAYS: i128 = 3;
 const SPARSE_SPAN: u64 = 1 << 48;
 
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Requirements {
-    pub attributes: Vec<Expr>,
-    pub measures: Vec<Measure>,
-}
-
-/// What is expected of the queries to come.
-#[derive(Clone, Copy, Default)]
-pub struct Habits<'a> {
-    /// Expressions that raise an error on some row, so that a view must keep their columns instead.
-    pub failing: &'a [Expr],
-    /// The comparisons inside groups and aggregates whose literals may change.
-    pub changing: &'a [&'a Expr],
-    /// The tests in filters whose literals will not, so that a view need keep only whether each holds.
-    pub steady: &'a [&'a Expr],
-}
-
-struct Collector<'a> {
+pub(super) struct Collector<'a> {
     analyzer: PredicateAnalyzer<'a>,
     habits: Habits<'a>,
-    attributes: RefCell<Vec<Expr>>,
-    measures: RefCell<Vec<Measure>>,
+    pub attributes: RefCell<Vec<Expr>>,
+    pub measures: RefCell<Vec<Measure>>,
 }
 
-impl Requirements {
-    /// The error says why no view can serve the query.
-    pub fn of(star: &Star, router: Router, habits: Habits) -> Result<Self, String> {
-        let analyzer = router.analyzer(star);
-        let collector = Collector { analyzer, habits, attributes: RefCell::default(), measures: RefCell::default() };
-        let calls: Vec<_> = star.aggregates.iter().map(|call| AggregateCall::of(call, &star.schema)).try_collect()?;
-        let has_bitmaps = |call: &AggregateCall| {
-            matches!(call, AggregateCall::FromParts { result: Finalizer::Merged(Function::Distinct), .. })
-        };
-        star.groups.iter().for_each(|group| collector.group(group));
-        for filter in &star.filters {
-            match collector
-                .long_range(filter, star)
-                .filter(|_| !calls.iter().any(has_bitmaps) && !collector.is_steady(filter))
-            {
-                Some(column) => collector.add(&Grain::Day.attribute(column, &star.schema)),
-                None => collector.filter(filter),
-            }
-        }
-        for (aggregate, call) in star.aggregates.iter().zip(calls) {
-            if let AggregateCall::OverAttributes(call) | AggregateCall::ByCounts(call) = call {
-                let sorted_by = call.params.order_by.iter().map(|sort| &sort.expr);
-                call.params.args.iter().chain(sorted_by).for_each(|argument| collector.group(argument));
-                call.params.filter.iter().for_each(|filter| collector.filter(filter));
-            } else if let Err(Missing::Impossible(reason)) = Merger::new(&collector, &star.schema).aggregate(aggregate)
-            {
-                return Err(reason);
-            }
-        }
-        let required = Self { attributes: collector.attributes.take(), measures: collector.measures.take() };
-        for attribute in &required.attributes {
-            let data_type = Engine::type_of(attribute, &star.schema).map_err(|error| error.message)?;
-            if !is_ordered(&data_type) {
-                let name = star.tree.brief(attribute, &star.schema);
-                return Err(format!(
-                    "{name} is a {}, which a view cannot group by; store it as text or a number",
-                    type_name(&data_type)
-                ));
-            }
-        }
-        Ok(required)
+impl<'a> Collector<'a> {
+    pub fn new(analyzer: PredicateAnalyzer<'a>, habits: Habits<'a>) -> Self {
+        Self { analyzer, habits, attributes: RefCell::default(), measures: RefCell::default() }
     }
 
-    /// Those of the attributes that have one value in each of the query's groups, or whose distinct values it counts.
-    pub fn grouped<'a>(&'a self, star: &'a Star) -> impl Iterator<Item = &'a Expr> {
-        let fixes = |filter: &Expr, attribute: &Expr| match filter {
-            Expr::BinaryExpr(test) if test.op == Operator::Eq && *test.left == *attribute => {
-                !test.right.any_column_refs()
-            }
-            flag => flag == attribute,
-        };
-        let counts = |aggregate: &Expr, attribute: &Expr| matches!(aggregate, Expr::AggregateFunction(call) if call.params.distinct && call.params.args.contains(attribute));
-        let is_grouped = move |own: &&Expr| {
-            star.groups.contains(own)
-                || star.filters.iter().any(|filter| fixes(filter, own))
-                || star.aggregates.iter().any(|aggregate| counts(aggregate, own))
-        };
-        self.attributes.iter().filter(is_grouped)
-    }
-
-    /// With a dimension's key in the place of those of its texts that the query only groups by, where one of them nearly
-    /// tells its rows apart. The query then joins back for them.
-    pub fn with_keys(&self, star: &Star, router: Router) -> Self {
-        let filtered = star.filters.iter().flat_map(Expr::column_refs).collect_vec();
-        let mut attributes = self.attributes.clone();
-        for join in star.tree.joins.iter().rev() {
-            let table = &router.tables[&join.table];
-            let place = |attribute: &Expr| {
-                let column = attribute.try_as_col().filter(|own| join.role.owns(own) && !filtered.contains(own))?;
-                table
-                    .schema
-                    .fields()
-                    .find(&column.name)
-                    .filter(|(_, field)| field.data_type().is_string())
-                    .map(|own| own.0)
-            };
-            let tells_apart = |place| table.summary(place).distinct.is_some_and(|own| 3.0 * own >= table.rows as f64);
-            if attributes.iter().filter_map(place).any(tells_apart) {
-                attributes.retain(|attribute| place(attribute).is_none());
-                attributes.extend(join.keys.iter().map(|(parent, _)| parent.clone()));
-            }
-        }
-        Self { attributes: attributes.into_iter().unique().collect(), measures: self.measures.clone() }
-    }
-}
-
-impl Collector<'_> {
-    fn add(&self, attribute: &Expr) {
+    pub fn add(&self, attribute: &Expr) {
         let mut attributes = self.attributes.borrow_mut();
         if !attributes.contains(attribute) {
             attributes.push(attribute.clone());
@@ -161,7 +51,7 @@ impl Collector<'_> {
             && (expr.try_as_col().is_some() || (is_timeless(expr) && !changes() && reads_back()))
     }
 
-    fn can_be_attribute(&self, expr: &Expr) -> bool {
+    pub fn can_be_attribute(&self, expr: &Expr) -> bool {
         Engine::type_of(expr, self.analyzer.schema).is_ok_and(|data_type| is_ordered(&data_type))
             && self.is_storable(expr)
     }
@@ -174,14 +64,14 @@ impl Collector<'_> {
         Some(if is_cyclic { expr.clone() } else { grain.attribute(column, self.analyzer.schema) })
     }
 
-    fn group(&self, expr: &Expr) {
+    pub fn group(&self, expr: &Expr) {
         let attribute = self.time_attribute(expr).unwrap_or_else(|| expr.clone());
         if !is_constant(expr) && self.can_be_attribute(&attribute) { self.add(&attribute) } else { self.filter(expr) }
     }
 
     /// The timestamp column, if the filter starts or ends a range of days within an hour. A view by day serves that,
     /// with its edges from the tables.
-    fn long_range<'f>(&self, filter: &'f Expr, star: &Star) -> Option<&'f Column> {
+    pub fn long_range<'f>(&self, filter: &'f Expr, star: &Star) -> Option<&'f Column> {
         let column = ranged_column(filter, &star.schema)?;
         let per_day = ticks_per_day(&Expr::Column(column.clone()).get_type(&star.schema).ok()?)?;
         self.analyzer.tested_grain(filter).filter(|(_, grain)| *grain < Grain::Hour)?;
@@ -201,12 +91,12 @@ impl Collector<'_> {
         range.is_some_and(|(least, greatest)| greatest.abs_diff(least) > SPARSE_SPAN)
     }
 
-    fn is_steady(&self, test: &Expr) -> bool {
+    pub fn is_steady(&self, test: &Expr) -> bool {
         self.habits.steady.contains(&test) && self.at_hand(test).is_none() && self.can_be_attribute(test)
     }
 
     /// Keeps the columns, so that the view serves other literals too.
-    fn filter(&self, expr: &Expr) {
+    pub fn filter(&self, expr: &Expr) {
         let _ = expr.apply(|part| {
             let attribute = match part {
                 Expr::Column(_) => Some(part.clone()),
@@ -232,8 +122,14 @@ impl Collector<'_> {
         }
         let tested = || {
             let (column, grain) = self.analyzer.tested_grain(part)?;
-            // A bound that follows the clock starts a month only on some days, and one in seven starts a week by chance.
-            Some((column, if is_timeless(part) && grain != Grain::Week { grain } else { grain.min(Grain::Day) }))
+            // A bound that follows the clock starts a month only on some days. Others start a week or a quarter by chance.
+            let needed = match grain {
+                _ if !is_timeless(part) => grain.min(Grain::Day),
+                Grain::Week => Grain::Day,
+                Grain::Quarter => Grain::Month,
+                _ => grain,
+            };
+            Some((column, needed))
         };
         self.time_attribute(part).or_else(|| {
             let (column, grain) = tested().or_else(|| self.analyzer.local_grain(part))?;
