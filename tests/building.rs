@@ -45,8 +45,13 @@ fn a_view_larger_than_memory_is_built_in_partitions() {
         assert!((fewest_fragments..=fewest_fragments * 3).contains(&fragments.len()), "{strategy}: {fragments:?}");
         let item_is_5 = view["predicates"].as_array().unwrap().iter().find(|test| test["predicate"] == "item = 5");
         assert_eq!(item_is_5.unwrap()["cardinality"], 75.0);
-        for filter in ["item = 3000", "item is null", "item between 100 and 130"] {
-            server.rows_from_view(&by_all(filter));
+        // The view is as large as its table, so it is quicker only for a query whose groups are its rows.
+        for filter in ["item = 3000", "item is null", "item between 100 and 2000"] {
+            server.rows_from_view(&format!(
+                "select day, count(*), sum(n * item), sum(total * shop), max(last), sum(kinds), count(region) from \
+                 (select day, item, region, shop, count(*) n, sum(amount) total, max(tag) last, count(distinct tag) kinds \
+                 from sales left join shops on shop = shops.id where {filter} group by 1, 2, 3, 4) group by day order by day"
+            ));
         }
     }
 }

@@ -27,7 +27,7 @@ const SHAPES: [&str; 7] = [
     "select count(*) from sales where amount > (select avg(amount) + @ from sales where day <> @)",
     "select region from shops where exists (select 1 from sales where shop = shops.id and day = @ and id < 99) order by 1",
     "select day, sum(sum(amount)) over (order by day) from sales where day between @ and @ + 2 group by 1 order by 1",
-    "select day / @ as part, sum(case when shop > @ then amount end) from sales group by day / @ order by 1",
+    "select day / @ as part, sum(case when shop > @ then amount end) as s from sales group by day / @ order by 1",
     "select max(id) from sales where day in (@, 50) union all select count(*) from shops where region like 'r@%' order by 1",
 ];
 

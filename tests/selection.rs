@@ -65,7 +65,12 @@ fn having_and_top_n_skip_by_the_bounds_of_measures() {
     let having = scan("select id from orders group by id having sum(amount) > 1599990 order by id");
     assert!(number_after(&having, "skipped=") > 300_000, "{having}");
     let least = scan("select id from orders group by id order by sum(amount) limit 2");
-    assert!(number_after(&least, "rows=") < 200_000, "{least}");
+    assert!(least.contains("key filters=[m0]") && number_after(&least, "rows=") < 400_000, "{least}");
+    // A group without a sum is first in descending order, whatever the bounds of the others.
+    server.sql("create table gaps as select id, nullif(amount / 2, 77) as amount from orders").ok();
+    server.pin("select id, sum(amount) from gaps group by id");
+    let top = server.rows_from_view("select id from gaps group by id order by sum(amount) desc limit 2");
+    assert_eq!(top, json!([[77], [399_999]]));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base::error::Result;
 use datafusion::common::DFSchemaRef;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, LogicalPlanBuilder, Projection};
 use itertools::Itertools;
 use storage::{Key, Table};
 
@@ -113,10 +113,13 @@ impl<'a> Walk<'a> {
         Some(LogicalPlan::Join(Join { right: Arc::new(right?), ..join.clone() }))
     }
 
-    /// For an aggregate, or a projection of one.
-    fn note_made(&mut self, plan: &LogicalPlan) {
-        let top = if let LogicalPlan::Projection(projection) = plan { &projection.input } else { plan };
-        self.made.push(top.schema().clone());
+    /// For an aggregate, with any projections and joins to dimensions above it.
+    fn note_made(&mut self, mut plan: &LogicalPlan) {
+        while let LogicalPlan::Projection(Projection { input, .. }) | LogicalPlan::Join(Join { left: input, .. }) = plan
+        {
+            plan = input;
+        }
+        self.made.push(plan.schema().clone());
     }
 }
 

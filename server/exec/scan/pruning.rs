@@ -107,7 +107,7 @@ impl Pruner {
         for file in &self.table.files {
             let of_file = |column| file.bounds(column, field(column).data_type());
             let has_any = file.fragments.as_ref().is_none_or(|own| own.row_groups.iter().any(has_classes));
-            if has_any && self.test.may_pass(&of_file) && self.keys_may_pass(&of_file) {
+            if has_any && self.test.may_pass(&of_file) && self.keys_may_pass(&of_file, &|_| true) {
                 let is_kept = |group: &RowGroup| {
                     group.fragment().is_none_or(has_classes)
                         && self.test.may_pass(&|column| group.bounds(field(column)))
@@ -130,7 +130,7 @@ impl Pruner {
     }
 
     pub fn may_have_keys(&self, group: &RowGroup) -> bool {
-        self.keys_may_pass(&|column| group.bounds(self.table.schema.field(column)))
+        self.keys_may_pass(&|column| group.bounds(self.table.schema.field(column)), &|_| true)
     }
 
     /// A view's files have no statistics, so this goes by the bounds of its numbers in the cache, its measures among them.
@@ -140,13 +140,20 @@ impl Pruner {
         let cached = |column: usize| Some((column, group.cached_bounds(self.table.schema.field(column), cache)?));
         let known: Vec<(usize, Bounds)> = columns.into_iter().unique().filter_map(cached).collect();
         let bounds = |column| known.iter().find(|(own, _)| *own == column).map(|(_, bounds)| bounds);
-        self.test.may_pass(&bounds) && self.keys_may_pass(&bounds)
+        let has_nulls =
+            |column| !group.vector(self.table.schema.field(column), cache).is_ok_and(|own| own.nulls().is_none());
+        self.test.may_pass(&bounds) && self.keys_may_pass(&bounds, &has_nulls)
     }
 
-    fn keys_may_pass<'a>(&self, bounds: &dyn Fn(usize) -> Option<&'a Bounds>) -> bool {
+    /// `nulls_here` is asked only where the table may have NULLs.
+    fn keys_may_pass<'a>(
+        &self,
+        bounds: &dyn Fn(usize) -> Option<&'a Bounds>,
+        nulls_here: &dyn Fn(usize) -> bool,
+    ) -> bool {
         self.key_filters.iter().all(|(slot, column, has_nulls)| match (slot.read().as_ref(), bounds(*column)) {
             (Some(filter), Some(Bounds::Ints(min, max))) => {
-                (filter.keeps_nulls && *has_nulls) || filter.values.overlaps(*min, *max)
+                filter.values.overlaps(*min, *max) || (filter.keeps_nulls && *has_nulls && nulls_here(*column))
             }
             _ => true,
         })

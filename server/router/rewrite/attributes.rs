@@ -37,6 +37,10 @@ pub(crate) struct JoinBack {
 }
 
 impl JoinBack {
+    pub(super) fn owns(&self, column: &Column) -> bool {
+        column.name.starts_with(&self.prefix)
+    }
+
     pub(super) fn dimension(&self, tables: &Tables) -> Result<LogicalPlan> {
         let table = &tables[&self.table];
         let named =
@@ -105,7 +109,7 @@ impl<'a> ViewColumns<'a> {
         let mut joins: Vec<JoinBack> = Vec::new();
         for (_, join) in self.joins.into_inner().into_iter().rev() {
             let later = joins.iter().flat_map(|later| &later.conditions).flat_map(Expr::column_refs);
-            if rollup.columns_read().chain(later).any(|column| column.name.starts_with(&join.prefix)) {
+            if rollup.columns_read().chain(later).any(|column| join.owns(column)) {
                 joins.insert(0, join);
             }
         }

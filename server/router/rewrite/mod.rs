@@ -6,6 +6,7 @@
 
 mod attributes;
 mod edges;
+mod late_joins;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use std::sync::Arc;
 use base::error::Result;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::utils::split_conjunction;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, Operator};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, LogicalPlanBuilder, Operator};
 pub(crate) use edges::{Edges, ranged_column};
 use itertools::Itertools;
 use sql::{Engine, Tables};
@@ -103,10 +104,18 @@ impl Rewrite {
         if let Some(edges) = &self.edges {
             rows = edges.added_to(rows, view, &self.columns_read(view), tables)?;
         }
+        let share = self.rows_per_group(contents);
+        match self.groups_before_joins(node).filter(|_| share != RowsPerGroup::One) {
+            Some(groups) => self.plan_with_late_joins(node, groups, rows, share, tables),
+            None => Ok(self.rollup.plan(node, self.joined_back(rows, tables)?, share)?),
+        }
+    }
+
+    fn joined_back(&self, mut rows: LogicalPlanBuilder, tables: &Tables) -> Result<LogicalPlanBuilder> {
         for join in &self.joins {
             rows = rows.join_on(join.dimension(tables)?, JoinType::Left, join.conditions.clone())?;
         }
-        Ok(self.rollup.plan(node, rows, self.rows_per_group(contents))?)
+        Ok(rows)
     }
 }
 

@@ -163,6 +163,7 @@ async fn a_daily_and_a_weekly_habit_get_their_view_back_before_they_are_due() {
         let mut bench = Bench::new().await;
         bench.ask(BY_A, 30).await;
         bench.tune().await.unwrap();
+        bench.ask(BY_A, 1).await;
         bench.warehouse.set_tuning(None, Some(bench.warehouse.snapshot().view_bytes() * 3 / 2)).await.unwrap();
         bench.wait((24 * days - 16) * HOUR);
         bench.ask(BY_B, 10).await;

@@ -27,11 +27,11 @@ impl Generator {
             self.attributes = vec![("o.name", Text), ("o.size", Integer), ("t.name", Text), ("f.n", Integer)];
             let [first, second] = [0; 2].map(|_| pick(&mut self.shape, &["join", "left join"]));
             let tables = format!("f {first} place o on f.src = o.id {second} place t on t.id = f.dst");
-            return format!(
-                "select {} as g0, {measures} from {tables} where {} group by 1",
-                self.group(),
-                self.predicate(1)
-            );
+            // With its key among the groups, a dimension is joined after the roll-up.
+            let (group, key) = (self.group(), pick(&mut self.shape, &["", ", f.src", ", f.src, f.dst"]));
+            self.attributes.drain(..pick(&mut self.shape, &[0, 3]));
+            let filter = self.predicate(1);
+            return format!("select {group} as g0{key}, {measures} from {tables} where {filter} group by 1{key}");
         }
         let (column, kind) = pick(&mut self.shape, &[("f.d", Date), ("f.ts", Timestamp)]);
         let mut limits = [self.literal(kind), self.literal(kind)];
