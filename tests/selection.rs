@@ -87,6 +87,16 @@ fn a_view_is_passed_over_where_the_table_is_faster() {
 }
 
 #[test]
+fn a_table_is_not_taken_to_skip_by_a_function_of_its_column() {
+    let server = Server::start();
+    let rows = "select date '2024-01-01' + (value / 2000)::int as day, value % 9000 as item from range(720000)";
+    server.sql(&format!("create table sales as {rows}")).ok();
+    server.job("admin/views", json!({ "sql": "select date_trunc('month', day), item, count(*) from sales group by 1, 2", "strategy": "whole" }));
+    let total = "select count(*) from sales where date_trunc('month', day) = '2024-02-01'";
+    assert_eq!(server.rows_from_view(total), json!([[58_000]]));
+}
+
+#[test]
 fn a_filter_that_never_changes_is_built_into_the_view() {
     let server = Server::start();
     server.sql("create table hits as select 'page/' || value as url, value % 5 as site from range(50000)").ok();

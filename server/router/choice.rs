@@ -109,7 +109,8 @@ impl Choice<'_> {
         let mut scan = PieceScan { name: format!("view {}", view.id), number, ..scan };
         // The other strategies are the paper's, and read whole fragments as it does. A damaged file fails the scan.
         if view.strategy == Strategy::Tree && self.rows <= MOST_ROWS_IN_ZONES {
-            let _ = scan.skip_zones(&self.predicate);
+            let varies = |attribute: usize| Some(attribute).filter(|own| !contents.is_constant(*own));
+            let _ = scan.skip_zones(&self.predicate.renumbered(&varies));
         }
         let route = Route {
             view: Some(view.id.to_string()),

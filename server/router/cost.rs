@@ -3,14 +3,16 @@
 //! The unit is the time in which one row of a view is read, tested and added to its group.
 
 use advisor::{Value, ValueSet};
+use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 use sql::Tables;
 use storage::{Bounds, RowGroup, Table};
 use views::{Contents, Grain, QueryFilter};
 
+use crate::predicates::tested_operand;
 use crate::rewrite::Rewrite;
 use crate::rollup::{BITMAP_COUNT, RowsPerGroup};
-use crate::star::Star;
+use crate::star::{Star, conditions_in};
 
 /// Below this a query's time is that of its request, so it is not weighed against the base tables.
 pub(crate) const NEGLIGIBLE: u64 = 50_000;
@@ -55,9 +57,15 @@ pub(crate) fn on_view(
 
 /// The rows of the fact table's row groups that their bounds do not rule out.
 pub(crate) fn unskipped_rows(star: &Star, filter: &QueryFilter, fact: &Table) -> u64 {
+    // A scan skips by a column's bounds only where the column itself is compared, and not a function of it.
+    let tests = star.filters.iter().flat_map(conditions_in);
+    let compared: Vec<&Column> = tests.filter_map(|test| tested_operand(test)?.try_as_col()).collect();
     let field = |subject: &Expr| {
         let column = Grain::of_attribute(subject, &star.schema).map(|(column, _)| column).or(subject.try_as_col())?;
-        fact.schema.field_with_name(&column.name).ok().filter(|_| star.tree.fact_role().owns(column))
+        fact.schema
+            .field_with_name(&column.name)
+            .ok()
+            .filter(|_| star.tree.fact_role().owns(column) && compared.contains(&column))
     };
     let fields: Vec<_> = filter.subjects.iter().map(field).collect();
     let may_match = |group: &&RowGroup| {

@@ -3,7 +3,6 @@
 use advisor::{Board, Cuboid, Demand, Estimator, FactSample, Filter, IdSet, Limits, Predicate, Selection, ValueSet};
 use builder::BuildSpec;
 use datafusion::common::DFSchema;
-use foldhash::HashSet;
 use itertools::Itertools;
 use rayon::prelude::*;
 use router::PredicateAnalyzer;
@@ -60,10 +59,10 @@ impl Selector {
     pub fn choose(mut self) -> Plan {
         let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
         let boards = self.facts.iter().filter_map(|fact| self.board(&fact.lattice)).collect_vec();
-        self.choose_variants(&filters, &boards.iter().flat_map(|(_, groups)| groups).copied().collect());
+        self.choose_variants(&filters, &boards);
         let demand = |(group, filters): (&Group, &Vec<_>)| self.demand(group, &group.needs, filters);
         let mut demands: Vec<Demand> = self.groups.par_iter().zip(&filters).map(demand).collect();
-        let clicks = boards.iter().flat_map(|(board, _)| advisor::crossfilter_demands(board, &self.samples));
+        let clicks = boards.iter().flat_map(|board| advisor::crossfilter_demands(board, &self.samples));
         let clicks = clicks.collect_vec();
         let unseen = |Fact { lattice, drill_downs, .. }: &Fact| {
             advisor::unseen_demands(lattice.fact, self.fact_rows(lattice.fact), &demands, drill_downs, &self.samples)
@@ -85,7 +84,15 @@ impl Selector {
                 |group: &Group| view.covers(&group.needs) && self.samples[view.fact].is_as_fine(view, &group.needs);
             let stays = self.samples.rows(view) > QUICK_TO_GROUP && self.groups.iter().any(is_as_fine);
             let additions = lattice.neighbours(view, drill_downs, schema).into_iter();
-            additions.filter(|own| !stays || own.attributes.is_empty()).take(*affordable_columns).collect()
+            // What only a variant for fixed literals has would serve no new query.
+            let is_general = |attribute: usize| {
+                let has_it = |own: &Cuboid| own.fact == view.fact && own.attributes.contains(attribute);
+                attribute >= lattice.asked_attributes || self.groups.iter().any(|own| has_it(own.variants.general()))
+            };
+            additions
+                .filter(|own| own.attributes.iter().all(|one| !stays && is_general(one)))
+                .take(*affordable_columns)
+                .collect()
         };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
 
@@ -154,10 +161,10 @@ impl Selector {
     }
 
     /// The groups that are on a board keep their general views, since their literals are clicks.
-    fn choose_variants(&mut self, filters: &[Vec<(QueryFilter, f64)>], on_boards: &HashSet<usize>) {
+    fn choose_variants(&mut self, filters: &[Vec<(QueryFilter, f64)>], boards: &[Board]) {
         let choose = |(place, group): (usize, &Group)| {
             let demand = |needs: &Cuboid| self.demand(group, needs, &filters[place]);
-            match on_boards.contains(&place) {
+            match boards.iter().any(|board| board.needs.covers(group.variants.general())) {
                 true => (Variant::default(), None),
                 false => group.variants.choose(self.fact_rows(group.needs.fact), &self.samples, demand),
             }
@@ -190,18 +197,17 @@ impl Selector {
         Selection { picks, served }
     }
 
-    /// What the charts of this fact table that filter each other have asked for, if any do, and their groups.
-    fn board(&self, lattice: &Lattice) -> Option<(Board, Vec<usize>)> {
-        let groups = self.groups.iter().enumerate().filter(|(_, group)| group.needs.fact == lattice.fact);
-        let asked = groups.flat_map(|(place, group)| group.members.iter().map(move |own| (place, &self.asked[*own])));
+    /// What the charts of this fact table that filter each other have asked for, if any do.
+    fn board(&self, lattice: &Lattice) -> Option<Board> {
+        let groups = self.groups.iter().filter(|group| group.needs.fact == lattice.fact);
+        let asked = groups.flat_map(|group| group.members.iter().map(move |member| (group, &self.asked[*member])));
         let charts = asked.filter_map(|(group, query)| {
-            let needs = self.groups[group].variants.general();
-            Some((Chart { star: query.star()?, entry: query.entry, needs }, query, group))
+            Some((Chart { star: query.star()?, entry: query.entry, needs: group.variants.general() }, query))
         });
-        let (charts, queries, groups): (Vec<Chart>, Vec<&WorkloadQuery>, Vec<usize>) = charts.multiunzip();
+        let (charts, queries): (Vec<Chart>, Vec<&WorkloadQuery>) = charts.unzip();
         let places = on_a_board(&charts);
         let needs = places.iter().map(|place| charts[*place].needs.clone()).reduce(|all, own| all.union(&own))?;
-        let board = Board {
+        Some(Board {
             fixed: needs
                 .attributes
                 .iter()
@@ -211,8 +217,7 @@ impl Selector {
             fact_rows: self.fact_rows(lattice.fact),
             frequency: places.iter().map(|place| queries[*place].weight).sum(),
             base_cost: places.iter().map(|place| queries[*place].cost(None)).sum::<f64>() / places.len() as f64,
-        };
-        Some((board, places.iter().map(|place| groups[*place]).collect()))
+        })
     }
 
     fn names(&self, view: &Cuboid) -> Vec<String> {
