@@ -26,6 +26,18 @@ fn taught_queries_that_are_no_stars_get_views() {
 }
 
 #[test]
+fn one_query_gets_one_view() {
+    let server = Server::start();
+    server.sql("create table shops as select value as id, 'r' || value % 4 as region from range(40)").ok();
+    let rows = "select value % 40 as shop, date '2023-01-01' + (value % 731)::int as day, value % 997 as amount";
+    server.sql(&format!("create table sales as {rows} from range(100000)")).ok();
+    server
+        .sql("select region, sum(amount) from sales join shops on shop = id where day = '2024-03-01' group by 1")
+        .ok();
+    assert_eq!(server.reselect(json!({}))["added"], json!(["v1"]));
+}
+
+#[test]
 fn a_table_is_written_from_a_view() {
     let server = Server::start();
     server.create_sales(1_000);

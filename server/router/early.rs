@@ -256,7 +256,9 @@ impl Summary for EarlyColumns<'_> {
         let is_key = |part: &Expr| {
             let is_plain =
                 !matches!(part, Expr::AggregateFunction(_)) && is_timeless(part) && conditions_in(part).is_empty();
-            is_plain && self.can_go_first(part)
+            // `(a, b) IN (SELECT …)` needs its values one by one.
+            let is_row = matches!(part, Expr::ScalarFunction(call) if call.name() == "struct");
+            is_plain && !is_row && self.can_go_first(part)
         };
         let derived = expr.clone().transform_down(|part| match is_key(&part) {
             true => {

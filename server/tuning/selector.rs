@@ -76,7 +76,7 @@ impl Selector {
             self.with_last_resorts(first, bytes, &filters)
         };
         let budget = self.goal.budget_bytes as f64;
-        let Selection { picks: lean, served } = select(budget);
+        let Selection { picks: mut lean, mut served } = select(budget);
         let mut picks = lean.clone();
         let neighbours = |view: &Cuboid| {
             let Fact { lattice, drill_downs, affordable_columns, schema, .. } = &self.facts[view.fact];
@@ -96,9 +96,16 @@ impl Selector {
         };
         advisor::widen(&mut picks, budget, neighbours, &self.samples);
 
+        // Two picks may have been widened into one view, which then does the work of both.
+        let first_alike = |place: usize| picks.iter().position(|own| own.view == picks[place].view).unwrap_or(place);
+        served.iter_mut().flatten().for_each(|(by, _)| *by = first_alike(*by));
+        for place in 0..picks.len() {
+            lean[first_alike(place)].view = lean[first_alike(place)].view.union(&lean[place].view);
+        }
+
         let mut views = Vec::new();
         let mut warnings = Vec::new();
-        for (place, (pick, lean)) in picks.iter().zip(&lean).enumerate() {
+        for (place, (pick, lean)) in picks.iter().zip(&lean).enumerate().filter(|own| first_alike(own.0) == own.0) {
             let Fact { lattice, build_cost, .. } = &self.facts[pick.view.fact];
             let define = |view: &Cuboid| lattice.definition(view, &self.tables);
             let (widened, unwidened) = match define(&lean.view) {
