@@ -135,7 +135,6 @@ impl JoinTree {
         std::iter::once((self.fact_role(), self.fact.as_str())).chain(joined)
     }
 
-    /// The joins that are from plain columns of one table.
     /// What the table's statistics say of the expression, if it is a column.
     pub fn summary(&self, expr: &Expr, tables: &Tables) -> Option<ColumnSummary> {
         let column = expr.try_as_col()?;
@@ -150,6 +149,7 @@ impl JoinTree {
         largest.saturating_mul(tables[&self.fact].rows) > i64::MAX.unsigned_abs()
     }
 
+    /// The joins that are from plain columns of one table.
     pub fn relationships(&self) -> impl Iterator<Item = Relationship> {
         self.joins.iter().filter_map(|join| {
             let from: Vec<&Column> = join.keys.iter().map(|(parent, _)| parent.try_as_col()).collect::<Option<_>>()?;
