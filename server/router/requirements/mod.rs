@@ -114,18 +114,17 @@ impl Requirements {
         let mut attributes = self.attributes.clone();
         for join in star.tree.joins.iter().rev() {
             let table = &router.tables[&join.table];
-            let place = |attribute: &Expr| {
-                let column = attribute.try_as_col().filter(|own| join.role.owns(own) && !filtered.contains(own))?;
-                table
-                    .schema
-                    .fields()
-                    .find(&column.name)
-                    .filter(|(_, field)| field.data_type().is_string())
-                    .map(|own| own.0)
+            let is_label = |attribute: &Expr| {
+                let column = attribute.try_as_col().filter(|own| join.role.owns(own) && !filtered.contains(own));
+                let field = column.and_then(|column| table.schema.fields().find(&column.name));
+                field.is_some_and(|(_, field)| field.data_type().is_string())
             };
-            let tells_apart = |place| table.summary(place).distinct.is_some_and(|own| 3.0 * own >= table.rows as f64);
-            if attributes.iter().filter_map(place).any(tells_apart) {
-                attributes.retain(|attribute| place(attribute).is_none());
+            let tells_apart = |label: &Expr| {
+                let values = star.tree.summary(label, router.tables).and_then(|summary| summary.distinct);
+                values.is_some_and(|own| 3.0 * own >= table.rows as f64)
+            };
+            if attributes.iter().any(|own| is_label(own) && tells_apart(own)) {
+                attributes.retain(|attribute| !is_label(attribute));
                 attributes.extend(join.keys.iter().map(|(parent, _)| parent.clone()));
             }
         }
