@@ -29,8 +29,6 @@ use crate::stage::{Stage, places};
 
 /// With fewer pieces than this for each stream, one core would be left to finish alone.
 const PIECES_PER_STREAM: usize = 8;
-/// Fewer rows of a view are tested as quickly as their bounds are found.
-const FEWEST_PRUNED: usize = 2_048;
 
 /// Some rows of one row group.
 type Stretch = (RowGroup, Range<usize>);
@@ -42,7 +40,6 @@ struct Shared {
     /// The places of the columns that are passed on.
     passed: Vec<usize>,
     pruner: Pruner,
-    is_view: bool,
     cache: Arc<ColumnCache>,
 }
 
@@ -55,7 +52,7 @@ fn stretches(scan: &Scan, pruner: &Pruner, cache: &ColumnCache) -> Result<Vec<St
     match &scan.view {
         Some(view) => {
             let all = view.pieces.iter().map(|own| Ok((view.row_group(own)?, own.offset..own.offset + own.rows)));
-            all.filter_ok(|(group, rows)| rows.len() < FEWEST_PRUNED || pruner.view_may_pass(group, cache)).collect()
+            all.filter_ok(|(group, rows)| pruner.may_pass(group, rows.len(), cache)).collect()
         }
         None => Ok(pruner.row_groups()?.iter().map(|group| (group.clone(), 0..group.rows)).collect()),
     }
@@ -97,7 +94,6 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         fields: fields_of(scan),
         passed: stage.passed(&layout)?,
         pruner,
-        is_view: scan.view.is_some(),
         cache: stage.run.context.cache.clone(),
     });
     let reader = |_| {
@@ -119,14 +115,10 @@ impl Reader {
     fn next(&mut self) -> Result<Option<Chunk>> {
         loop {
             if self.rest.is_empty() {
-                let Shared { pieces, next, fields, pruner, is_view, cache, .. } = &*self.shared;
+                let Shared { pieces, next, fields, pruner, cache, .. } = &*self.shared;
                 let Some((group, rows)) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
                 // A top-N's filter has narrowed since the start.
-                let may_pass = match is_view {
-                    true => rows.len() < FEWEST_PRUNED || pruner.view_may_pass(group, cache),
-                    false => pruner.may_have_keys(group),
-                };
-                if may_pass {
+                if pruner.may_pass(group, rows.len(), cache) {
                     self.group = whole(group, fields, cache);
                     self.rest = rows.clone();
                 }

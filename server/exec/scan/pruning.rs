@@ -16,7 +16,11 @@ use storage::{Bounds, Classes, ColumnCache, FragmentPart, RowGroup, Table};
 
 use crate::run::FilterSlot;
 
+/// Fewer rows of a view are tested as quickly as their bounds are found.
+const FEWEST_PRUNED: usize = 2_048;
+
 pub(super) struct Pruner {
+    is_view: bool,
     table: Arc<Table>,
     test: Test,
     /// Each with its column's place in the table, and whether that has NULLs.
@@ -89,7 +93,7 @@ impl Test {
 impl Pruner {
     pub fn new(scan: &Scan, filters: &[Expr], columns: &Columns) -> Self {
         let test = Test::All(filters.iter().filter_map(|term| Test::of(term, scan, columns)).collect());
-        Self { table: scan.table.clone(), test, key_filters: Vec::new() }
+        Self { is_view: scan.view.is_some(), table: scan.table.clone(), test, key_filters: Vec::new() }
     }
 
     pub fn add_key_filter(&mut self, slot: FilterSlot, column: usize) {
@@ -129,12 +133,17 @@ impl Pruner {
         self.key_filters.iter().filter_map(of_filter).collect()
     }
 
-    pub fn may_have_keys(&self, group: &RowGroup) -> bool {
+    /// For so many of the group's rows, by the key filters as they are now.
+    pub fn may_pass(&self, group: &RowGroup, rows: usize, cache: &ColumnCache) -> bool {
+        if self.is_view { rows < FEWEST_PRUNED || self.view_may_pass(group, cache) } else { self.may_have_keys(group) }
+    }
+
+    fn may_have_keys(&self, group: &RowGroup) -> bool {
         self.keys_may_pass(&|column| group.bounds(self.table.schema.field(column)), &|_| true)
     }
 
     /// A view's files have no statistics, so this goes by the bounds of its numbers in the cache, its measures among them.
-    pub fn view_may_pass(&self, group: &RowGroup, cache: &ColumnCache) -> bool {
+    fn view_may_pass(&self, group: &RowGroup, cache: &ColumnCache) -> bool {
         let mut columns = self.key_filters.iter().map(|(_, column, _)| *column).collect();
         self.test.list_numbers(&mut columns);
         let cached = |column: usize| Some((column, group.cached_bounds(self.table.schema.field(column), cache)?));
