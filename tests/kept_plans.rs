@@ -1,5 +1,6 @@
 //! Plans that are kept for a shape. Their answers are set beside those of DataFusion's operators, which keep no plan.
 
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::support::{Server, eventually};
@@ -108,4 +109,43 @@ fn a_kept_plan_neither_reads_nor_holds_a_table_that_has_gone() {
     server.sql(sql).refused(400, &["unknown table"]);
     server.sql("create table t as select 'k' || value as x from range(3)").ok();
     assert_eq!(server.rows(sql), json!([["k2"]]));
+}
+
+const CHART_TERMS: [&str; 6] = [
+    "day = @",
+    "region = 'r@'",
+    "shop between @ and 30",
+    "day % 7 in (@, 5)",
+    "(shop > 9 * @ or day < 50)",
+    "substr(region, 2, 1) <> '@'",
+];
+
+#[test]
+fn a_chart_keeps_its_plan_under_new_combinations_of_filters() {
+    let server = Server::start();
+    server.create_sales(5_000);
+    server.pin("select region, shop, day, sum(amount) from sales join shops on shop = shops.id group by 1, 2, 3");
+    let chart = |terms: &[&str], number: usize| {
+        let filter = terms.join(" and ").replace('@', &(number % 4).to_string());
+        format!(
+            "select shop, sum(amount), count(*) from sales, shops where {filter} and shop = shops.id \
+             group by 1 order by 2 desc, 1 limit 5"
+        )
+    };
+    CHART_TERMS.iter().cycle().take(9).for_each(|term| drop(server.rows(&chart(&[term], 0))));
+    let combinations = CHART_TERMS.into_iter().permutations(2).chain(CHART_TERMS.into_iter().combinations(4));
+    for (number, terms) in combinations.enumerate() {
+        if number == 20 {
+            server.sql("insert into sales values (-1, 3, 3, 12345)").ok();
+        }
+        rows_on_kept_plan(&server, &chart(&terms, number));
+    }
+    // Neither is a conjunction of terms that the view can test.
+    for terms in [["day = @ or shop = 2", "region = 'r2'"], ["day = @", "amount < 500"]] {
+        let sql = chart(&terms, 1);
+        assert_eq!(server.rows(&sql), server.spilling(&sql).ok()["rows"]);
+    }
+    server.sql("insert into shops values (3, 'r3')").ok();
+    let sql = chart(&CHART_TERMS[..3], 3);
+    assert_eq!(server.rows(&sql), server.spilling(&sql).ok()["rows"]);
 }

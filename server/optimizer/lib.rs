@@ -13,6 +13,7 @@ mod estimate;
 mod expressions;
 mod join_order;
 mod key_filters;
+mod open_filter;
 mod parameters;
 mod plan;
 mod prune;

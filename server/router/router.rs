@@ -104,7 +104,8 @@ impl<'a> Router<'a> {
             .ok_or_else(|| self.veto.map_or_else(|| self.miss_reason(&star, &candidates), str::to_owned))
             .and_then(|choice| {
                 let read = choice.read(*self, number);
-                let plan = choice.rewrite.plan(node, &choice.view.definition, choice.contents, read.scan, self.tables);
+                let share = choice.rewrite.rows_per_group(choice.contents);
+                let plan = choice.rewrite.plan(node, &choice.view.definition, share, read.scan, self.tables);
                 let plan = plan.map_err(|error| format!("it could not be planned on {}: {error}", choice.view.id))?;
                 Ok((read.route, choice.view.clone(), plan))
             });

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base::error::{Kind, Result};
 use datafusion::common::ScalarValue;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use exec::CacheSampler;
 use optimizer::{Operator, Options, Plan};
 use storage::PieceScan;
@@ -31,6 +31,8 @@ pub struct Inputs<'a> {
     pub tables: &'a Tables,
     /// By the numbers that the plan's scans of views had.
     pub views: &'a [Option<Arc<PieceScan>>],
+    /// On the rows of its one view, if it was planned without.
+    pub filter: Option<&'a Expr>,
 }
 
 impl Engine {
@@ -47,6 +49,11 @@ impl Engine {
         let gone = || Kind::Internal.error("what a kept plan reads is gone");
         let mut plan = kept.0.clone();
         plan.fill(inputs.values, &self.options(inputs.now).constants)?;
+        if let Some(filter) = inputs.filter {
+            let view = inputs.views.first().cloned().flatten().ok_or_else(gone)?;
+            let passing = view.plan()?.filter(filter.clone())?.project(Vec::<Expr>::new())?.build()?;
+            plan.add_filters_of(&self.optimized(passing, inputs.now)?)?;
+        }
         plan.redirect_scans(|scan| {
             if let Some(view) = &mut scan.view {
                 *view = inputs.views.get(view.number).cloned().flatten().ok_or_else(gone)?;

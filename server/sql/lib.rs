@@ -21,7 +21,7 @@ mod shared;
 mod template;
 mod write;
 
-pub use bind::{Assumptions, Bound, Destination, Tables};
+pub use bind::{Assumptions, Bound, Destination, Tables, Unverified};
 pub use cluster::{Cluster, JoinMethod};
 pub use compiled_plan::CompiledPlan;
 pub use corrections::switch_off_faults;
@@ -34,5 +34,5 @@ pub use parse::{MAX_SQL_BYTES, Parsed, Sql, exact_parameters};
 pub use repair::call;
 pub use script::{ends_a_statement, spelt_tokens, split_script};
 pub use sessions::session_builder;
-pub use template::{Template, parameters_in, with_values};
+pub use template::{Split, Template, parameters_in, with_values};
 pub use write::{Create, Rewrite, Write};

@@ -96,11 +96,6 @@ impl Warehouse {
         let samples = tuning::latest_samples(entries, PLANNED_AHEAD);
         let tokens: Vec<_> = samples.iter().filter_map(|(_, sql, _)| sql.tokens().ok()).collect();
         let templates: Vec<Template> = tokens.iter().filter_map(|tokens| Template::of(tokens)).collect();
-        templates.iter().for_each(|template| _ = self.plan_cache.note(template));
-        let snapshot = self.snapshot();
-        for template in &templates {
-            self.plan_cache.prepare(template, self.router(&snapshot)).await;
-            tokio::task::yield_now().await;
-        }
+        self.plan_cache.plan_ahead(&templates, self.router(&self.snapshot())).await;
     }
 }

@@ -84,8 +84,9 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
             crate::support::eventually("the views are back", || server.views().iter().all(is_back));
         }
         for &taught in shapes.iter().cycle().take((SHAPES_PER_ROUND * repeats) as usize) {
-            let sql = match random.usize(..10) {
+            let sql = match random.usize(..12) {
                 own @ (0 | 1) => Generator::reaching_query(reaching_shapes[own], random.u64(..)),
+                4 | 5 => Generator::chart_query(seed, random.u64(..)),
                 2 | 3 => Generator::query(random.u64(..), random.u64(..)),
                 _ => Generator::query(taught, random.u64(..)),
             };

@@ -14,6 +14,8 @@ use datafusion::common::ScalarValue;
 use foldhash::HashMap;
 use itertools::Itertools;
 
+use super::backoff::Backoff;
+
 const SIGHTINGS_KEPT: usize = 16;
 
 #[derive(Clone)]
@@ -26,8 +28,7 @@ pub(super) struct Literals {
     is_unfit: Vec<bool>,
     /// Of the latest queries, hashes of the literals that are unfit.
     sightings: VecDeque<u64>,
-    /// How many more queries go the ordinary way after a plan could not be kept, and how many the next time.
-    pause: (u32, u32),
+    pub backoff: Backoff,
 }
 
 /// What a plan asks of each literal.
@@ -54,7 +55,7 @@ impl Literals {
             has_changed: vec![false; literals.len()],
             is_unfit: vec![false; literals.len()],
             sightings: VecDeque::new(),
-            pause: (0, 1),
+            backoff: Backoff::default(),
         }
     }
 
@@ -71,13 +72,7 @@ impl Literals {
             self.sightings.truncate(SIGHTINGS_KEPT - 1);
             self.sightings.push_front(sighting);
         }
-        let is_paused = self.pause.0 > 0;
-        self.pause.0 = self.pause.0.saturating_sub(1);
-        is_known && !is_paused
-    }
-
-    pub fn note_failure(&mut self) {
-        self.pause = (self.pause.1, self.pause.1.saturating_mul(4));
+        self.backoff.is_due() && is_known
     }
 
     /// The classes of literals that are to be parameters.
@@ -105,6 +100,14 @@ impl Literals {
 }
 
 impl Pattern {
+    /// With the literals at these places as the parameters. The places must ascend.
+    pub fn with_parameters(places: &[usize], literals: &[ScalarValue]) -> Self {
+        let slot = |(place, value): (usize, &ScalarValue)| {
+            places.binary_search(&place).map_or_else(|_| Slot::Fixed(value.clone()), Slot::Parameter)
+        };
+        Self(literals.iter().enumerate().map(slot).collect())
+    }
+
     /// For each literal that is a parameter, its place among them.
     pub fn places(&self) -> Vec<Option<usize>> {
         self.0.iter().map(|slot| if let Slot::Parameter(place) = slot { Some(*place) } else { None }).collect()
@@ -123,6 +126,15 @@ impl Pattern {
         }
         Some(values)
     }
+}
+
+/// Those of the classes that do not bind as parameters, found by halving.
+pub(super) fn unfit(classes: &[usize], binds: &dyn Fn(&[usize]) -> bool) -> Vec<usize> {
+    if classes.len() <= 1 {
+        return classes.to_vec();
+    }
+    let (first, second) = classes.split_at(classes.len() / 2);
+    [first, second].into_iter().filter(|half| !binds(half)).flat_map(|half| unfit(half, binds)).collect()
 }
 
 #[cfg(test)]

@@ -23,7 +23,7 @@ impl Rewrite {
         self.joins.iter().any(|join| join.owns(column))
     }
 
-    fn reads_joins(&self, expr: &Expr) -> bool {
+    pub(super) fn reads_joins(&self, expr: &Expr) -> bool {
         expr.column_refs().into_iter().any(|column| self.is_joined(column))
     }
 

@@ -92,11 +92,23 @@ impl Rewrite {
         }
     }
 
+    /// `None` unless its filter can be left to the scan of the view. Its plan must take each group to have many rows.
+    pub fn without_filter(&self) -> Option<Self> {
+        let Self { rollup, joins, edges, finer } = self;
+        (edges.is_none() && !rollup.filter.iter().any(|filter| self.reads_joins(filter))).then(|| {
+            let Rollup { filter: _, groups, merges, results } = rollup;
+            let rollup =
+                Rollup { filter: None, groups: groups.clone(), merges: merges.clone(), results: results.clone() };
+            let finer = if joins.is_empty() { Vec::new() } else { finer.clone() };
+            Self { rollup, joins: joins.clone(), edges: None, finer }
+        })
+    }
+
     pub fn plan(
         &self,
         node: &AggregateNode,
         view: &Definition,
-        contents: &Contents,
+        share: RowsPerGroup,
         scan: Arc<PieceScan>,
         tables: &Tables,
     ) -> Result<LogicalPlan> {
@@ -104,7 +116,6 @@ impl Rewrite {
         if let Some(edges) = &self.edges {
             rows = edges.added_to(rows, view, &self.columns_read(view), tables)?;
         }
-        let share = self.rows_per_group(contents);
         match self.groups_before_joins(node).filter(|_| share != RowsPerGroup::One) {
             Some(groups) => self.plan_with_late_joins(node, groups, rows, share, tables),
             None => Ok(self.rollup.plan(node, self.joined_back(rows, tables)?, share)?),

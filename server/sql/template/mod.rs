@@ -7,6 +7,7 @@
 //! Any of them may be made a parameter, if the query then [binds as it did](equivalence).
 
 mod equivalence;
+mod terms;
 
 use std::fmt::Write;
 use std::ops::Range;
@@ -18,6 +19,7 @@ use datafusion::logical_expr::{Expr, lit};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
+pub use self::terms::Split;
 use crate::bind::{has_nanoseconds, number_literal, with_literals_folded};
 use crate::parse::{Parsed, cast_typed_parameters, parameter_place};
 
@@ -75,9 +77,14 @@ impl<'a> Template<'a> {
             Token::Word(word) => matches!(word.keyword, Keyword::SELECT | Keyword::WITH),
             other => *other == Token::LParen,
         };
-        if !is_query || tokens.len() > MAX_TOKENS {
-            return None;
-        }
+        (is_query && tokens.len() <= MAX_TOKENS).then(|| Self::over(tokens))
+    }
+
+    fn part(&self, places: Range<usize>) -> Self {
+        Self::over(&self.tokens[places])
+    }
+
+    fn over(tokens: &'a [TokenWithSpan]) -> Self {
         let key = String::with_capacity(8 * tokens.len());
         let mut template = Self { tokens, slots: Vec::new(), literals: Vec::new(), key };
         let mut place = 0;
@@ -96,7 +103,7 @@ impl<'a> Template<'a> {
             template.literals.push(value);
             place += length;
         }
-        Some(template)
+        template
     }
 
     /// Each token has its kind in front, and a mark behind that no name can hold, so none can imitate several.

@@ -114,6 +114,10 @@ impl Generator {
         Self::new(shape, literals).reaching_statement()
     }
 
+    pub fn chart_query(shape: u64, literals: u64) -> String {
+        Self::new(shape, literals).chart_statement()
+    }
+
     fn statement(&mut self) -> String {
         let (tables, join_conditions) = match self.shape.u8(..10) {
             0 => return self.nested_statement(),

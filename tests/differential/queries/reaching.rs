@@ -46,4 +46,19 @@ impl Generator {
         let group = pick(&mut self.shape, &["f.b", "month(@)", "year(@)"]).replace('@', column);
         format!("select {group} as g0, {measures} from f where {range} group by 1")
     }
+
+    /// One chart of a board. Its shape fixes what it shows, and its literals also choose its filters.
+    pub(super) fn chart_statement(&mut self) -> String {
+        let measures = [0; 2].map(|_| pick(&mut self.shape, &MEASURES)).join(", ");
+        self.attributes = vec![("o.name", Text), ("f.src", Integer), ("f.dst", Integer), ("f.n", Integer)];
+        let (group, terms) = (self.group(), [0; 5].map(|_| self.shape.u64(..)));
+        self.attributes.remove(0);
+        let chosen = self.literals.usize(1..=3);
+        let filter = self.literals.choose_multiple(terms, chosen).into_iter().map(|term| {
+            self.shape.seed(term);
+            self.predicate(1)
+        });
+        let filter = filter.collect::<Vec<_>>().join(" and ");
+        format!("select {group} as g0, {measures} from f left join place o on f.src = o.id where {filter} group by 1")
+    }
 }
