@@ -43,11 +43,13 @@ pub struct Error {
     pub kind: Kind,
     pub message: String,
     pub hint: Option<String>,
+    /// SQL's code for the cause, where the kind does not tell it.
+    pub sqlstate: Option<&'static str>,
 }
 
 impl Kind {
     pub fn error(self, message: impl Display) -> Error {
-        Error { kind: self, message: message.to_string(), hint: None }
+        Error { kind: self, message: message.to_string(), hint: None, sqlstate: None }
     }
 
     /// Whether other work is likely to succeed where this failed. A full disk, say, stops all work.
@@ -83,6 +85,10 @@ impl Kind {
 impl Error {
     pub fn hint(self, hint: impl Display) -> Self {
         Self { hint: Some(hint.to_string()), ..self }
+    }
+
+    pub fn sqlstate(self, code: &'static str) -> Self {
+        Self { sqlstate: Some(code), ..self }
     }
 
     pub fn context(self, context: impl Display) -> Self {

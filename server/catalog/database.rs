@@ -21,6 +21,7 @@ const MIGRATIONS: &[M] = &[
     M::up(include_str!("../../migrations/001_catalog.sql")),
     M::up(include_str!("../../migrations/002_models.sql")),
     M::up(include_str!("../../migrations/003_files.sql")),
+    M::up(include_str!("../../migrations/004_definitions.sql")),
 ];
 const DECISIONS_KEPT: i64 = 200;
 
@@ -204,6 +205,6 @@ mod tests {
     fn a_new_catalog_has_its_format_in_its_header() {
         let folder = tempfile::tempdir().unwrap();
         let _open = Database::open(folder.path()).unwrap();
-        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 3]);
+        assert_eq!(std::fs::read(folder.path().join(FILE_NAME)).unwrap()[60..64], [0, 0, 0, 4]);
     }
 }

@@ -1,11 +1,13 @@
 //! Reads a snapshot from the catalog's rows, and writes the difference between two.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
 use rusqlite::{Connection, OptionalExtension, Transaction};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sql::{Engine, Tables};
 use storage::{ColumnStatistics, Cuts, FileFragments, FileRecord, FragmentPart, Store, Table, TableFile};
@@ -48,7 +50,10 @@ pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     };
     for file in catalog.prepare(of_tables)?.query_map([], |row| row.try_into())? {
         let (table, record): (String, String) = file?;
-        files.push(NamedFile { record: decode::<TableFileRecord>(&record)?.file, owner: Owner::Table(table) });
+        files.push(NamedFile {
+            record: decode::<TableFileRecord>(&record)?.file,
+            owner: Owner::Table(base::names::shown(&table)),
+        });
     }
     for view in catalog.prepare("SELECT id, record FROM views")?.query_map([], |row| row.try_into())? {
         let (id, record): (u32, String) = view?;
@@ -59,7 +64,9 @@ pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
 }
 
 pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {
-    let tables = read_tables(database, store)?;
+    let mut tables = read_tables(database, store)?;
+    tables.schemas = read_definitions(database, "schemas")?;
+    tables.sql_views = read_definitions(database, "sql_views")?;
     let mut views = Vec::new();
     for (id, record) in database.records::<u32, _>("SELECT id, record FROM views ORDER BY id")? {
         match record.and_then(|record| View::from_record(record, &tables, store, engine)) {
@@ -72,6 +79,28 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
         }
     }
     Ok(Snapshot { tables, views, settings: database.state(SETTINGS)? })
+}
+
+fn read_definitions<T: DeserializeOwned>(database: &Database, table: &str) -> Result<Arc<BTreeMap<String, T>>> {
+    let records = database.records::<String, T>(&format!("SELECT key, record FROM {table}"))?;
+    records.into_iter().map(|(key, record)| Ok((key, record?))).collect::<Result<_>>().map(Arc::new)
+}
+
+fn write_definitions<T: Serialize + PartialEq>(
+    transaction: &Transaction,
+    table: &str,
+    [old, new]: [&Arc<BTreeMap<String, T>>; 2],
+) -> Result<()> {
+    if Arc::ptr_eq(old, new) {
+        return Ok(());
+    }
+    for key in old.keys().filter(|key| !new.contains_key(*key)) {
+        transaction.execute(&format!("DELETE FROM {table} WHERE key = ?"), [key])?;
+    }
+    for (key, record) in new.iter().filter(|(key, record)| old.get(*key) != Some(record)) {
+        transaction.execute(&format!("REPLACE INTO {table} VALUES (?, ?)"), [key, &serde_json::to_string(record)?])?;
+    }
+    Ok(())
 }
 
 fn read_tables(database: &Database, store: &Store) -> Result<Tables> {
@@ -119,9 +148,9 @@ fn read_cuts(transaction: &Transaction, table: &str) -> Result<Option<Arc<Cuts>>
 }
 
 fn write_table(transaction: &Transaction, old: Option<&Table>, new: &Table) -> Result<()> {
-    if old.is_none_or(|old| old.name != new.name || old.columns != new.columns) {
+    if old.is_none_or(|old| old.full_name != new.full_name || old.columns != new.columns) {
         let columns = StreamWriter::try_new(Vec::new(), &new.columns)?.into_inner()?;
-        transaction.execute("REPLACE INTO tables VALUES (?, ?, ?)", (&new.key, &new.name, columns))?;
+        transaction.execute("REPLACE INTO tables VALUES (?, ?, ?)", (&new.key, new.full_name.stored(), columns))?;
     }
     match (old.and_then(Table::cuts), new.cuts()) {
         (Some(_), None) => _ = transaction.execute("DELETE FROM cuts WHERE table_key = ?", [&new.key])?,
@@ -190,6 +219,8 @@ pub(crate) fn write_changes(database: &Database, old: &Snapshot, new: &Snapshot)
             transaction
                 .execute("REPLACE INTO views VALUES (?, ?)", (view.id.0, serde_json::to_string(&view.record())?))?;
         }
+        write_definitions(transaction, "schemas", [&old.tables.schemas, &new.tables.schemas])?;
+        write_definitions(transaction, "sql_views", [&old.tables.sql_views, &new.tables.sql_views])?;
         if old.settings != new.settings {
             save_state(transaction, SETTINGS, &new.settings)?;
         }

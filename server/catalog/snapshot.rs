@@ -1,9 +1,9 @@
 //! The tables and views at one moment. A query holds one snapshot from start to end.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
-use base::names::fold_case;
 use serde::{Deserialize, Serialize};
 use sql::Tables;
 use storage::{DataFile, Table};
@@ -29,6 +29,10 @@ pub struct Settings {
     /// A budget that the last re-selection was given.
     pub budget_selected: Option<u64>,
     pub tuning_paused: bool,
+    /// The views that materialized SQL views have pinned, by the ids of those.
+    pub pins: BTreeMap<String, Vec<ViewId>>,
+    /// The records of views whose tables were renamed. They come back if tables take those names.
+    pub views_waiting: Vec<serde_json::Value>,
 }
 
 impl Snapshot {
@@ -38,7 +42,7 @@ impl Snapshot {
                 .error(format!("unknown table \"{name}\""))
                 .suggest(name, self.tables.values().map(|table| table.name.as_str()))
         };
-        self.tables.get(&fold_case(name)).ok_or_else(missing)
+        self.tables.get(&self.tables.name_outside_sql(name).key()).ok_or_else(missing)
     }
 
     pub fn view(&self, id: &str) -> Result<&Arc<View>> {
@@ -54,6 +58,14 @@ impl Snapshot {
             Ok(place) => self.views[place] = view,
             Err(place) => self.views.insert(place, view),
         }
+    }
+
+    /// Drops the views that were pinned only for materialized SQL views that are gone.
+    pub fn release_pins(&mut self) {
+        let exists = |id: &String| self.tables.sql_views.values().any(|view| view.id == *id);
+        let pins = &mut self.settings.pins;
+        let released: Vec<ViewId> = pins.extract_if(.., |id, _| !exists(id)).flat_map(|(_, views)| views).collect();
+        self.views.retain(|view| !released.contains(&view.id) || pins.values().any(|held| held.contains(&view.id)));
     }
 
     pub fn view_by_id(&self, id: ViewId) -> Option<&Arc<View>> {

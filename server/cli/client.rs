@@ -24,6 +24,9 @@ pub(crate) struct Client {
     /// The server's token, if it has one.
     #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, global = true)]
     token: Option<String>,
+    /// The dialect of the SQL that is sent: tessera or postgres [default: tessera].
+    #[arg(long, env = "TESSERA_DIALECT", global = true)]
+    pub dialect: Option<sql::Dialect>,
 }
 
 impl Client {

@@ -150,15 +150,8 @@ async fn run_queries(warehouse: &Arc<Warehouse>, use_views: bool) -> Result<Timi
     let mut timings = Vec::new();
     for (name, sql) in variants(VARIANTS_TAUGHT) {
         let started = Instant::now();
-        let mut answer = warehouse
-            .query(Query {
-                sql: sql.as_str().into(),
-                use_views,
-                spills: false,
-                access: Access::Read,
-                caller: Caller::HTTP,
-            })
-            .await?;
+        let mut answer =
+            warehouse.query(Query { use_views, ..Query::new(sql.as_str().into(), Access::Read, Caller::HTTP) }).await?;
         while answer.batches.try_next().await?.is_some() {}
         timings.extend(answer.routes.pop().map(|route| (name, route, started.elapsed().as_secs_f64() * 1e3)));
     }

@@ -20,6 +20,9 @@ pub(crate) struct Query {
     /// Read the base tables, and stay out of the workload.
     #[arg(long)]
     no_views: bool,
+    /// The zone in which instants are read and shown, such as Europe/Oslo [default: UTC].
+    #[arg(long, env = "TESSERA_TIME_ZONE", value_name = "ZONE")]
+    time_zone: Option<String>,
     #[command(flatten)]
     pub client: Client,
 }
@@ -55,6 +58,8 @@ impl Query {
         let request = QueryRequest {
             sql: sql.to_owned(),
             params: None,
+            dialect: self.client.dialect,
+            time_zone: self.time_zone.clone(),
             use_views: Some(!self.no_views),
             spill: None,
             format: Some(format),

@@ -14,6 +14,7 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 use futures::future::OptionFuture;
 use http::Dashboard;
+use sql::Dialect;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Handle;
 use tokio::signal::unix::{SignalKind, signal};
@@ -68,6 +69,12 @@ pub(crate) struct Serve {
     /// The certificate's private key, in PEM.
     #[arg(long, env = "TESSERA_PG_KEY", value_name = "FILE", requires = "pg_cert")]
     pg_key: Option<PathBuf>,
+    /// The dialect of PostgreSQL's clients: tessera or postgres [default: postgres, but tessera in a data folder from before there were two].
+    #[arg(long, env = "TESSERA_PG_DIALECT", value_name = "DIALECT")]
+    pg_dialect: Option<Dialect>,
+    /// How long a transaction may wait for its next statement before it is rolled back. 0s is for ever.
+    #[arg(long, env = "TESSERA_IDLE_TRANSACTION_TIMEOUT", default_value = "30m", value_name = "TIME", value_parser = humantime::parse_duration)]
+    idle_transaction_timeout: Duration,
     /// Keep the files of tables and views in an S3-compatible store. The catalog stays in --data.
     #[arg(long, env = "TESSERA_STORE", value_name = "s3://BUCKET/PREFIX", value_parser = parse_store)]
     store: Option<String>,
@@ -181,8 +188,10 @@ impl Serve {
             display::print(format!("listening on http://{}", listener.local_addr()?))?;
 
             let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-            let serving_pg =
-                pg_listener.map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, stop.clone()));
+            let dialect = self.pg_dialect.or(warehouse.notes().state("pg_dialect")?).unwrap_or(Dialect::Postgres);
+            let options = pg::Options { dialect, idle_transaction_timeout: self.idle_transaction_timeout };
+            let serving_pg = pg_listener
+                .map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, options, stop.clone()));
             let serving = axum::serve(listener, http::router(warehouse.clone(), tokens, dashboard))
                 .with_graceful_shutdown(stop.clone().cancelled_owned());
             let drain = async {

@@ -10,7 +10,7 @@ use sql::{ends_a_statement, split_script};
 use crate::client::Client;
 use crate::{display, listings};
 
-const HELP: &str = "End a statement with a semicolon. \\tables, \\views and \\jobs list those; \\q or Ctrl-D quits.";
+const HELP: &str = "End a statement with a semicolon. SHOW TABLES and DESCRIBE name say what there is.\n\\tables, \\views and \\jobs list those; \\q or Ctrl-D quits.";
 
 /// `execute` runs one statement, and shows its result.
 pub(crate) fn run(client: &Client, execute: impl Fn(&str) -> Result<()>) -> Result<()> {

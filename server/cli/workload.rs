@@ -58,7 +58,9 @@ impl Workload {
                     _ => "application/sql",
                 };
                 let body = std::fs::read(&file).map_err(about(&file))?;
-                let reply: ReplacedReply = read(self.client.send(Method::PUT, "/workload", content_type, body)?)?;
+                let dialect = self.client.dialect.map(|own| format!("?dialect={}", own.name())).unwrap_or_default();
+                let reply: ReplacedReply =
+                    read(self.client.send(Method::PUT, &format!("/workload{dialect}"), content_type, body)?)?;
                 reply.skipped.iter().for_each(|skipped| {
                     display::note(format!("skipped: {}: {}", excerpt(&skipped.sql), skipped.reason))
                 });

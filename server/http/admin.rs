@@ -41,6 +41,10 @@ pub struct ReselectRequest {
 pub(crate) struct PinRequest {
     /// An aggregate query. The view also has the columns that its filters read.
     sql: String,
+    /// Default: tessera.
+    dialect: Option<sql::Dialect>,
+    /// Default: UTC.
+    time_zone: Option<String>,
     strategy: Option<StrategyName>,
     #[schema(maximum = 64)]
     max_predicates: Option<usize>,
@@ -133,7 +137,9 @@ pub(crate) async fn pin(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<PinRequest>,
 ) -> ApiResult<(StatusCode, Json<JobReply>)> {
-    let job = warehouse.pin(request.sql.as_str().into(), strategy(request.strategy, request.max_predicates)?).await?;
+    let settings = sql::Settings::new(request.dialect.unwrap_or_default(), request.time_zone.as_deref())?;
+    let sql = sql::Sql { settings, ..request.sql.as_str().into() };
+    let job = warehouse.pin(sql, strategy(request.strategy, request.max_predicates)?).await?;
     Ok(started(&job, request.wait).await)
 }
 

@@ -25,14 +25,14 @@ pub struct ErrorDetail {
 }
 
 impl From<Error> for ErrorDetail {
-    fn from(Error { kind, message, hint }: Error) -> Self {
+    fn from(Error { kind, message, hint, .. }: Error) -> Self {
         Self { code: kind.code().to_owned(), message, hint }
     }
 }
 
 impl From<ErrorDetail> for Error {
     fn from(ErrorDetail { message, hint, .. }: ErrorDetail) -> Self {
-        Self { kind: Kind::InvalidRequest, message, hint }
+        Self { hint, ..Kind::InvalidRequest.error(message) }
     }
 }
 

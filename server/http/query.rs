@@ -13,7 +13,7 @@ use futures::{TryStreamExt, stream};
 use router::Route;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use sql::Sql;
+use sql::{Dialect, Settings, Sql};
 use utoipa::ToSchema;
 use warehouse::{Access, Answer, Caller, Query};
 
@@ -36,6 +36,12 @@ pub struct QueryRequest {
     /// The values of `$1`, `$2`, …
     #[serde(default, deserialize_with = "sql::exact_parameters")]
     pub params: Option<Vec<serde_json::Value>>,
+    /// The rules by which values are typed. Default: tessera.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dialect: Option<Dialect>,
+    /// A name such as `Europe/Oslo`. Default: UTC.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_zone: Option<String>,
     /// False reads the base tables, and stays out of the workload. Default: true.
     pub use_views: Option<bool>,
     /// True keeps to little memory from the start, on one core. Otherwise that is the second try, if the first runs out.
@@ -74,8 +80,9 @@ pub(crate) struct ExplainReply {
 }
 
 impl QueryRequest {
-    fn into_sql(self) -> (Sql, bool) {
-        (Sql { text: self.sql, params: self.params.unwrap_or_default() }, self.use_views.unwrap_or(true))
+    fn into_sql(self) -> Result<(Sql, bool)> {
+        let settings = Settings::new(self.dialect.unwrap_or_default(), self.time_zone.as_deref())?;
+        Ok((Sql { text: self.sql, params: self.params.unwrap_or_default(), settings }, self.use_views.unwrap_or(true)))
     }
 }
 
@@ -103,8 +110,9 @@ pub(crate) async fn query(
     let started = Instant::now();
     let format = request.format.unwrap_or_else(|| accepted_format(&headers));
     let spills = request.spill.unwrap_or(false);
-    let (sql, use_views) = request.into_sql();
-    let answer = warehouse.query(Query { sql, use_views, spills, access, caller: Caller::HTTP }).await?;
+    let (sql, use_views) = request.into_sql()?;
+    let mut answer = warehouse.query(Query { use_views, spills, ..Query::new(sql, access, Caller::HTTP) }).await?;
+    answer.warnings.extend(answer.written.take().into_iter().flat_map(|written| written.notices));
     let response = match format {
         ResultFormat::Json => json_reply(answer, started, &warehouse.scratch()).await,
         ResultFormat::Arrow => streamed(ArrowEncoder::new(&answer.names, &answer.schema)?, ARROW, answer),
@@ -151,6 +159,6 @@ pub(crate) async fn explain(
     State(warehouse): Shared,
     JsonBody(request): JsonBody<QueryRequest>,
 ) -> ApiResult<Json<ExplainReply>> {
-    let (sql, use_views) = request.into_sql();
+    let (sql, use_views) = request.into_sql()?;
     Ok(Json(ExplainReply { routes: warehouse.explain(sql, use_views, &Caller::HTTP).await? }))
 }

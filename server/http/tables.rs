@@ -5,6 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri, header};
 use base::error::{Kind, Result};
+use base::names::shown;
 use base::types::type_name;
 use datafusion::arrow::datatypes::Schema;
 use formats::ingest::{Format, Options};
@@ -45,7 +46,13 @@ impl Column {
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct TableReply {
+    /// After its schema and a dot, unless that is `public`.
     pub name: String,
+    #[serde(default)]
+    pub schema: String,
+    /// Its name as SQL has it, in quotes where it needs them.
+    #[serde(default)]
+    pub sql_name: String,
     pub rows: u64,
     /// Its stored size.
     pub bytes: u64,
@@ -62,6 +69,8 @@ impl From<&Table> for TableReply {
     fn from(table: &Table) -> Self {
         Self {
             name: table.name.clone(),
+            schema: table.full_name.schema.clone(),
+            sql_name: table.full_name.sql(),
             rows: table.rows,
             bytes: table.bytes(),
             columns: Column::of(&table.columns),
@@ -108,7 +117,12 @@ pub struct LoadParams {
 #[utoipa::path(get, path = "/tables", tag = "tables", operation_id = "list_tables", responses((status = 200, description = "The tables.", body = TablesReply)))]
 pub(crate) async fn list(State(warehouse): Shared) -> ApiResult<Json<TablesReply>> {
     let tables = warehouse.snapshot().tables.values().map(|table| TableReply::from(&**table)).collect();
-    Ok(Json(TablesReply { tables, relationships: warehouse.relationships().await? }))
+    let as_shown =
+        |own: Relationship| Relationship { from_table: shown(&own.from_table), to_table: shown(&own.to_table), ..own };
+    Ok(Json(TablesReply {
+        tables,
+        relationships: warehouse.relationships().await?.into_iter().map(as_shown).collect(),
+    }))
 }
 
 /// Describe a table.
@@ -122,7 +136,7 @@ pub(crate) async fn show(State(warehouse): Shared, Name(name): Name) -> ApiResul
 #[utoipa::path(delete, path = "/tables/{name}", tag = "tables", operation_id = "drop_table", params(("name" = String, Path)),
     responses((status = 200, description = "It is gone.", body = Dropped)))]
 pub(crate) async fn remove(State(warehouse): Shared, Name(name): Name) -> ApiResult<Json<Dropped>> {
-    warehouse.drop_tables(std::slice::from_ref(&name), true).await?;
+    warehouse.drop_table(&name).await?;
     Ok(Json(Dropped { dropped: name }))
 }
 

@@ -87,7 +87,7 @@ impl ViewReply {
         let (hits, rows_read) = view.usage.totals();
         Self {
             id: view.id.to_string(),
-            table: view.definition.tree.fact.clone(),
+            table: base::names::shown(&view.definition.tree.fact),
             sql: view.definition.sql(),
             attributes: view.definition.attribute_names(),
             measures: view.definition.measure_names(),

@@ -8,7 +8,7 @@ use axum::response::IntoResponse;
 use base::clock;
 use base::error::{Kind, Result};
 use serde::{Deserialize, Serialize, Serializer};
-use sql::Sql;
+use sql::{Dialect, Settings, Sql};
 use tuning::workload::{Entry, formats};
 use utoipa::{IntoParams, ToSchema};
 use warehouse::Skipped;
@@ -26,6 +26,11 @@ pub struct Shape {
     pub sql: String,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub params: Vec<serde_json::Value>,
+    #[serde(default)]
+    pub dialect: Dialect,
+    /// Unless it is UTC.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_zone: Option<String>,
     /// How often it was asked, in all.
     #[serde(serialize_with = "whole_if_possible")]
     pub frequency: f64,
@@ -56,13 +61,15 @@ fn whole_if_possible<S: Serializer>(count: &f64, serializer: S) -> Result<S::Ok,
 
 impl From<(String, Entry)> for Shape {
     fn from((id, entry): (String, Entry)) -> Self {
-        let Sql { text, params } = entry.sql();
+        let Sql { text, params, settings } = entry.sql();
         let weight = entry.weight();
         let cost = entry.cost();
         Self {
             id,
             sql: text,
             params,
+            dialect: settings.dialect,
+            time_zone: settings.time_zone().map(str::to_owned),
             frequency: entry.frequency,
             weight,
             attributes: entry.attributes,
@@ -94,6 +101,9 @@ struct Declared {
     sql: String,
     /// Without values, `$1` stands for any literal.
     params: Option<Vec<serde_json::Value>>,
+    dialect: Option<Dialect>,
+    /// Default: UTC.
+    time_zone: Option<String>,
     /// Default: 1.
     #[schema(minimum = 0)]
     frequency: Option<f64>,
@@ -113,6 +123,15 @@ pub(crate) struct ListParams {
     unserved: bool,
 }
 
+#[derive(Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(default)]
+pub(crate) struct ReplaceParams {
+    /// That of the queries which name none. Default: tessera.
+    #[param(inline)]
+    dialect: Option<Dialect>,
+}
+
 /// List the query shapes, the most frequent first.
 #[utoipa::path(get, path = "/workload", tag = "workload", operation_id = "list_workload", params(ListParams),
     responses((status = 200, description = "The shapes.", body = WorkloadReply)))]
@@ -128,25 +147,34 @@ pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<W
 /// Replace the workload, without running its queries.
 ///
 /// The body is JSON, a script of statements, or pg_stat_statements as CSV.
-#[utoipa::path(put, path = "/workload", tag = "workload", operation_id = "replace_workload",
+#[utoipa::path(put, path = "/workload", tag = "workload", operation_id = "replace_workload", params(ReplaceParams),
     request_body(content((WorkloadRequest = "application/json"), (String = "application/sql"), (String = "text/csv"))),
     responses((status = 200, description = "What was taken.", body = ReplacedReply)))]
 pub(crate) async fn replace(
     State(warehouse): Shared,
+    uri: Uri,
     headers: HeaderMap,
     body: Body,
 ) -> ApiResult<Json<ReplacedReply>> {
     let bytes = read_body(body, MAX_WORKLOAD_BYTES).await?;
     let text = || std::str::from_utf8(&bytes).map_err(|_| Kind::InvalidFile.error("the file is not UTF-8"));
+    let dialect = query_string::<ReplaceParams>(&uri)?.dialect.unwrap_or_default();
+    let settings = Settings::new(dialect, None)?;
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()?.split(';').next());
     let queries = match content_type.map(str::trim) {
-        Some("application/sql" | "text/x-sql") => formats::read_script(text()?)?,
-        Some("text/csv") => formats::read_statistics(text()?)?,
+        Some("application/sql" | "text/x-sql") => formats::read_script(text()?, &settings)?,
+        Some("text/csv") => formats::read_statistics(text()?, &settings)?,
         _ => {
             let declared = |query: Declared| {
-                (Sql { text: query.sql, params: query.params.unwrap_or_default() }, query.frequency.unwrap_or(1.0))
+                let settings = Settings::new(query.dialect.unwrap_or(dialect), query.time_zone.as_deref())?;
+                let sql = Sql { text: query.sql, params: query.params.unwrap_or_default(), settings };
+                Ok((sql, query.frequency.unwrap_or(1.0)))
             };
-            parse_json::<WorkloadRequest>(&bytes)?.queries.into_iter().map(declared).collect()
+            parse_json::<WorkloadRequest>(&bytes)?
+                .queries
+                .into_iter()
+                .map(declared)
+                .collect::<base::error::Result<_>>()?
         }
     };
     let (accepted, skipped) = warehouse.replace_workload(queries).await?;

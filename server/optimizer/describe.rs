@@ -22,8 +22,10 @@ impl Plan {
             Operator::Values { rows, .. } => format!("Values: {} rows", rows.len()),
             Operator::Scan(scan) => {
                 let keys = part("key filters", names(&mut scan.key_filters.iter().map(|(_, column)| *column).unique()));
-                let name =
-                    scan.view.as_ref().map_or_else(|| format!("table {}", scan.table.key), |view| view.name.clone());
+                let name = scan
+                    .view
+                    .as_ref()
+                    .map_or_else(|| format!("table {}", base::names::shown(&scan.table.key)), |view| view.name.clone());
                 format!("Scan: {name}, columns=[{own}]{}{keys}", part("filter", terms(&scan.filters)))
             }
             Operator::Source { scan, .. } => format!("Scan: {}, columns=[{own}]", scan.table_name.table()),

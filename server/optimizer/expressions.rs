@@ -92,7 +92,7 @@ fn is_risky(part: &Expr, schema: &dyn ExprSchema) -> bool {
         }
         Expr::ScalarFunction(call) => {
             let name = call.name();
-            matches!(name, "sqrt" | "ln" | "log" | "div" | "mod" | "single_value")
+            matches!(name, "sqrt" | "ln" | "log" | "div" | "divided" | "mod" | "single_value")
                 || name.starts_with("json_")
                 || (name.starts_with("to_") && name != "to_char")
         }

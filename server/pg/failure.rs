@@ -54,6 +54,7 @@ impl From<Error> for Failure {
             codes.iter().find(|(words, _)| message.contains(words)).map_or(otherwise, |(_, code)| *code)
         };
         let code = match error.kind {
+            _ if let Some(code) = error.sqlstate => code,
             Kind::InvalidSql => by_words(
                 &[
                     ("syntax error", "42601"),
@@ -62,6 +63,8 @@ impl From<Error> for Failure {
                     ("has no column", "42703"),
                     ("unknown schema", "3F000"),
                     ("invalid function", "42883"),
+                    ("unknown function", "42883"),
+                    ("exactly one sql statement", "42601"),
                     ("ambiguous", "42702"),
                     ("group by", "42803"),
                     ("not supported", NOT_SUPPORTED),

@@ -1,18 +1,25 @@
 //! The PostgreSQL endpoint. It speaks the protocol, and leaves each query to the warehouse.
 
+// A connection's future nests those of a whole statement.
+#![recursion_limit = "256"]
+
 mod cancel;
-mod catalog;
 mod command;
 mod connection;
+mod copy;
+mod cursor;
 mod failure;
 mod interruption;
 mod numeric;
 mod parameters;
+mod portal;
 mod results;
+mod run;
 mod session;
 mod settings;
 mod startup;
 mod tls;
+mod values;
 mod wire;
 
 use std::sync::Arc;
@@ -31,7 +38,15 @@ use self::cancel::Cancellations;
 
 const MAX_CONNECTIONS: usize = 4_096;
 
+pub struct Options {
+    /// That of a connection which asks for none.
+    pub dialect: sql::Dialect,
+    /// How long a transaction may wait for its next statement. Zero is for ever.
+    pub idle_transaction_timeout: Duration,
+}
+
 struct Server {
+    options: Options,
     warehouse: Arc<Warehouse>,
     tokens: Arc<Tokens>,
     tls: Option<TlsAcceptor>,
@@ -46,11 +61,12 @@ pub async fn serve(
     warehouse: Arc<Warehouse>,
     tokens: Arc<Tokens>,
     tls: Option<TlsAcceptor>,
+    options: Options,
     stop: CancellationToken,
 ) {
     let cancellations = Cancellations::default();
     let places = Semaphore::new(MAX_CONNECTIONS);
-    let server = Arc::new(Server { warehouse, tokens, tls, cancellations, places, stop });
+    let server = Arc::new(Server { options, warehouse, tokens, tls, cancellations, places, stop });
     let connections = TaskTracker::new();
     while let Some(accepted) = server.stop.run_until_cancelled(listener.accept()).await {
         match accepted {

@@ -1,23 +1,16 @@
-//! Runs one client's statements, and keeps its settings and the state of its transaction.
-//!
-//! Each statement commits by itself. BEGIN and its kin are followed as far as drivers need, and a
-//! rollback that would have to undo a write is an error.
+//! One client's settings and transaction, and the statements that it sends to the warehouse.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use base::error::Result;
-use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
-use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
-use futures::TryStreamExt;
 use pgwire::messages::response::TransactionStatus;
 use sql::Sql;
-use warehouse::{Access, Answer, Caller, Protocol, Query, Savepoint, Transaction, Warehouse};
+use warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse, Workspace};
 
-use crate::catalog;
-use crate::command::Command;
-use crate::failure::{Failure, NOT_SUPPORTED, Outcome};
-use crate::settings::Settings;
+use crate::failure::{Failure, Outcome};
+use crate::settings::{READ_ONLY, READ_ONLY_BY_DEFAULT, Settings};
+
+const MOST_SAVEPOINTS: usize = 10_000;
 
 pub(crate) struct Session {
     pub warehouse: Arc<Warehouse>,
@@ -25,16 +18,27 @@ pub(crate) struct Session {
     pub caller: Caller,
     /// Set from the start of a write until the client has been told how it ended.
     pub owes_outcome: Arc<AtomicBool>,
+    pub workspace: Workspace,
     access: Access,
-    transaction: Option<Transaction>,
-    /// What SET LOCAL has replaced.
-    replaced: Vec<(String, Option<String>)>,
+    block: Option<Block>,
 }
 
-pub(crate) enum CommandResult {
-    Rows(Answer),
-    /// The tag that says what was done, and any warnings.
-    Done(String, Vec<String>),
+/// A transaction of more than one statement.
+struct Block {
+    /// Whether it holds the statements of one message, and no BEGIN has come.
+    is_implicit: bool,
+    has_failed: bool,
+    /// The settings for after a rollback, and for after a commit.
+    before: Settings,
+    after: Settings,
+    savepoints: Vec<Savepoint>,
+}
+
+struct Savepoint {
+    name: String,
+    workspace: Workspace,
+    settings: Settings,
+    after: Settings,
 }
 
 impl Session {
@@ -45,179 +49,157 @@ impl Session {
             settings,
             caller,
             owes_outcome: Arc::default(),
+            workspace: Workspace::default(),
             access,
-            transaction: None,
-            replaced: Vec::new(),
+            block: None,
         }
     }
 
     pub fn status(&self) -> TransactionStatus {
-        match &self.transaction {
-            None => TransactionStatus::Idle,
-            Some(transaction) if transaction.has_failed => TransactionStatus::Error,
+        match &self.block {
+            None | Some(Block { is_implicit: true, .. }) => TransactionStatus::Idle,
+            Some(Block { has_failed: true, .. }) => TransactionStatus::Error,
             Some(_) => TransactionStatus::Transaction,
         }
     }
 
-    pub fn note_failure(&mut self) {
-        self.transaction.iter_mut().for_each(|transaction| transaction.has_failed = true);
+    pub fn is_in_block(&self) -> bool {
+        self.block.is_some()
     }
 
-    pub async fn run(&mut self, command: &Command, sql: Sql) -> Outcome<CommandResult> {
-        let has_failed = self.status() == TransactionStatus::Error;
-        if has_failed && !matches!(command, Command::Commit | Command::Rollback | Command::RollbackTo(_)) {
+    pub fn check_not_failed(&self) -> Outcome<()> {
+        if self.status() == TransactionStatus::Error {
             return Err(Failure::new(
                 "25P02",
                 "current transaction is aborted, commands ignored until end of transaction block",
             ));
         }
-        let tag = match command {
-            Command::Query | Command::Show(_) => {
-                return Ok(CommandResult::Rows(self.read(command, sql).await?));
-            }
-            Command::Write(tag) => return self.write(tag, sql).await,
-            Command::Begin { read_only } => {
-                self.transaction.get_or_insert_default().is_read_only |= read_only;
-                "BEGIN"
-            }
-            Command::Commit if !has_failed => {
-                self.end_transaction();
-                "COMMIT"
-            }
-            Command::Commit | Command::Rollback => {
-                check_nothing_to_undo(self.end_transaction()).map(|()| "ROLLBACK")?
-            }
-            Command::Savepoint(name) => {
-                self.open_transaction()?.add_savepoint(name);
-                "SAVEPOINT"
-            }
-            Command::Release(name) => {
-                let transaction = self.open_transaction()?;
-                transaction.release(savepoint(transaction, name)?);
-                "RELEASE"
-            }
-            Command::RollbackTo(name) => {
-                let transaction = self.open_transaction()?;
-                let savepoint = savepoint(transaction, name)?;
-                check_nothing_to_undo(transaction.writes_since(savepoint))?;
-                transaction.return_to(savepoint);
-                "ROLLBACK"
-            }
-            Command::Set { name, value, is_local } => {
-                match (&self.transaction, is_local) {
-                    (None, true) => {
-                        return Ok(CommandResult::Done(
-                            "SET".to_owned(),
-                            vec!["SET LOCAL can only be used in transaction blocks".to_owned()],
-                        ));
-                    }
-                    (Some(_), true) => {
-                        self.replaced.push((name.clone(), self.settings.get(name).ok().map(str::to_owned)))
-                    }
-                    (_, false) => {}
-                }
-                self.settings.assign(name, value.as_deref()).map(|()| "SET")?
-            }
-            Command::SetTransaction { read_only } => {
-                self.transaction.iter_mut().for_each(|transaction| transaction.is_read_only |= read_only);
-                "SET"
-            }
-            Command::ResetAll | Command::Discard => {
-                self.settings.reset_all();
-                if *command == Command::Discard { "DISCARD ALL" } else { "RESET" }
-            }
-            Command::Deallocate(None) => "DEALLOCATE ALL",
-            Command::Deallocate(Some(_)) => "DEALLOCATE",
-            Command::Empty => "",
-        };
-        Ok(CommandResult::Done(tag.to_owned(), Vec::new()))
+        Ok(())
     }
 
-    /// The names and types of the rows that a command would return. No table is read.
-    pub async fn describe(&self, command: &Command, sql: Sql) -> Outcome<(Vec<String>, SchemaRef)> {
-        if *command == Command::Query && catalog::recognise(&sql, &self.warehouse.snapshot().tables).is_none() {
-            return Ok(self.warehouse.describe(sql, &self.caller).await?);
+    pub fn note_failure(&mut self) {
+        match &mut self.block {
+            Some(Block { is_implicit: true, .. }) => self.roll_back(),
+            Some(block) => block.has_failed = true,
+            None => {}
         }
-        self.read(command, sql).await.map(|answer| (answer.names, answer.schema))
     }
 
-    async fn read(&self, command: &Command, sql: Sql) -> Outcome<Answer> {
-        let use_views = self.settings.use_views();
-        Ok(match command {
-            Command::Show(Some(name)) => texts([(name.as_str(), vec![self.settings.get(name)?.to_owned()])])?,
-            Command::Show(None) => {
-                let (names, values) = self.settings.all().map(|(name, value)| (name.clone(), value.clone())).unzip();
-                texts([("name", names), ("setting", values)])?
-            }
-            _ => {
-                let snapshot = self.warehouse.snapshot();
-                match catalog::recognise(&sql, &snapshot.tables) {
-                    Some(query) => {
-                        Answer::of(catalog::answer(query, snapshot.tables.clone(), self.settings.clone()).await?)
-                    }
-                    None => {
-                        self.warehouse
-                            .query(Query {
-                                sql,
-                                use_views,
-                                spills: false,
-                                access: Access::Read,
-                                caller: self.caller.clone(),
-                            })
-                            .await?
-                    }
-                }
-            }
-        })
+    /// Unless a block is open.
+    pub fn begin_implicitly(&mut self) {
+        let (before, after) = (self.settings.clone(), self.settings.clone());
+        self.block.get_or_insert(Block { is_implicit: true, has_failed: false, before, after, savepoints: Vec::new() });
     }
 
-    async fn write(&mut self, tag: &str, sql: Sql) -> Outcome<CommandResult> {
-        if self.settings.is_read_only() || self.transaction.as_ref().is_some_and(|transaction| transaction.is_read_only)
-        {
-            return Err(Failure::new("25006", "cannot write in a read-only transaction"));
-        }
+    /// It takes in the statements of the same message that came before it.
+    pub fn begin(&mut self, read_only: Option<bool>) {
+        self.begin_implicitly();
+        self.block.iter_mut().for_each(|block| block.is_implicit = false);
+        read_only.into_iter().for_each(|is_on| self.settings.set_read_only(is_on));
+    }
+
+    /// At the end of a message. Returns any warnings.
+    pub async fn commit_implicit(&mut self) -> Outcome<Vec<String>> {
+        if self.block.as_ref().is_some_and(|block| block.is_implicit) { self.commit().await } else { Ok(Vec::new()) }
+    }
+
+    /// The block ends, whatever the outcome.
+    pub async fn commit(&mut self) -> Outcome<Vec<String>> {
         self.owes_outcome.store(true, Ordering::Relaxed);
-        let mut answer = self
-            .warehouse
-            .query(Query { sql, use_views: true, spills: false, access: self.access, caller: self.caller.clone() })
-            .await?;
-        let counts = answer.batches.try_next().await?;
-        let rows = counts.map_or(0, |counts| counts.column(0).as_primitive::<Int64Type>().value(0));
-        let is_of_table = tag.ends_with("TABLE");
-        self.transaction.iter_mut().for_each(|transaction| transaction.writes += usize::from(is_of_table || rows > 0));
-        Ok(CommandResult::Done(if is_of_table { tag.to_owned() } else { format!("{tag} {rows}") }, answer.warnings))
-    }
-
-    fn open_transaction(&mut self) -> Outcome<&mut Transaction> {
-        self.transaction
-            .as_mut()
-            .ok_or_else(|| Failure::new("25P01", "savepoints can only be used in transaction blocks"))
-    }
-
-    /// Returns the number of its writes.
-    fn end_transaction(&mut self) -> usize {
-        for (name, value) in self.replaced.drain(..).rev() {
-            // It was valid before.
-            let _ = self.settings.assign(&name, value.as_deref());
+        let outcome = self.warehouse.commit(&mut self.workspace, &self.caller).await;
+        if let Some(Block { before, after, .. }) = self.block.take() {
+            self.end_with(if outcome.is_ok() { after } else { before });
         }
-        self.transaction.take().map_or(0, |transaction| transaction.writes)
+        Ok(outcome?)
     }
-}
 
-fn savepoint(transaction: &Transaction, name: &str) -> Outcome<Savepoint> {
-    transaction.savepoint(name).ok_or_else(|| Failure::new("3B001", format!("savepoint \"{name}\" does not exist")))
-}
-
-fn check_nothing_to_undo(writes: usize) -> Outcome<()> {
-    if writes == 0 {
-        return Ok(());
+    pub fn roll_back(&mut self) {
+        self.workspace.roll_back();
+        self.block.take().into_iter().for_each(|block| self.end_with(block.before));
     }
-    let statements = if writes == 1 { "1 write, which has".to_owned() } else { format!("{writes} writes, which have") };
-    Err(Failure::new(NOT_SUPPORTED, format!("ROLLBACK cannot undo {statements} been committed"))
-        .hint("Each statement commits by itself, in a transaction block too."))
-}
 
-fn texts<const N: usize>(columns: [(&str, Vec<String>); N]) -> Result<Answer> {
-    let columns = columns.map(|(name, values)| (name, Arc::new(StringArray::from(values)) as ArrayRef));
-    Ok(Answer::of(RecordBatch::try_from_iter(columns)?))
+    fn end_with(&mut self, settings: Settings) {
+        self.settings = settings;
+        self.settings.set_read_only(self.settings.is_on(READ_ONLY_BY_DEFAULT));
+    }
+
+    fn explicit_block(&mut self) -> Outcome<&mut Block> {
+        let block = self.block.as_mut().filter(|block| !block.is_implicit);
+        block.ok_or_else(|| Failure::new("25P01", "savepoints can only be used in transaction blocks"))
+    }
+
+    pub fn add_savepoint(&mut self, name: &str) -> Outcome<()> {
+        let (workspace, settings) = (self.workspace.clone(), self.settings.clone());
+        let block = self.explicit_block()?;
+        if block.savepoints.len() >= MOST_SAVEPOINTS {
+            return Err(Failure::new("54000", format!("a transaction may have {MOST_SAVEPOINTS} savepoints")));
+        }
+        block.savepoints.push(Savepoint { name: name.to_owned(), workspace, settings, after: block.after.clone() });
+        Ok(())
+    }
+
+    /// Forgets the newest of this name, and those after it.
+    fn take_savepoint(&mut self, name: &str) -> Outcome<Savepoint> {
+        let savepoints = &mut self.explicit_block()?.savepoints;
+        let place = savepoints.iter().rposition(|own| own.name == name);
+        let found = place.and_then(|place| savepoints.drain(place..).next());
+        found.ok_or_else(|| Failure::new("3B001", format!("savepoint \"{name}\" does not exist")))
+    }
+
+    pub fn release(&mut self, name: &str) -> Outcome<()> {
+        self.take_savepoint(name).map(drop)
+    }
+
+    pub fn return_to(&mut self, name: &str) -> Outcome<()> {
+        let savepoint = self.take_savepoint(name)?;
+        self.workspace.return_to(&savepoint.workspace);
+        self.settings = savepoint.settings.clone();
+        let block = self.explicit_block()?;
+        (block.has_failed, block.after) = (false, savepoint.after.clone());
+        block.savepoints.push(savepoint);
+        Ok(())
+    }
+
+    /// Outside a block, a local change ends with its own statement.
+    pub fn change_settings(&mut self, is_local: bool, change: impl Fn(&mut Settings) -> Outcome<()>) -> Outcome<()> {
+        let mut changed = self.settings.clone();
+        change(&mut changed)?;
+        match &mut self.block {
+            Some(block) => {
+                (!is_local).then(|| change(&mut block.after)).transpose()?;
+                self.settings = changed;
+            }
+            None if is_local => {}
+            None => self.end_with(changed),
+        }
+        Ok(())
+    }
+
+    /// For the warehouse, in this session's settings and transaction.
+    pub fn query(&mut self, sql: Sql) -> Query {
+        if self.block.is_some() {
+            self.workspace.begin(&self.warehouse);
+        }
+        Query {
+            use_views: self.settings.use_views(),
+            is_read_only: self.settings.is_on(READ_ONLY),
+            workspace: self.workspace.clone(),
+            client: Some(self.settings.client.clone()),
+            ..Query::new(Sql { settings: self.settings.sql.clone(), ..sql }, self.access, self.caller.clone())
+        }
+    }
+
+    pub async fn run(&mut self, query: Query) -> Outcome<Answer> {
+        // Even a statement that starts as a query does may turn out to write.
+        let owed = self.owes_outcome.swap(true, Ordering::Relaxed);
+        let answer = self.warehouse.query(query).await?;
+        match &answer.written {
+            Some(written) => self.workspace = written.workspace.clone(),
+            None => self.owes_outcome.store(owed, Ordering::Relaxed),
+        }
+        for own in &answer.assignments {
+            self.change_settings(own.is_local, |settings| settings.assign(&own.name, own.value.as_deref()))?;
+        }
+        Ok(answer)
+    }
 }

@@ -24,9 +24,9 @@ pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(B
         Some(_) => return Err(unexpected()),
         None => return Ok(None),
     };
-    protocol_negotiation(&mut wire.0, &startup).await?;
-    wire.0.set_state(PgWireConnectionState::AuthenticationInProgress);
-    if server.tls.is_some() && !wire.0.is_secure() {
+    protocol_negotiation(&mut wire.socket, &startup).await?;
+    wire.socket.set_state(PgWireConnectionState::AuthenticationInProgress);
+    if server.tls.is_some() && !wire.socket.is_secure() {
         return Err(
             Failure::new("28000", "this server takes only TLS connections").hint("Connect with sslmode=require.")
         );

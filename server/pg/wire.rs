@@ -11,20 +11,39 @@ use tokio_util::codec::Framed;
 
 use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION, without_nul};
 
-/// The same as a JSON request to the HTTP routes.
-const MAX_MESSAGE_BYTES: usize = 16 << 20;
+/// It has room for the longest SQL.
+const MAX_MESSAGE_BYTES: usize = sql::MAX_INSERT_BYTES + 1_024;
 
-pub(crate) struct Wire(pub Framed<MaybeTls, PgWireMessageServerCodec<()>>);
+type Socket = Framed<MaybeTls, PgWireMessageServerCodec<()>>;
+
+pub(crate) struct Wire {
+    pub socket: Socket,
+    /// A request that has only been looked at.
+    next: Option<Request>,
+}
 
 impl Wire {
+    pub fn new(socket: Socket) -> Self {
+        Self { socket, next: None }
+    }
+
+    /// A client sends a Sync or a Flush before it waits, so after any other message one is sure to come.
+    pub async fn peek(&mut self) -> Outcome<Option<&Request>> {
+        self.next = self.receive().await?;
+        Ok(self.next.as_ref())
+    }
+
     /// `None` once the client has gone.
     pub async fn receive(&mut self) -> Outcome<Option<Request>> {
+        if let Some(request) = self.next.take() {
+            return Ok(Some(request));
+        }
         let violation = |what: &str| Poll::Ready(Err(Failure::new(PROTOCOL_VIOLATION, what).fatal()));
         // The decoder trusts the counts within a message, and panics where they overrun it.
-        std::future::poll_fn(|context| match catch_unwind(AssertUnwindSafe(|| self.0.poll_next_unpin(context))) {
+        std::future::poll_fn(|context| match catch_unwind(AssertUnwindSafe(|| self.socket.poll_next_unpin(context))) {
             Ok(Poll::Ready(request)) => Poll::Ready(Ok(request.transpose()?)),
-            Ok(Poll::Pending) if self.0.read_buffer().len() <= MAX_MESSAGE_BYTES => Poll::Pending,
-            Ok(Poll::Pending) => violation("a message is longer than the limit of 16 MiB"),
+            Ok(Poll::Pending) if self.socket.read_buffer().len() <= MAX_MESSAGE_BYTES => Poll::Pending,
+            Ok(Poll::Pending) => violation("a message is longer than the limit of 32 MiB"),
             Err(_) => violation("a message is malformed"),
         })
         .await
@@ -32,16 +51,27 @@ impl Wire {
 
     /// The reply may wait for [`Self::flush`].
     pub async fn send(&mut self, reply: Reply) -> Outcome<()> {
-        Ok(self.0.feed(reply).await?)
+        Ok(self.socket.feed(reply).await?)
     }
 
     pub async fn flush(&mut self) -> Outcome<()> {
-        Ok(self.0.flush().await?)
+        Ok(self.socket.flush().await?)
     }
 
-    pub async fn warn(&mut self, warning: &str) -> Outcome<()> {
-        let notice = ErrorInfo::new("WARNING".to_owned(), "01000".to_owned(), without_nul(warning));
-        self.send(Reply::NoticeResponse(notice.into())).await
+    pub async fn warn(&mut self, warnings: &[String]) -> Outcome<()> {
+        self.tell("WARNING", "01000", warnings).await
+    }
+
+    pub async fn notify(&mut self, notices: &[String]) -> Outcome<()> {
+        self.tell("NOTICE", "00000", notices).await
+    }
+
+    async fn tell(&mut self, severity: &str, code: &str, messages: &[String]) -> Outcome<()> {
+        for message in messages {
+            let notice = ErrorInfo::new(severity.to_owned(), code.to_owned(), without_nul(message));
+            self.send(Reply::NoticeResponse(notice.into())).await?;
+        }
+        Ok(())
     }
 
     pub async fn report(&mut self, failure: Failure) -> Outcome<()> {

@@ -1,5 +1,6 @@
 //! Says in a user's words why a view cannot serve a query, and why none did.
 
+use base::names::shown;
 use std::sync::Arc;
 
 use datafusion::logical_expr::Expr;
@@ -20,9 +21,14 @@ impl Router<'_> {
                 Some(_) if taken.view == Some(view.id.to_string()) => (Some(taken.rows_scanned), None),
                 Some((_, Ok(choice))) => (Some(choice.rows), None),
                 Some((_, Err(unfit))) => (None, Some(format!("it {}", unfit_reason(star, view, unfit)))),
-                None => {
-                    (None, Some(format!("it is a view of {}, not of {}", view.definition.tree.fact, star.tree.fact)))
-                }
+                None => (
+                    None,
+                    Some(format!(
+                        "it is a view of {}, not of {}",
+                        shown(&view.definition.tree.fact),
+                        shown(&star.tree.fact)
+                    )),
+                ),
             };
             Considered { view: view.id.to_string(), rows, reason }
         };
@@ -39,7 +45,7 @@ impl Router<'_> {
         let base_rows = self.tables[&star.tree.fact].rows;
         let able = candidates.verdicts.iter().filter_map(|(_, verdict)| verdict.as_ref().ok());
         if let Some(Choice { view, rows, .. }) = able.min_by_key(|choice| choice.rows) {
-            let fact = &star.tree.fact;
+            let fact = shown(&star.tree.fact);
             return match *rows > base_rows {
                 true => format!("{fact} has fewer rows than {}, which is waiting to be compacted", view.id),
                 false => format!("{fact} is quicker to read than the {rows} rows of {}; {FIX}", view.id),
@@ -68,7 +74,7 @@ impl Router<'_> {
             .max_by_key(|(view, _)| shared(view));
         let nearest =
             nearest.map(|(view, unfit)| format!(" (the nearest, {}, {})", view.id, unfit_reason(star, view, unfit)));
-        format!("no view of {} has {wanted}{}; {FIX}", star.tree.fact, nearest.unwrap_or_default())
+        format!("no view of {} has {wanted}{}; {FIX}", shown(&star.tree.fact), nearest.unwrap_or_default())
     }
 }
 

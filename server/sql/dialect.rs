@@ -2,14 +2,38 @@
 
 use std::any::TypeId;
 
-use datafusion::sql::sqlparser::ast::Expr;
+use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr};
 use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect, Precedence};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
+use crate::repair::call;
+use crate::settings::Settings;
+
 #[derive(Debug)]
-pub(crate) struct Tessera;
+pub(crate) struct Grammar {
+    /// Whether `^` is a power, and so binds more tightly than `*`.
+    has_powers: bool,
+}
+
+impl Grammar {
+    pub const TESSERA: Self = Self { has_powers: false };
+
+    pub fn of(settings: &Settings) -> Self {
+        Self { has_powers: settings.is_postgres() }
+    }
+}
+
+/// `BETWEEN SYMMETRIC`, from after those words.
+fn between_symmetric(parser: &mut Parser, tested: &Expr, negated: bool) -> Result<Expr, ParserError> {
+    let Expr::Between { expr, low, high, .. } = parser.parse_between(tested.clone(), negated)? else {
+        return parser.expected("a range", parser.peek_token());
+    };
+    let ascends = Expr::BinaryOp { left: low.clone(), op: BinaryOperator::LtEq, right: high.clone() };
+    let end = |one: &Expr, other: &Expr| call("if", [ascends.clone(), one.clone(), other.clone()]).into();
+    Ok(Expr::Between { expr, negated, low: end(&low, &high), high: end(&high, &low) })
+}
 
 /// The token after the parentheses that open at this place.
 fn after_parentheses<'p>(parser: &'p Parser, place: usize) -> Option<&'p Token> {
@@ -40,7 +64,7 @@ macro_rules! as_generic {
     };
 }
 
-impl Dialect for Tessera {
+impl Dialect for Grammar {
     fn dialect(&self) -> TypeId {
         GenericDialect.dialect()
     }
@@ -49,6 +73,9 @@ impl Dialect for Tessera {
     fn get_next_precedence(&self, parser: &Parser) -> Option<Result<u8, ParserError>> {
         use Token::*;
         let token = &parser.peek_token_ref().token;
+        if self.has_powers && *token == Caret {
+            return Some(Ok(self.prec_value(Precedence::MulDivModOp) + 1));
+        }
         matches!(token, StringConcat | Arrow | LongArrow | HashArrow | HashLongArrow | AtArrow | ArrowAt)
             .then(|| Ok(self.prec_value(Precedence::PlusMinus) - 1))
     }
@@ -78,6 +105,12 @@ impl Dialect for Tessera {
     fn parse_infix(&self, parser: &mut Parser, tested: &Expr, _: u8) -> Option<Result<Expr, ParserError>> {
         let negated = parser.peek_keyword(Keyword::NOT);
         let place = parser.index() + usize::from(negated);
+        let is_symmetric = is_one_of(Some(&parser.token_at(place).token), &[Keyword::BETWEEN])
+            && matches!(&parser.token_at(place + 1).token, Token::Word(word) if word.to_string() == "symmetric");
+        if is_symmetric {
+            (parser.index()..place + 2).for_each(|_| parser.advance_token());
+            return Some(between_symmetric(parser, tested, negated));
+        }
         let is_list = is_one_of(Some(&parser.token_at(place).token), &[Keyword::IN])
             && parser.token_at(place + 1).token == Token::LParen
             && after_parentheses(parser, place + 2).is_some_and(|next| *next != Token::RParen)
@@ -100,6 +133,10 @@ impl Dialect for Tessera {
 
     fn is_identifier_part(&self, letter: char) -> bool {
         GenericDialect.is_identifier_part(letter)
+    }
+
+    fn supports_insert_table_alias(&self) -> bool {
+        true
     }
 
     as_generic! {

@@ -9,9 +9,9 @@ use exec::CacheSampler;
 use optimizer::{Operator, Options, Plan};
 use storage::PieceScan;
 
-use crate::bind::Tables;
 use crate::compiled_plan::{CompiledPlan, Operators};
 use crate::engine::{Engine, Now};
+use crate::tables::Tables;
 
 /// It holds no file.
 pub struct KeptPlan(Plan);

@@ -1,9 +1,12 @@
 //! Turns a request's text and parameters into one checked statement.
 
+use std::sync::Arc;
+
 use base::error::{Error, Kind, Result};
 use base::names::fold_case;
+use datafusion::catalog::TableProvider;
 use datafusion::common::ScalarValue;
-use datafusion::sql::sqlparser::ast::{Ident, Statement};
+use datafusion::sql::sqlparser::ast::{Query, Statement as Ast};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
@@ -12,10 +15,14 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::dialect::Tessera;
+use crate::dialect::Grammar;
 use crate::repair;
+use crate::settings::Settings;
+use crate::write::Write;
 
 pub const MAX_SQL_BYTES: usize = 1 << 20;
+/// Tools that load rows through INSERT send many at once.
+pub const MAX_INSERT_BYTES: usize = 32 << 20;
 /// Levels of parentheses and subqueries.
 const MAX_NESTING: usize = 128;
 /// Planning recurses once for each of these, and slows down faster than their number grows.
@@ -28,17 +35,27 @@ pub struct Sql {
     pub text: String,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub params: Vec<Value>,
+    #[serde(default, skip_serializing_if = "Settings::is_default")]
+    pub settings: Settings,
 }
 
 impl From<&str> for Sql {
     fn from(text: &str) -> Self {
-        Self { text: text.to_owned(), params: Vec::new() }
+        Self { text: text.to_owned(), ..Self::default() }
     }
 }
 
+/// Every name in a syntax tree is lower case.
+pub enum Statement {
+    Query(Box<Query>),
+    Write(Box<Write>),
+}
+
 pub struct Parsed {
-    /// Every name in it is lower case.
     pub statement: Statement,
+    pub settings: Settings,
+    /// The rows of a COPY, which the statement reads as the table `stdin`.
+    pub copied: Option<Arc<dyn TableProvider>>,
     /// The words as they were written.
     pub(crate) words: Vec<Word>,
     /// Where `$1`, `$2`, … stand for literals: one value of each, which tells its type.
@@ -76,11 +93,20 @@ impl Sql {
     }
 
     pub fn tokens_with_placeholders(&self) -> Result<Vec<TokenWithSpan>> {
-        if self.text.len() > MAX_SQL_BYTES {
-            return Err(Kind::TooLarge.error(format!("the SQL is longer than the limit of {MAX_SQL_BYTES} bytes")));
+        let too_long = |limit| Kind::TooLarge.error(format!("the SQL is longer than the limit of {limit} bytes"));
+        if self.text.len() > MAX_INSERT_BYTES {
+            return Err(too_long(MAX_INSERT_BYTES));
         }
         let mut tokens = tokenize(&self.text)?;
         tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+        let says = |token: &TokenWithSpan, wanted| matches!(&token.token, Token::Word(own) if own.keyword == wanted);
+        let lists_rows = || {
+            tokens.first().is_some_and(|first| says(first, Keyword::INSERT))
+                && !tokens.iter().any(|token| says(token, Keyword::SELECT))
+        };
+        if self.text.len() > MAX_SQL_BYTES && !lists_rows() {
+            return Err(too_long(MAX_SQL_BYTES));
+        }
         Ok(tokens)
     }
 
@@ -89,11 +115,11 @@ impl Sql {
         if !self.params.is_empty() {
             return self.parse();
         }
-        Parsed::from_tokens(cast_typed_parameters(self.tokens_with_placeholders()?))
+        Parsed::from_tokens(cast_typed_parameters(self.tokens_with_placeholders()?), &self.settings)
     }
 
     pub fn parse(&self) -> Result<Parsed> {
-        Parsed::from_tokens(self.tokens()?)
+        Parsed::from_tokens(self.tokens()?, &self.settings)
     }
 }
 
@@ -118,7 +144,7 @@ pub(crate) fn parameter_place(name: &str) -> Option<usize> {
 }
 
 pub(crate) fn tokenize(text: &str) -> Result<Vec<TokenWithSpan>> {
-    Tokenizer::new(&Tessera, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
+    Tokenizer::new(&Grammar::TESSERA, text).tokenize_with_location().map_err(|error| syntax_error(error.into()))
 }
 
 /// Reads a request's parameters. A number with more digits than a DOUBLE holds becomes `{"number": "digits"}`.
@@ -153,7 +179,7 @@ pub(crate) fn literal_token(number: usize, value: &Value) -> Result<Token> {
 }
 
 impl Parsed {
-    pub fn from_tokens(mut tokens: Vec<TokenWithSpan>) -> Result<Self> {
+    pub fn from_tokens(mut tokens: Vec<TokenWithSpan>, settings: &Settings) -> Result<Self> {
         let mut words = Vec::new();
         let mut follows_as = false;
         let mut set_operations = 0;
@@ -166,6 +192,9 @@ impl Parsed {
                 return Err(Kind::InvalidSql.error(format!("a name holds a control character{}", at(token.span.start))));
             }
             let folded = fold_case(&word.value);
+            if settings.is_postgres() && word.quote_style.is_none() {
+                word.value.clone_from(&folded);
+            }
             words.push(Word { text: std::mem::replace(&mut word.value, folded), at: token.span.start, follows_as });
             follows_as = word.keyword == Keyword::AS;
             set_operations +=
@@ -175,19 +204,20 @@ impl Parsed {
             return Err(Kind::TooLarge.error(format!("the SQL has more than {MAX_SET_OPERATIONS} set operations")));
         }
         let end = tokens.last().map(|token| token.span.end);
-        let mut parser = Parser::new(&Tessera).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
-        let mut statements = parser.parse_statements().map_err(|error| {
-            let mut error = syntax_error(error);
+        let grammar = Grammar::of(settings);
+        let tokens = crate::write::without_unlogged(tokens);
+        let mut parser = Parser::new(&grammar).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
+        let statement = only_statement(&mut parser, &words).map_err(|mut error| {
             if let Some(end) = end.filter(|_| error.message.ends_with("EOF")) {
                 error.message += &at(end);
             }
             error
         })?;
-        let (Some(mut statement), None) = (statements.pop(), statements.pop()) else {
-            return Err(Kind::InvalidSql.error("send exactly one SQL statement"));
-        };
-        repair::before_binding(&mut statement)?;
-        Ok(Self { statement, words, parameters: Vec::new() })
+        Ok(Self { statement, settings: settings.clone(), copied: None, words, parameters: Vec::new() })
+    }
+
+    pub fn query(&self) -> Option<&Query> {
+        if let Statement::Query(query) = &self.statement { Some(query) } else { None }
     }
 
     pub(crate) fn parameter(&self, name: &str) -> Option<&ScalarValue> {
@@ -199,20 +229,42 @@ impl Parsed {
         self.word(name).map_or(name, |word| &word.text).to_owned()
     }
 
-    pub(crate) fn spelling_of(&self, name: &Ident) -> String {
-        self.words.iter().find(|word| word.at == name.span.start).map_or(&name.value, |word| &word.text).clone()
-    }
-
     pub(crate) fn word(&self, name: &str) -> Option<&Word> {
         self.words.iter().find(|word| word.text.chars().flat_map(char::to_lowercase).eq(name.chars()))
     }
+}
+
+fn only_statement(parser: &mut Parser, words: &[Word]) -> Result<Statement> {
+    let not_one = || Kind::InvalidSql.error("send exactly one SQL statement");
+    let is_at_end = |parser: &mut Parser| {
+        while parser.consume_token(&Token::SemiColon) {}
+        parser.peek_token_ref().token == Token::EOF
+    };
+    if is_at_end(parser) {
+        return Err(not_one());
+    }
+    let statement = match Write::parse_definition(parser, words)? {
+        Some(write) => Statement::Write(write.into()),
+        None => {
+            let mut tree = parser.parse_statement().map_err(syntax_error)?;
+            repair::before_binding(&mut tree)?;
+            match tree {
+                Ast::Query(query) if !Write::is_in(&query) => Statement::Query(query),
+                other => Statement::Write(Write::of(other, words)?.into()),
+            }
+        }
+    };
+    if !matches!(parser.peek_token_ref().token, Token::SemiColon | Token::EOF) {
+        return parser.expected("end of statement", parser.peek_token()).map_err(syntax_error);
+    }
+    if is_at_end(parser) { Ok(statement) } else { Err(not_one()) }
 }
 
 pub(crate) fn at(location: Location) -> String {
     format!(" at line {}, column {}", location.line, location.column)
 }
 
-fn syntax_error(error: ParserError) -> Error {
+pub(crate) fn syntax_error(error: ParserError) -> Error {
     match error {
         ParserError::RecursionLimitExceeded => {
             Kind::TooLarge.error(format!("the SQL is nested deeper than the limit of {MAX_NESTING} levels"))

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use base::error::{Error, Kind, Result};
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, DateTimeField, Expr, ExtractSyntax, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
-    FunctionArguments, Ident, Select, Statement, TableFactor, Value, VisitMut, VisitorMut,
+    FunctionArguments, Ident, Select, TableFactor, Value, VisitMut, VisitorMut,
 };
 
 /// Operators within operators. Chains of AND and OR do not count, because they are balanced.
@@ -15,8 +15,8 @@ const MAX_TABLES_JOINED: usize = 64;
 /// A shorter chain keeps its form, and so its generated name.
 const LONG_CHAIN: usize = 16;
 
-pub(crate) fn before_binding(statement: &mut Statement) -> Result<()> {
-    statement.visit(&mut Repair::default()).break_value().map_or(Ok(()), Err)
+pub(crate) fn before_binding(tree: &mut impl VisitMut) -> Result<()> {
+    tree.visit(&mut Repair::default()).break_value().map_or(Ok(()), Err)
 }
 
 #[derive(Default)]

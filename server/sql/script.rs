@@ -92,7 +92,11 @@ mod tests {
 
     #[test]
     fn parameters_are_written_as_literals() {
-        let sql = Sql { text: "select $1, 1-$2, '$1'; -- done".into(), params: vec!["it's".into(), (-2).into()] };
+        let sql = Sql {
+            text: "select $1, 1-$2, '$1'; -- done".into(),
+            params: vec!["it's".into(), (-2).into()],
+            ..Sql::default()
+        };
         assert_eq!(sql.standalone(), "select 'it''s', 1- -2, '$1'");
     }
 }

@@ -6,6 +6,7 @@ mod checked_store;
 mod checksums;
 mod chunks;
 mod columns;
+pub mod declared;
 mod file_record;
 mod files;
 mod fragments;

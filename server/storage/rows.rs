@@ -71,10 +71,7 @@ impl Table {
         let number = Arc::new(Field::new(ROW_NUMBER, DataType::UInt64, true));
         let with_number =
             |schema: &Schema| Arc::new(Schema::new(schema.fields().iter().chain([&number]).cloned().collect_vec()));
-        Self {
-            schema: with_number(&self.schema),
-            ..Self::new(&self.name, with_number(&self.columns), self.files.clone())
-        }
+        Self { schema: with_number(&self.schema), ..self.with_columns(with_number(&self.columns), self.files.clone()) }
     }
 
     pub(crate) fn scan_numbered(

@@ -116,7 +116,7 @@ pub fn describe_scan<'a>(plan: &dyn ExecutionPlan, tables: impl IntoIterator<Ite
     let files = source.downcast_ref::<FileScanConfig>()?;
     let first = files.file_groups.iter().flat_map(FileGroup::iter).next().and_then(|file| file.path().filename());
     let has_it = |table: &&Table| table.files.iter().any(|file| Some(file.data.record.name.as_str()) == first);
-    let table = tables.into_iter().find(has_it).map_or("", |table| &table.key);
+    let table = tables.into_iter().find(has_it).map_or("", |table| &table.name);
     let filter = files.file_source().filter().map(|filter| format!(", skips by {filter}")).unwrap_or_default();
     let limit = files.limit.map(|limit| format!(", limit={limit}")).unwrap_or_default();
     Some(format!("ScanExec: table {table}, from Parquet, columns=[{columns}]{filter}{limit}"))

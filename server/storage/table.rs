@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use base::names::fold_case;
+use base::names::{TableName, fold_case};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use crate::files::DataFile;
@@ -15,8 +15,11 @@ const UNSETTLED: &str = "tessera.unsettled";
 
 #[derive(Debug)]
 pub struct Table {
-    /// As the user spelt it.
+    /// As the user spelt it, after its schema unless that is `public`.
     pub name: String,
+    pub full_name: TableName,
+    /// The same for all versions of its rows. It is not stored.
+    pub id: u64,
     /// In lower case, as SQL finds it.
     pub key: String,
     /// The columns as the user spelt them.
@@ -44,11 +47,16 @@ pub struct TableFile {
 }
 
 impl Table {
+    /// `name` is in its [stored](TableName::stored) form.
     pub fn new(name: &str, columns: SchemaRef, files: Vec<TableFile>) -> Self {
         static VERSIONS: AtomicU64 = AtomicU64::new(0);
+        let version = VERSIONS.fetch_add(1, Ordering::Relaxed);
+        let full_name = TableName::from_stored(name);
         Self {
-            version: VERSIONS.fetch_add(1, Ordering::Relaxed),
-            name: name.to_owned(),
+            id: version,
+            version,
+            name: full_name.to_string(),
+            full_name,
             key: fold_case(name),
             schema: Self::in_lower_case(&columns),
             summaries: vec![OnceLock::new(); columns.fields().len()],
@@ -89,7 +97,24 @@ impl Table {
 
     /// The same table with other files.
     pub fn with_files(&self, files: Vec<TableFile>) -> Self {
-        Self::new(&self.name, self.columns.clone(), files)
+        self.with_columns(self.columns.clone(), files)
+    }
+
+    pub fn with_columns(&self, columns: SchemaRef, files: Vec<TableFile>) -> Self {
+        Self { id: self.id, ..Self::new(&self.full_name.stored(), columns, files) }
+    }
+
+    /// The same rows. Only what is [declared](crate::declared) of the columns may differ.
+    pub fn redeclared(&self, columns: SchemaRef) -> Self {
+        Self { columns, ..self.repacked(self.files.clone()) }
+    }
+
+    pub fn renamed(&self, name: &TableName) -> Self {
+        Self {
+            id: self.id,
+            keys: self.keys.clone(),
+            ..Self::new(&name.stored(), self.columns.clone(), self.files.clone())
+        }
     }
 
     /// The same rows in other files.

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
-use base::names::quote;
+use base::names::TableName;
 use base::types::type_name;
 use base::values::is_ordered;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
@@ -225,7 +225,7 @@ impl Definition {
         let joins = self.tree.joins.iter().map(|join| format!(" LEFT JOIN {}", self.tree.join_sql(join))).join("");
         let grouping =
             if attributes.is_empty() { String::new() } else { format!(" GROUP BY {}", attributes.join(", ")) };
-        format!("SELECT {columns} FROM {}{joins}{grouping}", quote(&self.tree.fact))
+        format!("SELECT {columns} FROM {}{joins}{grouping}", TableName::from_stored(&self.tree.fact).sql())
     }
 
     pub fn record(&self) -> DefinitionRecord {
@@ -263,7 +263,7 @@ impl Definition {
 
     pub fn from_record(record: &DefinitionRecord, tables: &Tables, engine: &Engine) -> Result<Self> {
         let mut tree = JoinTree { fact: record.fact.clone(), joins: Vec::new() };
-        let mut aliases = vec![record.fact.clone()];
+        let mut aliases = vec![TableName::from_stored(&record.fact).name];
         for join in &record.joins {
             let key = |(parent, column): &(String, String)| {
                 Ok((tree.parse(parent, &aliases, tables, engine)?, column.clone()))

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
-use base::names::{Plain, quote};
+use base::names::{Plain, TableName, quote, shown};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema, TableReference};
 use datafusion::logical_expr::type_coercion::binary::comparison_coercion;
@@ -106,7 +106,7 @@ pub struct JoinTree {
 }
 
 fn find<'a>(tables: &'a Tables, name: &str) -> Result<&'a Arc<Table>> {
-    tables.get(name).ok_or_else(|| Kind::NotFound.error(format!("the table {name} is gone")))
+    tables.get(name).ok_or_else(|| Kind::NotFound.error(format!("the table {} is gone", shown(name))))
 }
 
 impl JoinTree {
@@ -230,9 +230,9 @@ impl JoinTree {
 
     /// A short name for each role, in the order of [`Self::roles`].
     pub fn aliases(&self) -> Vec<String> {
-        let mut aliases = vec![self.fact.clone()];
+        let mut aliases = vec![TableName::from_stored(&self.fact).name];
         for join in &self.joins {
-            let mut alias = join.table.clone();
+            let mut alias = TableName::from_stored(&join.table).name;
             if self.roles().filter(|(_, table)| *table == join.table).count() > 1 {
                 let referring = join.keys[0].0.column_refs().into_iter().map(|column| &column.name).min();
                 alias = format!("{}_{alias}", referring.map_or("", String::as_str));
@@ -275,9 +275,10 @@ impl JoinTree {
     pub fn join_sql(&self, join: &Join) -> String {
         let aliases = self.aliases();
         let alias = self.joins.iter().position(|own| own == join).map_or(&join.table, |place| &aliases[place + 1]);
-        let renamed = if *alias == join.table { String::new() } else { format!(" AS {}", quote(alias)) };
+        let table = TableName::from_stored(&join.table);
+        let renamed = if *alias == table.name { String::new() } else { format!(" AS {}", quote(alias)) };
         let on = join.conditions().map(|condition| self.unparse(&condition, |_| true, true)).join(" AND ");
-        format!("{}{renamed} ON {on}", quote(&join.table))
+        format!("{}{renamed} ON {on}", table.sql())
     }
 
     /// Reads what [`Self::sql`] wrote. `aliases` are those that it was written with.

@@ -3,47 +3,94 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use base::error::Result;
+use base::error::{Error, Kind, Result};
 use base::lanes::briefly;
-use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, SchemaRef};
 use router::{Route, RoutedAggregate, Router};
-use sql::{Bound, Explain, Sql};
+use sql::write::{CreateTable, Editor, Write};
+use sql::{Bound, Destination, Explain, Parsed, Sql, Statement, Tables, Unverified};
 
 use crate::base_routes::predict_reads;
 use crate::explain::{PLAN_COLUMN, plan_schema};
 use crate::query::INLINE_TIME;
 use crate::supervision::Work;
-use crate::{Caller, Warehouse};
+use crate::{Caller, Query, Warehouse};
+
+/// The names of a result's columns, and their types.
+pub type Description = (Vec<String>, SchemaRef);
 
 impl Warehouse {
-    /// The names and types of a query's columns.
-    pub async fn describe(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<(Vec<String>, SchemaRef)> {
-        self.planning(sql, caller, |warehouse, sql| {
-            if Explain::of(sql)?.is_some() {
-                return Ok((vec![PLAN_COLUMN.to_owned()], plan_schema()));
+    /// The names and types of a query's columns. `None` for a write.
+    pub async fn describe(self: &Arc<Self>, query: Query) -> Result<Option<Description>> {
+        if let Some(answer) = self.answer_from_catalog(&query).await? {
+            return Ok(Some((answer.names, answer.schema)));
+        }
+        self.planning(query, |warehouse, query| {
+            if Explain::of(&query.sql)?.is_some() {
+                return Ok(Some((vec![PLAN_COLUMN.to_owned()], plan_schema())));
             }
-            let Bound { plan, names } = warehouse.engine.bind(&sql.parse()?, &warehouse.snapshot().tables)?.described();
-            Ok((names, warehouse.engine.analyze(plan)?.schema().inner().clone()))
+            let parsed = query.sql.parse()?;
+            if parsed.query().is_none() {
+                return Ok(None);
+            }
+            let tables = &query.workspace.snapshot(warehouse).tables;
+            let Bound { plan, names } = warehouse.engine.bind(&parsed, tables)?.described();
+            Ok(Some((names, warehouse.engine.analyze(plan)?.schema().inner().clone())))
         })
         .await
     }
 
-    /// By number, the parameters of a query whose type follows from where they stand.
-    pub async fn parameter_types(self: &Arc<Self>, sql: Sql, caller: &Caller) -> Result<BTreeMap<usize, DataType>> {
-        self.planning(sql, caller, |warehouse, sql| {
-            let tables = &warehouse.snapshot().tables;
-            let explained = Explain::of(sql).ok().flatten().map(|explain| explain.query);
-            let bound = explained
-                .as_ref()
-                .unwrap_or(sql)
-                .parse_template()
-                .and_then(|parsed| warehouse.engine.bind(&parsed, tables));
-            let types = bound.ok().and_then(|bound| bound.described().plan.get_parameter_types().ok());
-            let numbered =
-                |(name, own): (String, Option<DataType>)| Some((name.strip_prefix('$')?.parse().ok()?, own?));
-            Ok(types.into_iter().flatten().filter_map(numbered).collect())
+    /// By number, the parameters of a statement whose type follows from where they stand. It fails only if the
+    /// statement would with any values.
+    pub async fn parameter_types(self: &Arc<Self>, query: Query) -> Result<BTreeMap<usize, FieldRef>> {
+        if let Some(types) = system::parameter_types(&query.sql, &query.workspace.snapshot(self).tables) {
+            return Ok(types);
+        }
+        self.planning(query, |warehouse, query| {
+            let tables = &query.workspace.snapshot(warehouse).tables;
+            let explained = Explain::of(&query.sql)?.map(|explain| explain.query);
+            let parsed = explained.as_ref().unwrap_or(&query.sql).parse_template();
+            let plans = match parsed.and_then(|parsed| warehouse.queries_in(&parsed, tables)) {
+                Err(error) if error.message.contains('$') || !is_about_names(&error) => return Ok(BTreeMap::new()),
+                plans => plans?,
+            };
+            let types = plans.into_iter().filter_map(|own| own.described().plan.get_parameter_types().ok()).flatten();
+            let numbered = |(name, own): (String, Option<DataType>)| {
+                Some((name.strip_prefix('$')?.parse().ok()?, Field::new("", own?, true).into()))
+            };
+            Ok(types.filter_map(numbered).collect())
         })
         .await
+    }
+
+    fn queries_in(&self, parsed: &Parsed, tables: &Tables) -> Result<Vec<Unverified>> {
+        let Statement::Write(write) = &parsed.statement else { return Ok(vec![self.engine.bind(parsed, tables)?]) };
+        match &**write {
+            Write::Rows(write) => {
+                let table = tables.require(&write.table, &parsed.settings)?.into_table()?;
+                let editor = Editor::new(&self.engine, parsed, write, &table, tables);
+                let edits = editor.edits()?.into_iter().chain(editor.resolve_conflicts(&table)?);
+                Ok(edits.map(|edit| edit.rows).collect())
+            }
+            Write::CreateTable(CreateTable { query: Some(query), .. }) => {
+                Ok(vec![self.engine.bind_query(query, parsed, tables, Destination::NewTable)?])
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// The names and types of the columns that a COPY into a table fills.
+    pub fn columns_to_fill(&self, query: &Query) -> Result<Vec<FieldRef>> {
+        let parsed = query.sql.parse()?;
+        match &parsed.statement {
+            Statement::Write(write) if let Write::Rows(write) = &**write => {
+                query.check_may_write()?;
+                let table =
+                    query.workspace.snapshot(self).tables.require(&write.table, &parsed.settings)?.into_table()?;
+                Ok(write.places_in(&table)?.into_iter().map(|place| table.columns.fields()[place].clone()).collect())
+            }
+            _ => Err(Kind::InvalidSql.error("only a table can be filled")),
+        }
     }
 
     /// Where each aggregate would go, and what else was considered. Nothing is logged, and no fact table is read.
@@ -66,15 +113,19 @@ impl Warehouse {
     /// Most planning takes less time than a change of threads. The rest is begun again on a lane.
     async fn planning<T: Send + 'static>(
         self: &Arc<Self>,
-        sql: Sql,
-        caller: &Caller,
-        work: fn(&Self, &Sql) -> Result<T>,
+        query: Query,
+        work: fn(&Self, &Query) -> Result<T>,
     ) -> Result<T> {
-        if let Some(outcome) = briefly(INLINE_TIME, async { work(self, &sql) }).await {
+        if let Some(outcome) = briefly(INLINE_TIME, async { work(self, &query) }).await {
             return outcome;
         }
         let warehouse = self.clone();
-        let mut supervision = self.supervise(&sql.text, Work::Read, caller)?;
-        supervision.run_once(async move { work(&warehouse, &sql) }).await
+        let mut supervision = self.supervise(&query.sql.text, Work::Read, &query.caller)?;
+        supervision.run_once(async move { work(&warehouse, &query) }).await
     }
+}
+
+fn is_about_names(error: &Error) -> bool {
+    let words = ["syntax error", "unknown ", "has no column", "ambiguous", "exactly one SQL statement"];
+    error.kind == Kind::InvalidSql && (error.sqlstate.is_some() || words.iter().any(|own| error.message.contains(own)))
 }

@@ -7,7 +7,6 @@ use base::error::{Kind, Result};
 use datafusion::arrow::array::{RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::sql::sqlparser::ast::Statement;
 use itertools::Itertools;
 use router::{RoutedAggregate, Router};
 use sql::{ExecutionMode, Explain, ExplainedPlan, Reads};
@@ -33,7 +32,7 @@ impl Warehouse {
         let Explain { analyze, timing, warnings, query } = explain;
         let started = Instant::now();
         let parsed = query.parse()?;
-        if !matches!(parsed.statement, Statement::Query(_)) {
+        if parsed.query().is_none() {
             return Err(Kind::InvalidSql.error("only a query can be explained"));
         }
         let plan = self.engine.bind(&parsed, router.tables)?.verified(&self.engine).await?.plan;

@@ -44,8 +44,8 @@ impl Warehouse {
             return None;
         }
         let tokens = query.sql.tokens().ok()?;
-        let template = Template::of(&tokens)?;
-        let snapshot = self.snapshot();
+        let template = Template::of(&tokens, &query.sql.settings)?;
+        let snapshot = query.workspace.snapshot(self);
         let router = self.router_for(&snapshot, query.use_views);
         let now = router.now;
         let ready = briefly(INLINE_TIME, async { self.plan_cache.find(&template, router) }).await??;
@@ -94,8 +94,10 @@ impl Warehouse {
     /// So that the first query after a re-selection is as quick as the tenth.
     pub(crate) async fn plan_ahead(&self, entries: &[(String, Entry)]) {
         let samples = tuning::latest_samples(entries, PLANNED_AHEAD);
-        let tokens: Vec<_> = samples.iter().filter_map(|(_, sql, _)| sql.tokens().ok()).collect();
-        let templates: Vec<Template> = tokens.iter().filter_map(|tokens| Template::of(tokens)).collect();
+        let tokens: Vec<_> =
+            samples.iter().filter_map(|(_, sql, _)| Some((sql.tokens().ok()?, &sql.settings))).collect();
+        let templates: Vec<Template> =
+            tokens.iter().filter_map(|(tokens, settings)| Template::of(tokens, settings)).collect();
         self.plan_cache.plan_ahead(&templates, self.router(&self.snapshot())).await;
     }
 }

@@ -15,13 +15,14 @@ use datafusion::functions_aggregate::expr_fn::max;
 use datafusion::logical_expr::{Expr, cast, ident};
 use formats::ingest::{self, FileReader, Options, Placement, Upload};
 use serde::{Deserialize, Serialize};
-use sql::{Engine, ExecutionMode};
+use sql::{Engine, ExecutionMode, Relation};
+use storage::declared::DeclaredTable;
 use storage::{Table, TableFile, TableWriter};
 use utoipa::ToSchema;
 
-use crate::change::RowChange;
 use crate::supervision::Work;
-use crate::{Caller, Warehouse};
+use crate::transaction::RowChange;
+use crate::{Caller, Warehouse, Workspace};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -82,8 +83,14 @@ impl Warehouse {
     async fn load_upload(&self, name: &str, upload: Upload, mode: Mode, dry_run: bool) -> Result<Loaded> {
         // An append depends on the table's types, so it keeps other changes out while it reads.
         let appends = mode == Mode::Append;
-        let early_lock = if appends && !dry_run { Some(self.table_locks.lock(name).await) } else { None };
-        let target = self.snapshot().table(name).ok().filter(|_| appends).cloned();
+        let name = self.snapshot().tables.name_outside_sql(name);
+        ingest::check_name(&name.name)?;
+        let lock = || self.table_locks.lock_all(vec![name.key()]);
+        let early_locks = if appends && !dry_run { Some(lock().await) } else { None };
+        let draft = Workspace::default().draft(self);
+        let existing = draft.tables().relation(&name.key()).map(Relation::into_table).transpose()?;
+        let target = existing.filter(|_| appends);
+        let early_draft = early_locks.map(|locks| (draft, locks));
 
         let write = || self.write_upload(upload, target.as_deref(), dry_run);
         let Written { placement, files, rows, mut warnings } = tokio::task::block_in_place(write)?;
@@ -91,24 +98,31 @@ impl Warehouse {
             self.check_fits_in_floats(target, &placement.becoming_floats).await?;
         }
 
-        let name = target.as_ref().map_or(name, |target| &target.name);
+        let name = target.as_ref().map_or(&name, |target| &target.full_name);
         if !dry_run {
-            let _lock = match early_lock {
-                Some(lock) => lock,
-                None => self.table_locks.lock(name).await,
-            };
-            let table = Table::new(name, placement.columns.clone(), files);
-            warnings.extend(match &target {
-                Some(target) => {
-                    let change =
-                        RowChange { unchanged: target.files.clone(), added: table.files.clone(), removed: Vec::new() };
-                    self.change_rows(&table, change).await?
+            let (mut draft, locks) = match early_draft {
+                Some(early) => early,
+                None => {
+                    let locks = lock().await;
+                    (Workspace::default().draft(self), locks)
                 }
-                None => self.put_table(table).await?,
-            });
+            };
+            if let Some(target) = &target {
+                let table = target.with_columns(placement.columns.declared_as(&target.columns), Vec::new());
+                draft.change_rows(
+                    &table,
+                    RowChange { unchanged: target.files.clone(), added: files, removed: Vec::new() },
+                    false,
+                );
+            } else {
+                draft.tables().relation(&name.key()).map(Relation::into_table).transpose()?;
+                draft.rows_loaded += rows;
+                draft.define(Relation::Table(Arc::new(Table::new(&name.stored(), placement.columns.clone(), files))));
+            }
+            warnings.extend(self.commit_draft(&draft, locks).await?);
         }
         let rows_total = rows + target.as_ref().map_or(0, |target| target.rows);
-        Ok(Loaded { table: name.to_owned(), columns: placement.columns, rows_added: rows, rows_total, warnings })
+        Ok(Loaded { table: name.to_string(), columns: placement.columns, rows_added: rows, rows_total, warnings })
     }
 
     fn write_upload(&self, upload: Upload, target: Option<&Table>, dry_run: bool) -> Result<Written> {

@@ -8,7 +8,7 @@ use base::jobs::Job;
 use itertools::Itertools;
 use router::{Habits, Requirements, Star};
 use serde::Serialize;
-use sql::Sql;
+use sql::{Relation, Sql, SqlView};
 use views::{Definition, Measure, OutOfService, View, ViewId};
 
 use crate::supervision::Work;
@@ -29,7 +29,10 @@ impl Warehouse {
         let mut supervision = self.supervise(&sql.text, Work::Read, &Caller::HTTP)?;
         let star = supervision.run_once(async move { warehouse.star_to_pin(&sql).await }).await?;
         let warehouse = self.clone();
-        self.jobs.start("pin", move |job| async move { warehouse.build_pinned(&star, strategy, &job).await })
+        self.jobs.start("pin", move |job| async move {
+            job.report(0.1, "building the view");
+            warehouse.build_pinned(&star, strategy, None).await
+        })
     }
 
     async fn star_to_pin(&self, sql: &Sql) -> Result<Arc<Star>> {
@@ -66,9 +69,36 @@ impl Warehouse {
         Ok(Arc::new(Definition::new(&star.tree, attributes, measures, tables)?))
     }
 
-    async fn build_pinned(&self, star: &Star, strategy: Strategy, job: &Job) -> Result<Pinned> {
+    /// Pins the aggregates of a materialized SQL view. Returns why any is not.
+    pub(crate) async fn pin_sql_view(&self, view: &Arc<SqlView>) -> Vec<String> {
+        let snapshot = self.snapshot();
+        let pins = snapshot.settings.pins.get(&view.id);
+        if pins.is_some_and(|pins| !pins.is_empty() && pins.iter().all(|id| snapshot.view_by_id(*id).is_some())) {
+            return Vec::new();
+        }
+        let pin = async {
+            let bound = self.engine.bind_relation(&Relation::SqlView(view.clone()), &snapshot.tables)?;
+            let (_, mut aggregations) = self.router(&snapshot).route(&bound.verified(&self.engine).await?.plan).await?;
+            aggregations.retain(|one| !one.is_implied);
+            if aggregations.is_empty() {
+                return Err(Kind::InvalidSql.error("it has no aggregate over a stored table"));
+            }
+            let mut outcome = Ok(());
+            for one in aggregations {
+                outcome = outcome.and(match one.star {
+                    Some(star) => self.build_pinned(&star, Strategy::Tree, Some(view)).await.map(drop),
+                    None => Err(unfit(one.route.reason.unwrap_or_default())),
+                });
+            }
+            outcome
+        };
+        let unpinned = |error| format!("\"{}\" is computed when it is read: {error}", view.name);
+        pin.await.err().map(unpinned).into_iter().collect()
+    }
+
+    /// `holder` is the materialized SQL view that it is for, if any.
+    async fn build_pinned(&self, star: &Star, strategy: Strategy, holder: Option<&SqlView>) -> Result<Pinned> {
         let _turn = self.tuning.lock().await;
-        job.report(0.1, "building the view");
         let snapshot = self.snapshot();
         let asked = self.bound_workload(&snapshot).await;
         let mut failing = Vec::new();
@@ -94,7 +124,16 @@ impl Warehouse {
         let view = self.caught_up(view, &spec, &snapshot, &writer).await?;
         let mut draft = writer.draft();
         draft.settings.last_view = draft.settings.last_view.max(view.id.0);
+        // One that an administrator has pinned is theirs to release.
+        let is_held = draft.settings.pins.values().any(|held| held.contains(&view.id));
+        let is_theirs = !is_held && draft.view_by_id(view.id).is_some_and(|old| old.pinned);
+        match holder {
+            Some(holder) if !is_theirs => draft.settings.pins.entry(holder.id.clone()).or_default().push(view.id),
+            _ => draft.settings.pins.values_mut().for_each(|held| held.retain(|id| *id != view.id)),
+        }
+        draft.settings.pins.values_mut().for_each(Vec::dedup);
         draft.put_view(view.clone());
+        draft.release_pins();
         draft.fit_budget();
         writer.commit(draft)?;
         self.metrics.views_built.inc();

@@ -8,14 +8,15 @@ use base::error::{Error, Kind, Result};
 use catalog::Snapshot;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::TableProvider;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::sql::sqlparser::ast::Statement;
 use futures::stream::{self};
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use router::{Route, RoutedAggregate, Router};
-use sql::{Bound, Cores, ExecutionMode, Explain, Now, Parsed, Reads, STAGES, Sql, Template};
+use sql::{Bound, Cores, ExecutionMode, Explain, Now, Parsed, Reads, STAGES, Sql, Statement, Template};
+use system::{Assignment, Client};
 use tracing::{Instrument, debug_span, instrument};
 use tuning::workload::LoggedQuery;
 
@@ -24,7 +25,7 @@ use crate::kept_plans::Found;
 use crate::slow_log::SlowLog;
 use crate::streaming::{Batches, stream_rest};
 use crate::supervision::Work;
-use crate::{Caller, Warehouse};
+use crate::{Caller, Warehouse, Workspace, Written};
 
 /// A thread that answers requests works on one for at most this long at a time.
 pub(crate) const INLINE_TIME: Duration = Duration::from_millis(5);
@@ -55,13 +56,49 @@ pub enum Access {
     Write,
 }
 
+#[derive(Clone)]
 pub struct Query {
     pub sql: Sql,
     pub use_views: bool,
     /// Whether to leave out the try in memory.
     pub spills: bool,
     pub access: Access,
+    /// Whether its transaction refuses writes.
+    pub is_read_only: bool,
     pub caller: Caller,
+    pub workspace: Workspace,
+    /// What the catalog knows of its connection, if it has one.
+    pub client: Option<Arc<Client>>,
+    /// The rows of a COPY, which the statement reads as the table `stdin`.
+    pub copied: Option<Arc<dyn TableProvider>>,
+}
+
+impl Query {
+    /// One that stands alone.
+    pub fn new(sql: Sql, access: Access, caller: Caller) -> Self {
+        let workspace = Workspace::default();
+        Self {
+            sql,
+            use_views: true,
+            spills: false,
+            access,
+            is_read_only: false,
+            caller,
+            workspace,
+            client: None,
+            copied: None,
+        }
+    }
+
+    pub(crate) fn check_may_write(&self) -> Result<()> {
+        if self.access == Access::Read {
+            return Err(Kind::Forbidden.error("this token may only read"));
+        }
+        if self.is_read_only {
+            return Err(Kind::Forbidden.error("cannot write in a read-only transaction").sqlstate("25006"));
+        }
+        Ok(())
+    }
 }
 
 pub struct Answer {
@@ -70,6 +107,11 @@ pub struct Answer {
     pub routes: Vec<Route>,
     pub warnings: Vec<String>,
     pub batches: Batches,
+    pub written: Option<Written>,
+    /// What it has asked of the connection's settings.
+    pub assignments: Vec<Assignment>,
+    /// Whether some of its types follow from its values, and so may differ in another run.
+    pub has_loose_types: bool,
 }
 
 impl Answer {
@@ -78,7 +120,12 @@ impl Answer {
         let schema = rows.schema();
         let batches = stream::iter([Ok(rows)]).boxed();
         let names = schema.fields().iter().map(|field| field.name().clone()).collect();
-        Self { names, schema, routes: Vec::new(), warnings: Vec::new(), batches }
+        Self::new(names, schema, batches)
+    }
+
+    fn new(names: Vec<String>, schema: SchemaRef, batches: Batches) -> Self {
+        let (routes, warnings, assignments) = Default::default();
+        Self { names, schema, routes, warnings, batches, written: None, assignments, has_loose_types: false }
     }
 }
 
@@ -99,9 +146,25 @@ impl Warehouse {
     pub async fn query(self: &Arc<Self>, query: Query) -> Result<Answer> {
         static QUERIES: AtomicU64 = AtomicU64::new(0);
         let span = debug_span!(target: STAGES, "query", number = QUERIES.fetch_add(1, Ordering::Relaxed));
-        self.answer(Arc::new(query), Instant::now()).instrument(span).await.inspect_err(|_| {
+        let (query, started) = (Arc::new(query), Instant::now());
+        let answer = async {
+            match self.answer(query.clone(), started).await {
+                Err(error) if error.message.contains("overflow") && self.may_sum_wider(&query) => {
+                    let mut query = Query::clone(&query);
+                    query.sql.settings.has_wide_sums = true;
+                    self.answer(Arc::new(query), started).await
+                }
+                outcome => outcome,
+            }
+        };
+        answer.instrument(span).await.inspect_err(|_| {
             self.metrics.failed_queries.inc();
         })
+    }
+
+    /// A SQL view has a dialect of its own.
+    fn may_sum_wider(&self, query: &Query) -> bool {
+        query.sql.settings.is_postgres() || !self.snapshot().tables.sql_views.is_empty()
     }
 
     async fn answer(self: &Arc<Self>, query: Arc<Query>, started: Instant) -> Result<Answer> {
@@ -114,8 +177,17 @@ impl Warehouse {
             slow_log.note_answer(&answer.routes);
             return Ok(answer);
         }
+        if found.is_none()
+            && let Some(answer) = self.answer_from_catalog(&query).await?
+        {
+            return Ok(answer);
+        }
         let found = Mutex::new(found);
-        let work = if is_write(&query.sql.text) { Work::Write } else { Work::Read };
+        let work = match query.copied {
+            Some(_) => Work::Load,
+            None if is_write(&query.sql.text) => Work::Write,
+            None => Work::Read,
+        };
         let mut supervision =
             self.supervise(&query.sql.text, work, &query.caller).inspect_err(|error| slow_log.note_failure(error))?;
         let start =
@@ -143,24 +215,26 @@ impl Warehouse {
             return Ok(self.finish(&query, planned, snapshot, started));
         }
         let tokens = query.sql.tokens()?;
-        let snapshot = self.snapshot();
+        let snapshot = query.workspace.snapshot(&self);
         let router = self.router_for(&snapshot, query.use_views);
         if Explain::is_asked(&tokens)
             && let Some(explain) = Explain::of(&query.sql)?
         {
             return Ok(Started { answer: self.explain_plan(explain, router, mode).await?, rest: None });
         }
-        if let Some(template) = Template::of(&tokens).filter(|_| may_keep)
+        if let Some(template) = Template::of(&tokens, &query.sql.settings).filter(|_| may_keep)
             && let Some(ready) = self.plan_cache.prepare(&template, router).await
             && let Some(planned) = self.run_kept(&ready, router, Cores::All).await?
         {
             return Ok(self.finish(&query, planned, snapshot, started));
         }
-        let parsed = debug_span!(target: STAGES, "parse").in_scope(|| Parsed::from_tokens(tokens))?;
-        if !matches!(parsed.statement, Statement::Query(_)) {
-            // A write takes its own snapshot, once it has its table.
+        let mut parsed =
+            debug_span!(target: STAGES, "parse").in_scope(|| Parsed::from_tokens(tokens, &query.sql.settings))?;
+        parsed.copied.clone_from(&query.copied);
+        if let Statement::Write(write) = &parsed.statement {
+            // A write takes its own snapshot, once it has its tables.
             drop(snapshot);
-            let write = self.execute_statement(parsed, &query, mode).instrument(debug_span!(target: STAGES, "write"));
+            let write = self.write(write, &parsed, &query, mode).instrument(debug_span!(target: STAGES, "write"));
             return Ok(Started { answer: write.await?, rest: None });
         }
         let bind = async { self.engine.bind(&parsed, &snapshot.tables)?.verified(&self.engine).await };
@@ -210,12 +284,17 @@ impl Warehouse {
         self.metrics.count_query(&routes, query.use_views, seconds);
         self.metrics.prepared_queries.inc_by(was_kept.into());
         count_reads(&mut aggregations);
-        if query.use_views && (is_worth_logging || !aggregations.is_empty()) {
+        let reads_its_own = |one: &RoutedAggregate| {
+            let joined = one.star.iter().flat_map(|star| &star.tree.joins).map(|join| &join.table);
+            joined.chain([&one.table]).any(|key| query.workspace.owns(key))
+        };
+        if query.use_views && !aggregations.iter().any(reads_its_own) && (is_worth_logging || !aggregations.is_empty())
+        {
             let elapsed_ms = Some(seconds * 1e3);
             self.workload.record(LoggedQuery { sql: query.sql.clone(), aggregations, frequency: 1.0, elapsed_ms });
         }
         let batches = stream::iter(rows.first.into_iter().map(Ok)).boxed();
-        let answer = Answer { names, schema: rows.schema, routes, warnings: Vec::new(), batches };
+        let answer = Answer { routes, ..Answer::new(names, rows.schema, batches) };
         Started { answer, rest: rows.rest.map(|rest| (rest, snapshot)) }
     }
 
@@ -257,7 +336,9 @@ pub(crate) fn count_reads(aggregations: &mut [RoutedAggregate]) {
 /// Only its place in the queue depends on it, so the first word will do.
 fn is_write(sql: &str) -> bool {
     let first = sql.split_ascii_whitespace().next().unwrap_or_default();
-    ["insert", "update", "delete", "create", "drop"].iter().any(|verb| first.eq_ignore_ascii_case(verb))
+    ["insert", "update", "delete", "merge", "create", "alter", "drop"]
+        .iter()
+        .any(|verb| first.eq_ignore_ascii_case(verb))
 }
 
 fn fall_back(aggregations: &mut [RoutedAggregate], error: &Error) {

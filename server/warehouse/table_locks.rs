@@ -3,7 +3,6 @@
 
 use std::sync::{Arc, Weak};
 
-use base::names::fold_case;
 use foldhash::HashMap;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
@@ -11,13 +10,23 @@ use tokio::sync::{Mutex, OwnedMutexGuard};
 #[derive(Default)]
 pub(crate) struct TableLocks(parking_lot::Mutex<HashMap<String, Weak<Mutex<()>>>>);
 
+pub(crate) type Locks = Vec<OwnedMutexGuard<()>>;
+
 impl TableLocks {
+    pub async fn lock_all(&self, keys: Vec<String>) -> Locks {
+        let mut locks = Vec::new();
+        for key in std::collections::BTreeSet::from_iter(keys) {
+            locks.push(self.lock(&key).await);
+        }
+        locks
+    }
+
     /// The table need not exist.
-    pub async fn lock(&self, table: &str) -> OwnedMutexGuard<()> {
+    pub async fn lock(&self, key: &str) -> OwnedMutexGuard<()> {
         let lock = {
             let mut locks = self.0.lock();
             locks.retain(|_, lock| lock.strong_count() > 0);
-            let known = locks.entry(fold_case(table)).or_default();
+            let known = locks.entry(key.to_owned()).or_default();
             let lock = known.upgrade().unwrap_or_default();
             *known = Arc::downgrade(&lock);
             lock

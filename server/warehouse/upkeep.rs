@@ -251,6 +251,10 @@ impl Warehouse {
         let compacted = Arc::new(tokio::task::block_in_place(|| table.compacted(&self.builder.store))?);
         let writer = self.catalog.writer().await;
         let mut draft = writer.draft();
+        // A write whose names changed their meaning as it began may have committed without the lock.
+        if !draft.tables.get(key).is_some_and(|now| Arc::ptr_eq(now, &table)) {
+            return Ok(());
+        }
         draft.tables.insert(key.to_owned(), compacted);
         writer.commit(draft)
     }

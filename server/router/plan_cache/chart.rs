@@ -67,7 +67,7 @@ fn only_star(mut plan: &LogicalPlan, router: Router) -> Option<Star> {
 }
 
 fn bound_frame(split: &Split, router: Router) -> Option<sql::Unverified> {
-    router.engine.bind(&Parsed::from_tokens(split.tokens(None)).ok()?, router.tables).ok()
+    router.engine.bind(&Parsed::from_tokens(split.tokens(None), split.settings()).ok()?, router.tables).ok()
 }
 
 impl Chart {
@@ -114,7 +114,7 @@ impl Chart {
 
     fn bind_term(&self, split: &Split, term: &Template, router: Router) -> Option<(Pattern, Vec<Expr>)> {
         let tokens = split.tokens(Some(term));
-        let whole = Template::of(&tokens)?;
+        let whole = Template::of(&tokens, split.settings())?;
         let ordinary = router.engine.bind(&whole.parse().ok()?, router.tables).ok()?;
         ordinary.assumptions()?;
         let ordinary = Some(ordinary.described()).filter(|own| own.names == self.names)?;

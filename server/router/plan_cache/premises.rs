@@ -47,11 +47,12 @@ impl Premises {
     }
 
     fn has_its_tables(&self, router: Router) -> bool {
-        self.assumptions.tables.iter().zip(&self.rows).all(|((table, columns), &then)| {
-            router.tables.get(table).is_some_and(|now| {
-                now.columns == *columns && now.rows.max(then) <= GROWTH * now.rows.min(then).max(SMALL_ROWS)
+        self.assumptions.names_hold(router.tables)
+            && self.assumptions.tables.iter().zip(&self.rows).all(|((table, columns), &then)| {
+                router.tables.get(table).is_some_and(|now| {
+                    now.columns == *columns && now.rows.max(then) <= GROWTH * now.rows.min(then).max(SMALL_ROWS)
+                })
             })
-        })
     }
 
     fn has_its_keys(&self, router: Router) -> bool {

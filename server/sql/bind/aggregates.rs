@@ -13,7 +13,7 @@ use datafusion::logical_expr::{AggregateUDF, Expr, SortExpr};
 use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
 
-use super::calls::{Call, EXACT, typed_call};
+use super::calls::{Call, EXACT};
 use super::scope::{Hoisted, Scope};
 use super::typing::Typed;
 use super::{Binder, invalid, paging, refuse_if};
@@ -99,7 +99,7 @@ impl Binder<'_> {
                 call.null_treatment,
             ))
         };
-        let value = typed_call(function.name(), name, arguments, &nodes, build)?;
+        let value = self.typed_call(function.name(), name, arguments, &nodes, build)?;
         if Hoisted::is_read_by(&calls.aggregates, &value.expr) || Hoisted::is_read_by(&calls.windows, &value.expr) {
             return Err(invalid(format!("the aggregate {name} cannot hold another aggregate or a window")));
         }

@@ -15,6 +15,7 @@ use itertools::Itertools;
 
 use super::delegate::stand_in;
 use super::scope::{Hoisted, Scope};
+use super::spelt_out::SERIES;
 use super::typing::{self, Shown, TIMESTAMP, Typed, UTC};
 use super::{Binder, expr, invalid, refuse_if, signatures, unsupported};
 use crate::{Now, is_constant};
@@ -137,7 +138,13 @@ fn parts(argument: &FunctionArg) -> (Option<ArgumentName>, &FunctionArgExpr) {
 
 impl Binder<'_> {
     pub(super) fn function(&mut self, function: &ast::Function, scope: &Scope) -> Result<Typed> {
-        let call = Call::of(function)?;
+        let mut call = Call::of(function)?;
+        if let Some(value) = self.spelt_out(function, &call, scope)? {
+            return Ok(value);
+        }
+        if call.name == SERIES {
+            "generate_series".clone_into(&mut call.name);
+        }
         if let Some(window) = &function.over {
             return self.window_call(&call, window, scope);
         }
@@ -148,7 +155,7 @@ impl Binder<'_> {
         // The parser takes words such as `user` for calls, though they may be columns.
         if let (None, FunctionArguments::None) = (&scalar, &function.args) {
             if call.name == "localtimestamp" {
-                return Ok(Typed { shown: Shown::AsIs, ..self.call("now", Vec::new(), &[])? });
+                return Ok(self.clock_time(self.now()?)?.cast(&TIMESTAMP));
             }
             return self.name(&[ast::Ident::new(&call.name)], scope);
         }
@@ -161,10 +168,16 @@ impl Binder<'_> {
         match (call.name.as_str(), arguments.len()) {
             ("unnest" | "unnest_outer", 1) => self.unnest_call(arguments.remove(0), call.name != "unnest", scope),
             ("if" | "iif", 2 | 3) => expr::choice(None, vec![arguments.remove(0).condition(&call.name)?], arguments),
-            ("date", 1) => Ok(arguments.remove(0).cast(&DataType::Date32)),
+            ("date", 1) => self.converted(arguments.remove(0), &DataType::Date32),
             ("map" | "make_map", count) => {
                 let node = crate::call(&call.name, (0..count).map(stand_in));
                 self.over_stand_ins(node, arguments.into_iter().map(Typed::surfaced).collect())
+            }
+            ("date_part", 2)
+                if self.is_postgres()
+                    && let (Some(unit), Some(node)) = (arguments[0].text(), call.nodes()[1]) =>
+            {
+                Ok(self.extract(&unit.to_lowercase(), arguments[1].clone(), node)?.cast(&DataType::Float64))
             }
             (name, count) if is_built_in => Err(invalid(format!("{name} cannot take {count} arguments"))),
             (name, _) => self.call(name, arguments, &call.nodes()),
@@ -230,7 +243,16 @@ impl Binder<'_> {
     pub(super) fn call(&self, name: &str, mut arguments: Vec<Typed>, nodes: &[Option<&ast::Expr>]) -> Result<Typed> {
         let function = self.catalog.get_function_meta(name).ok_or_else(|| self.unknown_function(name))?;
         let build = |arguments| function.call(arguments);
+        if let Some(value) = self.call_in_zone(function.name(), &mut arguments)? {
+            return Ok(value);
+        }
+        if self.is_postgres()
+            && let Some(value) = self.postgres_call(function.name(), &mut arguments)?
+        {
+            return Ok(value);
+        }
         if CHOOSERS.contains(&function.name()) && !arguments.is_empty() {
+            self.align_times(&mut arguments)?;
             let (_, shown) = typing::merged(&mut arguments, name)?;
             let value = signatures::checked(name, arguments, nodes, build)?;
             return Ok(Typed {
@@ -239,7 +261,7 @@ impl Binder<'_> {
             });
         }
         match (function.name(), &mut arguments[..]) {
-            ("now", []) => Ok(Typed { shown: Shown::Instant, ..Typed::built(arguments, build)?.cast(&TIMESTAMP) }),
+            ("now", []) => self.now(),
             // The digits decide the result's type, but only as a literal of the very type that is wanted.
             (own @ ("round" | "trunc"), [number, digits])
                 if number.data_type.is_decimal() && digits.data_type.is_integer() && is_constant(&digits.expr) =>
@@ -247,7 +269,7 @@ impl Binder<'_> {
                 let wanted = if own == "round" { DataType::Int32 } else { DataType::Int64 };
                 digits.convert(&wanted);
                 digits.expr = self.catalog.engine.fold(digits.expr.clone(), &DFSchema::empty(), Now::read())?;
-                typed_call(own, name, arguments, nodes, build)
+                self.typed_call(own, name, arguments, nodes, build)
             }
             ("timezone", [_, time]) => {
                 if time.shown == Shown::Instant {
@@ -255,14 +277,16 @@ impl Binder<'_> {
                 }
                 signatures::checked(name, arguments, nodes, build)
             }
-            (own, _) => typed_call(own, name, arguments, nodes, build),
+            (own, _) => self.typed_call(own, name, arguments, nodes, build),
         }
     }
 
     /// Hoists a call that [`typed_call`] may have cast to BIGINT.
     pub(super) fn hoist_signed(&mut self, list: &mut Vec<Hoisted>, stem: &str, value: Typed) -> Typed {
         match value.expr {
-            Expr::Cast(cast) => signed(self.hoist(list, stem, Typed::new(*cast.expr, DataType::UInt64))),
+            Expr::Cast(cast) => {
+                Typed { shown: value.shown, ..signed(self.hoist(list, stem, Typed::new(*cast.expr, DataType::UInt64))) }
+            }
             _ => self.hoist(list, stem, value),
         }
     }

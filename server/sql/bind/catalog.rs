@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use base::error::{Error, Result};
-use base::names::fold_case;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::catalog::TableFunctionArgs;
 use datafusion::common::{DFSchema, TableReference, not_impl_err};
@@ -13,14 +12,16 @@ use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, ScalarUDF, TableSource, WindowUDF};
 use datafusion::sql::planner::SqlToRel;
-use datafusion::sql::sqlparser::ast::{self, ExactNumberInfo, TimezoneInfo};
-use storage::Table;
+use datafusion::sql::sqlparser::ast::{self, ArrayElemTypeDef, ExactNumberInfo, TimezoneInfo};
 use vector::scalar_as_int;
 
+use super::invalid;
 use super::typing::UTC;
-use super::{Tables, invalid};
 use crate::engine::{Engine, Now};
 use crate::parse::{Parsed, at};
+use crate::settings::{Dialect, Settings};
+use crate::sql_view::SqlView;
+use crate::tables::Tables;
 
 /// FLOAT(n) counts binary digits, and a REAL has this many.
 const REAL_DIGITS: u64 = 24;
@@ -30,16 +31,20 @@ pub(super) struct Catalog<'a> {
     pub engine: &'a Engine,
     pub tables: &'a Tables,
     pub parsed: Option<&'a Parsed>,
+    pub settings: &'a Settings,
+    /// That of the settings, or of the SQL view whose query is being bound.
+    pub dialect: Dialect,
+    pub sql_view: Option<&'a SqlView>,
+    pub view_depth: usize,
 }
 
-impl Catalog<'_> {
-    pub fn table(&self, name: &TableReference) -> Result<Arc<Table>> {
-        if let Some(schema) = name.schema().filter(|schema| *schema != "public") {
-            return Err(self.unknown("schema", schema));
-        }
-        let known = self.tables.values().map(|table| table.name.as_str());
-        let table = self.tables.get(name.table());
-        table.cloned().ok_or_else(|| self.unknown("table", name.table()).suggest(name.table(), known))
+impl<'a> Catalog<'a> {
+    pub fn new(engine: &'a Engine, tables: &'a Tables, parsed: Option<&'a Parsed>, settings: &'a Settings) -> Self {
+        Self { engine, tables, parsed, settings, dialect: settings.dialect, sql_view: None, view_depth: 0 }
+    }
+
+    pub fn function(&self, name: &str) -> Option<Arc<ScalarUDF>> {
+        self.get_function_meta(name)
     }
 
     pub fn table_function(&self, name: &str, args: Vec<Expr>) -> Result<Arc<dyn TableSource>> {
@@ -64,8 +69,10 @@ impl Catalog<'_> {
         use ast::DataType::*;
         Ok(match declared {
             Float(ExactNumberInfo::Precision(digits)) if *digits > REAL_DIGITS => DataType::Float64,
+            Float(ExactNumberInfo::None) if self.dialect == Dialect::Postgres => DataType::Float64,
             Timestamp(digits, zone) => {
                 let unit = match digits {
+                    _ if self.dialect == Dialect::Postgres => TimeUnit::Microsecond,
                     Some(0) => TimeUnit::Second,
                     Some(1..=3) => TimeUnit::Millisecond,
                     Some(7..) => TimeUnit::Nanosecond,
@@ -75,21 +82,22 @@ impl Catalog<'_> {
                 DataType::Timestamp(unit, has_zone.then(|| UTC.into()))
             }
             Datetime(None) => DataType::Timestamp(TimeUnit::Microsecond, None),
-            Character(_) | CharacterVarying(_) | CharVarying(_) | Nvarchar(_) | JSON | JSONB => DataType::Utf8View,
+            Character(_) | CharacterVarying(_) | CharVarying(_) | Nvarchar(_) | JSON | JSONB | Uuid => {
+                DataType::Utf8View
+            }
+            Custom(name, _)
+                if matches!(name.to_string().trim_start_matches("pg_catalog."), "name" | "bpchar" | "text") =>
+            {
+                DataType::Utf8View
+            }
+            Time(Some(_), zone) => self.data_type(&Time(None, *zone))?,
+            Array(ArrayElemTypeDef::SquareBracket(item, None)) => DataType::new_list(self.data_type(item)?, true),
             Dec(digits) => self.data_type(&Decimal(*digits))?,
             other => {
                 let column = ast::ColumnDef { name: "c".into(), data_type: other.clone(), options: Vec::new() };
                 SqlToRel::new(self).build_schema(vec![column])?.field(0).data_type().clone()
             }
         })
-    }
-
-    /// A result's name, as the query's alias or the stored column spells it.
-    pub fn spelling(&self, name: &str, read: &[Arc<Table>]) -> String {
-        let Some(parsed) = self.parsed else { return name.to_owned() };
-        let alias = parsed.words.iter().find(|word| word.follows_as && fold_case(&word.text) == name);
-        let stored = || read.iter().find_map(|table| table.spelling(name).map(str::to_owned));
-        alias.map(|word| word.text.clone()).or_else(stored).unwrap_or_else(|| parsed.spelling(name))
     }
 
     pub fn unknown(&self, what: &str, name: &str) -> Error {

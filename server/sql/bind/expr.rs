@@ -2,18 +2,18 @@
 
 use base::error::{Kind, Result};
 use base::types::type_name;
-use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::binary::like_coercion;
 use datafusion::logical_expr::expr::{Between, Case, Like};
-use datafusion::logical_expr::{Expr, Operator, binary_expr, in_list, try_cast};
+use datafusion::logical_expr::{Expr, Operator, binary_expr, in_list};
 use datafusion::sql::sqlparser::ast::{
     self, AccessExpr, BinaryOperator, CaseWhen, CastKind, CeilFloorKind, DateTimeField, TrimWhereField, ValueWithSpan,
 };
 use itertools::Itertools;
 
 use super::scope::{Scope, field_of};
-use super::typing::{self, INTERVAL, Typed, has_nanoseconds};
-use super::{Binder, invalid, literals, operators, refuse_if, unsupported};
+use super::typing::{self, Typed};
+use super::{Binder, invalid, operators, refuse_if, unsupported};
 use crate::plans;
 
 const MAX_REPEATED_TERMS: usize = 20_000;
@@ -37,6 +37,13 @@ impl Binder<'_> {
                 refuse_if(*array || format.is_some(), "ARRAY or FORMAT in a cast")?;
                 let value = self.expr(expr, scope)?;
                 self.cast(value, data_type, matches!(kind, CastKind::TryCast | CastKind::SafeCast))
+            }
+            // PostgreSQL negates before it raises to a power.
+            UnaryOp { op: op @ ast::UnaryOperator::Minus, expr }
+                if self.is_postgres()
+                    && let BinaryOp { left, op: BinaryOperator::BitwiseXor, right } = &**expr =>
+            {
+                self.binary(&UnaryOp { op: *op, expr: left.clone() }, &BinaryOperator::BitwiseXor, right, scope)
             }
             UnaryOp { op, expr } => operators::unary(op, self.expr(expr, scope)?),
             BinaryOp { left, op, right } => self.binary(left, op, right, scope),
@@ -113,9 +120,11 @@ impl Binder<'_> {
         const WHOLE: CeilFloorKind = CeilFloorKind::DateTimeField(DateTimeField::NoDateTime);
         let (name, nodes): (&str, Vec<&ast::Expr>) = match node {
             Extract { field, syntax: _, expr } => {
-                let unit = Typed::literal(field.to_string().trim_matches('\'').to_lowercase().as_str());
-                let arguments = vec![unit, self.expr(expr, scope)?];
-                return self.call("date_part", arguments, &[None, Some(expr)]);
+                let (unit, time) = (field.to_string().trim_matches('\'').to_lowercase(), self.expr(expr, scope)?);
+                if self.is_postgres() {
+                    return self.extract(&unit, time, expr);
+                }
+                return self.call("date_part", vec![Typed::literal(unit.as_str()), time], &[None, Some(expr)]);
             }
             AtTimeZone { timestamp, time_zone } => ("timezone", vec![time_zone, timestamp]),
             Ceil { expr, field } if *field == WHOLE => ("ceil", vec![expr]),
@@ -147,38 +156,6 @@ impl Binder<'_> {
         };
         let arguments = self.exprs(nodes.iter().copied(), scope)?;
         self.call(name, arguments, &nodes.into_iter().map(Some).collect_vec())
-    }
-
-    pub(super) fn cast(&self, mut value: Typed, declared: &ast::DataType, is_try: bool) -> Result<Typed> {
-        let mut to = self.catalog.data_type(declared)?;
-        value.expect(&to);
-        if let (DataType::Timestamp(unit, zone), ast::DataType::Timestamp(None | Some(9), _)) = (&mut to, declared) {
-            // A BIGINT counts seconds, and any other number nanoseconds.
-            if value.data_type == DataType::Int64 && !is_try {
-                value = value.cast(&DataType::Timestamp(TimeUnit::Second, zone.clone()));
-            } else if value.data_type.is_numeric()
-                || matches!(value.data_type, DataType::Timestamp(TimeUnit::Nanosecond, _))
-                || value.text().is_some_and(has_nanoseconds)
-            {
-                *unit = TimeUnit::Nanosecond;
-            }
-        }
-        if !(to.is_integer() || to.is_decimal() || to.is_string()) {
-            value.widen_literal();
-        }
-        match (&value.expr, &value.data_type) {
-            // A timestamp that is not a stored one becomes an integer in nanoseconds.
-            (Expr::Cast(_), DataType::Timestamp(TimeUnit::Microsecond, zone)) if to.is_integer() => {
-                value.convert(&DataType::Timestamp(TimeUnit::Nanosecond, zone.clone()));
-            }
-            _ if to == INTERVAL
-                && let Some(text) = value.text() =>
-            {
-                value = Typed::literal(literals::in_units(text).as_str())
-            }
-            _ => {}
-        }
-        Ok(if is_try { Typed::new(try_cast(value.expr, to.clone()), to) } else { value.cast(&to) })
     }
 
     fn access(&mut self, root: &ast::Expr, chain: &[AccessExpr], scope: &Scope) -> Result<Typed> {
@@ -237,11 +214,17 @@ impl Binder<'_> {
             }
             _ => return Err(invalid("the rows that are compared differ in length")),
         };
+        let aligned = |(left, right): (Typed, Typed)| {
+            let mut pair = [left, right];
+            self.align_compared(&mut pair).map(|()| <(Typed, Typed)>::from(pair))
+        };
+        let (left, right) = left.into_iter().zip(right).map(aligned).collect::<Result<(Vec<Typed>, Vec<Typed>)>>()?;
         operators::compare_rows(left, op, right).map(Typed::boolean)
     }
 
     fn between(&mut self, nodes: [&ast::Expr; 3], negated: bool, scope: &Scope) -> Result<Typed> {
         let mut values = self.repeated(|binder| binder.exprs(nodes, scope))?;
+        self.align_compared(&mut values)?;
         typing::comparable(&mut values)?;
         let mut next = values.into_iter().map(|value| Box::new(value.expr));
         let mut next = || next.next().unwrap_or_default();
@@ -261,6 +244,7 @@ impl Binder<'_> {
             return Ok(Typed::boolean(if negated { !any } else { any }));
         }
         let mut values = self.exprs([tested].into_iter().chain(list), scope)?;
+        self.align_compared(&mut values)?;
         typing::comparable(&mut values)?;
         let mut exprs = values.into_iter().map(|value| value.expr);
         Ok(Typed::boolean(in_list(exprs.next().unwrap_or_default(), exprs.collect(), negated)))
@@ -298,7 +282,8 @@ impl Binder<'_> {
         scope: &Scope,
     ) -> Result<Typed> {
         let mut tests = self.exprs(operand.into_iter().chain(arms.iter().map(|arm| &arm.condition)), scope)?;
-        let results = self.exprs(arms.iter().map(|arm| &arm.result).chain(otherwise), scope)?;
+        let mut results = self.exprs(arms.iter().map(|arm| &arm.result).chain(otherwise), scope)?;
+        self.align_times(&mut results)?;
         if operand.is_none() {
             return choice(
                 None,
@@ -311,6 +296,7 @@ impl Binder<'_> {
                 results,
             );
         }
+        self.align_compared(&mut tests)?;
         typing::comparable(&mut tests)?;
         let mut tests = tests.into_iter().map(|test| test.expr);
         choice(tests.next(), tests.collect(), results)
@@ -333,9 +319,24 @@ impl Binder<'_> {
             BinaryOperator::HashLongArrow => "json_path_get_text",
             BinaryOperator::DuckIntegerDivide | BinaryOperator::MyIntegerDivide => "div",
             _ if one.data_type.is_nested() || other.data_type.is_nested() => return self.on_arrays(one, op, other),
-            _ => return operators::apply(one, operators::operator(op).ok_or_else(|| unsupported(op))?, other),
+            _ => return self.arithmetic([one, other], operators::operator(op).ok_or_else(|| unsupported(op))?),
         };
         self.call(function, vec![one, other], &[Some(left), Some(right)])
+    }
+
+    fn arithmetic(&self, mut sides: [Typed; 2], op: Operator) -> Result<Typed> {
+        typing::type_parameters(&mut sides);
+        if let Some(shifted) = self.shifted_instant(&sides, op)? {
+            return Ok(shifted);
+        }
+        if op == Operator::Minus {
+            self.align_times(&mut sides)?;
+        }
+        if self.is_postgres() {
+            return self.postgres_arithmetic(sides, op);
+        }
+        let [left, right] = sides;
+        operators::apply(left, op, right)
     }
 }
 

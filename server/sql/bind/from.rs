@@ -5,16 +5,15 @@ use std::sync::Arc;
 use base::error::Result;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{Column, DFSchema, JoinType, TableReference};
-use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{EmptyRelation, Expr, LogicalPlan, LogicalPlanBuilder, TableSource};
 use datafusion::sql::sqlparser::ast::{
     FunctionArg, FunctionArgExpr, JoinConstraint, ObjectName, TableAlias, TableFactor, TableFunctionArgs,
     TableWithJoins,
 };
 
-use super::grouping::Origin;
 use super::scope::{Relation, Scope, Slot, table_name};
-use super::typing::Typed;
+use super::spelt_out::SERIES;
+use super::typing::{INTERVAL, Typed};
 use super::{Binder, invalid, refuse_if, unsupported};
 use crate::{call, is_constant, plans, reads_clock};
 
@@ -105,23 +104,7 @@ impl Binder<'_> {
         }
     }
 
-    /// A CTE, or else a stored table.
-    pub(super) fn named_relation(&mut self, name: &ObjectName) -> Result<Relation> {
-        let name = table_name(name)?;
-        if let (None, Some(rows)) = (name.schema(), self.use_cte(&name.to_string())?) {
-            return Ok(rows);
-        }
-        let table = self.catalog.table(&name)?;
-        let rows = self.scan(name, provider_as_source(table.clone()))?;
-        for slot in &rows.columns {
-            let origin = Origin { table: table.clone(), scan: self.tables_read.len(), column: slot.name.clone() };
-            self.origins.insert(slot.column.name.clone(), origin);
-        }
-        self.tables_read.push(table);
-        Ok(rows)
-    }
-
-    fn scan(&mut self, name: TableReference, source: Arc<dyn TableSource>) -> Result<Relation> {
+    pub(super) fn scan(&mut self, name: TableReference, source: Arc<dyn TableSource>) -> Result<Relation> {
         let scan = LogicalPlanBuilder::scan(name, source, None)?.build()?;
         let mut exprs = Vec::new();
         let mut columns = Vec::new();
@@ -151,21 +134,38 @@ impl Binder<'_> {
         };
         let nodes = args.iter().map(node).collect::<Result<Vec<_>>>()?;
         let name = table_name(name)?;
-        let values = self.exprs(&nodes, &Scope::new(&[], around.lateral, "FROM"))?;
+        let mut values = self.exprs(&nodes, &Scope::new(&[], around.lateral, "FROM"))?;
         let is_series = matches!(name.table(), "generate_series" | "range");
         let rows = if name.table() == "unnest" {
             self.unnested(nodes.into_iter().map(|array| call("unnest", [array])).collect(), around.lateral)?
         } else if is_series && !values.iter().all(|value| is_constant(&value.expr)) {
-            let mut rows = self.unnested(vec![call("unnest", [call(name.table(), nodes)])], around.lateral)?;
+            let mut rows = self.unnested(
+                vec![call("unnest", [call(if name.table() == "range" { "range" } else { SERIES }, nodes)])],
+                around.lateral,
+            )?;
             rows.columns.iter_mut().for_each(|slot| "value".clone_into(&mut slot.name));
             rows
         } else {
             self.has_read_clock |= values.iter().any(|value| reads_clock(&value.expr));
+            // Text takes the type of the start, and as a step is an interval.
+            if let [start, stop, step] = &mut values[..]
+                && start.data_type.is_temporal()
+            {
+                stop.convert(&if stop.data_type.is_string() { &start.data_type } else { &stop.data_type }.clone());
+                step.convert(&INTERVAL);
+            }
             let arguments = values.into_iter().map(|value| in_nanoseconds(value.surfaced()));
             let source = self.catalog.table_function(name.table(), arguments.collect())?;
             self.scan(TableReference::bare(format!("{}()", name.table())), source)?
         };
-        with_function_alias(rows, alias)
+        let mut rows = with_function_alias(rows, alias)?;
+        if let ([only], true) =
+            (&mut rows.columns[..], self.is_postgres() && alias.is_none_or(|own| own.columns.is_empty()))
+        {
+            let shown = alias.map_or(name.table(), |alias| &alias.name.value);
+            only.nickname = Some(std::mem::replace(&mut only.name, shown.to_owned()));
+        }
+        Ok(rows)
     }
 }
 

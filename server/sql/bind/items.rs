@@ -63,7 +63,7 @@ impl Binder<'_> {
         // Labels leave out casts and parentheses. Where that makes two alike, the SQL itself is the name.
         let full_name =
             |item: &Item| item.table.as_ref().map_or(item.name.clone(), |table| format!("{table}.{}", item.name));
-        if !unnamed.is_empty() && !items.iter().map(full_name).all_unique() {
+        if !unnamed.is_empty() && !self.is_postgres() && !items.iter().map(full_name).all_unique() {
             unnamed.into_iter().for_each(|(place, node)| items[place].name = node.to_string());
         }
         Ok(items)

@@ -11,11 +11,14 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, Ident, VisitMut, VisitorMut, WindowType};
 
 use super::scope::{Found, Scope};
-use super::{Binder, windows};
+use super::{Binder, postgres, windows};
 
 impl Binder<'_> {
     /// What DataFusion cannot bind is named by its SQL.
     pub(super) fn label(&self, node: &ast::Expr, scope: &Scope) -> String {
+        if self.is_postgres() {
+            return postgres::label(node);
+        }
         let mut copy = node.clone();
         let mut leaves = Leaves { binder: self, scope, fields: Vec::new() };
         let _ = copy.visit(&mut leaves);

@@ -10,16 +10,18 @@ use itertools::Itertools;
 
 use super::scope::Scope;
 use super::typing::{Shown, Typed, parameter, whole_days};
-use super::{Binder, invalid};
+use super::{Binder, invalid, postgres};
 
 impl Binder<'_> {
     pub(super) fn literal(&mut self, node: &ast::Expr, value: &Value, scope: &Scope) -> Result<Typed> {
-        Ok(match value {
+        let mut value = match value {
             Value::Number(digits, _) => {
                 typed_number(digits).ok_or_else(|| invalid(format!("{digits} is not a number")))?
             }
             Value::SingleQuotedString(text)
             | Value::UnicodeStringLiteral(text)
+            | Value::EscapedStringLiteral(text)
+            | Value::DollarQuotedString(ast::DollarQuotedString { value: text, .. })
             | Value::NationalStringLiteral(text) => Typed::literal(text.as_str()),
             Value::Boolean(truth) => Typed::literal(*truth),
             Value::Null => Typed::literal(ScalarValue::Null),
@@ -35,7 +37,11 @@ impl Binder<'_> {
                 Typed { expr, data_type: data_type.unwrap_or(DataType::Null), shown }
             }
             _ => self.delegate(node, scope)?,
-        })
+        };
+        if self.is_postgres() && self.example(&value).is_some_and(postgres::is_integer) {
+            value.shown = Shown::Integer;
+        }
+        Ok(value)
     }
 }
 

@@ -13,6 +13,7 @@
 
 mod aggregates;
 mod calls;
+mod casts;
 mod catalog;
 mod ctes;
 mod delegate;
@@ -26,30 +27,37 @@ mod literals;
 mod operators;
 mod paging;
 mod pipes;
+mod postgres;
 mod query;
+mod relations;
 mod scope;
 mod select;
 mod set_operations;
 mod signatures;
+mod spelt_out;
 mod subqueries;
 mod typing;
 mod unnest;
 mod values;
 mod windows;
+mod zones;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::Arc;
 
 use base::error::{Error, Kind, Result};
-use datafusion::arrow::datatypes::{DataType, SchemaRef};
-use datafusion::common::{Column, DFSchema};
+use base::names::fold_case;
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef};
+use datafusion::common::{Column, DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, LogicalPlan};
-use datafusion::sql::sqlparser::ast::{self, Statement};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::parser::Parser;
 use foldhash::HashMap;
 use itertools::Itertools;
 pub(crate) use literals::{number as number_literal, with_literals_folded};
+pub(crate) use postgres::literal_class;
+use storage::declared::DeclaredColumn;
 use storage::{Key, Table, Uniqueness};
 pub(crate) use typing::has_nanoseconds;
 
@@ -58,13 +66,17 @@ use self::ctes::Cte;
 use self::grouping::{AssumedKey, Origin};
 use self::scope::{Relation, Scope, Slot};
 use self::typing::{Shown, Typed};
-use crate::dialect::Tessera;
+use crate::dialect::Grammar;
 use crate::engine::Engine;
-use crate::parse::{Parsed, Sql};
-use crate::plans;
+use crate::parse::{Parsed, Sql, syntax_error};
+use crate::settings::Settings;
+use crate::sql_view::{Reference, SqlView};
+use crate::tables::Tables;
+use crate::write::unsupported_statement;
+use crate::{plans, repair};
 
-/// By lower-case name.
-pub type Tables = BTreeMap<String, Arc<Table>>;
+/// The key under which a write's queries find the table that it changes. No user's name has a capital.
+pub(crate) const TARGET: &str = "TARGET";
 
 /// A query whose names are resolved. Its types are not yet all coerced, and it is not optimized.
 #[derive(Clone)]
@@ -79,6 +91,8 @@ pub struct Unverified {
     bound: Bound,
     keys: Vec<AssumedKey>,
     tables: Vec<Arc<Table>>,
+    sql_views: Vec<(String, Arc<SqlView>)>,
+    absent_keys: Vec<String>,
     has_read_clock: bool,
 }
 
@@ -89,6 +103,20 @@ pub struct Assumptions {
     pub tables: Vec<(String, SchemaRef)>,
     /// Each is unique in its table, and has no NULL.
     pub keys: Vec<(String, Key)>,
+    sql_views: Vec<(String, Arc<SqlView>)>,
+    /// What its names would have meant, had anything had these keys.
+    absent_keys: Vec<String>,
+}
+
+impl Assumptions {
+    /// Whether its names mean what they did, given that its tables exist.
+    pub fn names_hold(&self, tables: &Tables) -> bool {
+        self.absent_keys.iter().all(|key| tables.relation(key).is_none())
+            && self
+                .sql_views
+                .iter()
+                .all(|(key, then)| tables.sql_views.get(key).is_some_and(|now| Arc::ptr_eq(now, then)))
+    }
 }
 
 impl Unverified {
@@ -98,7 +126,27 @@ impl Unverified {
         (!self.has_read_clock).then(|| Assumptions {
             tables: tables.map(|table| (table.key.clone(), table.columns.clone())).collect(),
             keys: self.keys.iter().map(|assumed| (assumed.table.key.clone(), assumed.key.clone())).collect(),
+            sql_views: self.sql_views.clone(),
+            absent_keys: self.absent_keys.clone(),
         })
+    }
+
+    /// Its rows are not to be used.
+    pub fn shape(&self) -> &Bound {
+        &self.bound
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.bound.plan.schema().fields().len()
+    }
+
+    /// With one more column.
+    pub(crate) fn with_value(mut self, value: Expr) -> Result<Self> {
+        let name = format!("ADDED{}", self.width());
+        let columns = self.bound.plan.schema().columns().into_iter().map(Expr::Column);
+        self.bound.plan = plans::project(self.bound.plan, columns.chain([value.alias(&name)]).collect())?;
+        self.bound.names.push(name);
+        Ok(self)
     }
 
     pub async fn verified(self, engine: &Engine) -> Result<Bound> {
@@ -129,10 +177,8 @@ pub enum Destination<'a> {
 
 impl Engine {
     pub fn bind(&self, parsed: &Parsed, tables: &Tables) -> Result<Unverified> {
-        match &parsed.statement {
-            Statement::Query(query) => self.bind_query(query, parsed, tables, Destination::Client),
-            _ => Err(unsupported_statement(parsed)),
-        }
+        let query = parsed.query().ok_or_else(|| unsupported_statement(&parsed.words))?;
+        self.bind_query(query, parsed, tables, Destination::Client)
     }
 
     /// Binds a query that is part of `parsed`.
@@ -143,43 +189,46 @@ impl Engine {
         tables: &Tables,
         destination: Destination,
     ) -> Result<Unverified> {
-        let mut binder = Binder::new(Catalog { engine: self, tables, parsed: Some(parsed) });
+        let mut binder = Binder::new(Catalog::new(self, tables, Some(parsed), &parsed.settings));
         let bound = binder.statement(query, destination).map_err(as_invalid_sql)?;
         Ok(Unverified {
             bound,
             keys: binder.assumed_keys,
             tables: binder.tables_read,
+            sql_views: binder.sql_views_read,
+            absent_keys: binder.absent_keys,
             has_read_clock: binder.has_read_clock,
         })
     }
 
-    pub(crate) fn bind_type(&self, declared: &ast::DataType) -> Result<DataType> {
-        Catalog { engine: self, tables: &Tables::new(), parsed: None }.data_type(declared)
+    pub fn bind_type(&self, declared: &ast::DataType, settings: &Settings) -> Result<DataType> {
+        Catalog::new(self, &Tables::default(), None, settings).data_type(declared)
     }
 
     /// Binds an expression that was written out by the server.
     pub fn parse_expr(&self, text: &str, schema: &DFSchema) -> Result<Expr> {
-        let expr =
-            Parser::new(&Tessera).with_tokens_with_locations(Sql::from(text).tokens_with_placeholders()?).parse_expr();
-        let expr = expr.map_err(|error| Kind::InvalidSql.error(error))?;
-        let tables = Tables::new();
-        let mut binder = Binder::new(Catalog { engine: self, tables: &tables, parsed: None });
+        let (tables, settings) = (Tables::default(), Settings::default());
+        let expr = parse_expression(text, &settings)?;
+        let mut binder = Binder::new(Catalog::new(self, &tables, None, &settings));
         let columns = schema.iter().map(|(table, field)| Slot::of_field(table, field)).collect_vec();
         Ok(binder.expr(&expr, &Scope::new(&columns, None, "a view")).map_err(as_invalid_sql)?.expr)
     }
+
+    /// The value that a column gets when it is given none.
+    pub fn bind_default(&self, column: &Field, settings: &Settings) -> Result<Expr> {
+        let mut expr = parse_expression(column.default_value().unwrap_or("NULL"), settings)?;
+        repair::before_binding(&mut expr)?;
+        let tables = Tables::default();
+        let mut binder = Binder::new(Catalog::new(self, &tables, None, settings));
+        let value = binder.expr(&expr, &Scope::new(&[], None, "DEFAULT")).map_err(as_invalid_sql)?;
+        Ok(values::assigned_to(binder.prepared_for(value, column.data_type())?, column.data_type()))
+    }
 }
 
-pub(crate) fn unsupported_statement(parsed: &Parsed) -> Error {
-    let verb = parsed.words.first().map(|word| word.text.to_uppercase()).unwrap_or_default();
-    let error = Kind::InvalidSql.error(format!("this {verb} statement is not supported here"));
-    match verb.as_str() {
-        "EXPLAIN" => error.hint("Send the query to POST /api/v1/explain."),
-        _ if matches!(parsed.statement, Statement::CreateView(_)) => {
-            error.hint("Pin the query with POST /api/v1/admin/views.")
-        }
-        "COPY" | "CREATE" => error.hint("SQL cannot read or write files. Load one with `tessera load`."),
-        _ => error,
-    }
+/// Its names stay as they are written.
+pub(crate) fn parse_expression(text: &str, settings: &Settings) -> Result<ast::Expr> {
+    let tokens = Sql::from(text).tokens_with_placeholders()?;
+    Parser::new(&Grammar::of(settings)).with_tokens_with_locations(tokens).parse_expr().map_err(syntax_error)
 }
 
 fn as_invalid_sql(error: Error) -> Error {
@@ -206,6 +255,10 @@ struct Binder<'a> {
     origins: HashMap<String, Origin>,
     assumed_keys: Vec<AssumedKey>,
     tables_read: Vec<Arc<Table>>,
+    sql_views_read: Vec<(String, Arc<SqlView>)>,
+    absent_keys: Vec<String>,
+    /// What its own names stand for, if it is to become a SQL view.
+    references: Option<BTreeMap<String, Reference>>,
     /// The name and type of each scalar subquery's column, by its SQL.
     subquery_columns: HashMap<String, (String, DataType)>,
     /// The innermost is last.
@@ -228,6 +281,9 @@ impl<'a> Binder<'a> {
             origins: HashMap::default(),
             assumed_keys: Vec::new(),
             tables_read: Vec::new(),
+            sql_views_read: Vec::new(),
+            absent_keys: Vec::new(),
+            references: None,
             subquery_columns: HashMap::default(),
             ctes: Vec::new(),
             relations: 0,
@@ -245,13 +301,44 @@ impl<'a> Binder<'a> {
             }
             _ => self.query(query, None)?,
         };
-        let names = columns.iter().map(|slot| self.catalog.spelling(&slot.name, &self.tables_read)).collect();
-        let output = |slot: &Slot| match (destination, slot.shown) {
-            (Destination::Columns(_), _) | (Destination::NewTable, Shown::Unsigned) => slot.value(),
-            _ => slot.value().surfaced(),
+        let names = columns.iter().map(|slot| self.spelling(&slot.name)).collect();
+        let output = |(place, slot): (usize, &Slot)| match destination {
+            Destination::Columns(types) if let Some(to) = types.get(place) => self.prepared_for(slot.value(), to),
+            _ => Ok(self.result(slot.value(), destination)),
         };
-        let (plan, _) = self.project(plan, columns.iter().map(output).collect())?;
+        let (plan, _) = self.project(plan, columns.iter().enumerate().map(output).try_collect()?)?;
         Ok(Bound { plan, names })
+    }
+
+    /// In the type in which it leaves the query.
+    fn result(&self, value: Typed, destination: Destination) -> Typed {
+        let value = match (destination, value.shown) {
+            (Destination::Columns(_), _) | (Destination::NewTable, Shown::Unsigned) => return value,
+            (_, Shown::Double | Shown::Unsigned) if self.is_postgres() => Typed { shown: Shown::AsIs, ..value },
+            _ => value.surfaced(),
+        };
+        if matches!(destination, Destination::Client) { self.in_session_zone(value) } else { value }
+    }
+
+    /// A result's name, as the query's alias or the stored column spells it.
+    fn spelling(&self, name: &str) -> String {
+        let Some(parsed) = self.catalog.parsed else { return name.to_owned() };
+        let alias = parsed.words.iter().find(|word| word.follows_as && fold_case(&word.text) == name);
+        let of_views = self.sql_views_read.iter().flat_map(|(_, view)| &view.columns).map(|own| own.name.as_str());
+        let of_tables = self.tables_read.iter().filter_map(|table| table.spelling(name));
+        let mut stored = of_views.filter(|own| fold_case(own) == name).chain(of_tables);
+        alias
+            .map(|word| word.text.as_str())
+            .or_else(|| stored.next())
+            .map_or_else(|| parsed.spelling(name), str::to_owned)
+    }
+
+    /// The literal, or the one that the parameter stands for this time. Only its [class](literal_class) may be relied on.
+    fn example<'v>(&'v self, value: &'v Typed) -> Option<&'v ScalarValue> {
+        match &value.expr {
+            Expr::Placeholder(parameter) => self.catalog.parsed?.parameter(&parameter.id),
+            other => other.as_literal(),
+        }
     }
 
     /// Takes a name that no column of the plan has. Those that start with `__` are left to later steps.

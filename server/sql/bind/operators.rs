@@ -56,7 +56,7 @@ pub(super) fn operator(op: &BinaryOperator) -> Option<Operator> {
 
 pub(super) fn unary(op: &UnaryOperator, value: Typed) -> Result<Typed> {
     let has_sign = value.data_type.is_numeric() || value.data_type.is_null() || is_span(&value.data_type);
-    let shown = if value.shown == Shown::Double { Shown::Double } else { Shown::AsIs };
+    let shown = if value.shown == Shown::Unsigned { Shown::AsIs } else { value.shown };
     match op {
         UnaryOperator::Not => Ok(Typed::boolean(Expr::Not(Box::new(value.condition("NOT")?)))),
         UnaryOperator::Plus if has_sign => Ok(value),

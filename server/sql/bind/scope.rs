@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use base::error::{Error, Result};
+use base::names::PUBLIC;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, TableReference};
@@ -26,6 +27,8 @@ pub(super) struct Relation {
 #[derive(Clone)]
 pub(super) struct Slot {
     pub table: Option<TableReference>,
+    /// That of its table, unless that has an alias.
+    pub schema: Option<Arc<str>>,
     pub name: String,
     /// The plan's own name for it.
     pub column: Column,
@@ -47,7 +50,16 @@ impl Slot {
     pub fn new(table: Option<TableReference>, name: String, value: Typed) -> Self {
         let (relation, own) = value.expr.qualified_name();
         let Typed { data_type, shown, .. } = value;
-        Self { table, name, column: Column::new(relation, own), data_type, shown, is_merged: false, nickname: None }
+        Self {
+            table,
+            schema: None,
+            name,
+            column: Column::new(relation, own),
+            data_type,
+            shown,
+            is_merged: false,
+            nickname: None,
+        }
     }
 
     pub fn value(&self) -> Typed {
@@ -56,12 +68,16 @@ impl Slot {
 
     /// The same name for another column of the plan.
     pub fn holding(&self, value: Typed) -> Self {
-        Self { is_merged: self.is_merged, ..Self::new(self.table.clone(), self.name.clone(), value) }
+        Self {
+            is_merged: self.is_merged,
+            schema: self.schema.clone(),
+            ..Self::new(self.table.clone(), self.name.clone(), value)
+        }
     }
 
     pub fn is_of(&self, table: &TableReference) -> bool {
         self.table.as_ref().is_some_and(|own| own.table() == table.table())
-            && table.schema().is_none_or(|schema| schema == "public")
+            && table.schema().is_none_or(|schema| schema == self.schema.as_deref().unwrap_or(PUBLIC))
     }
 
     pub fn full_name(&self) -> String {
@@ -94,6 +110,7 @@ impl Relation {
         let table = TableReference::bare(table);
         let mut seen: HashMap<String, (TableReference, usize)> = HashMap::default();
         for slot in &mut self.columns {
+            slot.schema = None;
             let Some(own) = slot.table.replace(table.clone()) else { continue };
             let (first, copies) = seen.entry(slot.name.clone()).or_insert((own.clone(), 0));
             if *first != own {

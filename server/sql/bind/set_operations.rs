@@ -28,6 +28,7 @@ impl Binder<'_> {
         let is_by_name = matches!(quantifier, ByName | AllByName | DistinctByName);
         refuse_if(is_by_name && op != SetOperator::Union, "BY NAME with INTERSECT or EXCEPT")?;
         let (names, mut pairs) = if is_by_name { by_name(&left, &right) } else { by_place(&left, op, &right)? };
+        pairs.iter_mut().try_for_each(|pair| self.align_times(pair))?;
         let (plan, values) = match op {
             SetOperator::Union => {
                 for pair in &mut pairs {

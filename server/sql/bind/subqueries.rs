@@ -72,8 +72,20 @@ impl Binder<'_> {
                 let connective = if is_all { Operator::And } else { Operator::Or };
                 Ok(Typed::boolean(plans::balanced(tests.collect::<Result<_>>()?, connective)))
             }
+            ast::Expr::Value(text)
+                if let ast::Value::SingleQuotedString(text) = &text.value
+                    && let Some(members) = crate::functions::array_members(text) =>
+            {
+                let member = |own: Option<String>| {
+                    ast::Expr::value(own.map_or(ast::Value::Null, ast::Value::SingleQuotedString))
+                };
+                let array = ast::Array { elem: members.into_iter().map(member).collect(), named: true };
+                self.quantified(tested, written, &ast::Expr::Array(array), is_all, scope)
+            }
             _ => {
                 let mut operands = self.exprs([tested, among], scope)?;
+                let members = operands[0].clone().surfaced().data_type;
+                operands[1].expect(&DataType::new_list(members, true));
                 typing::widen_unless_beside_decimals(&mut operands);
                 self.over_array(operands, written, op, is_all)
             }
@@ -111,6 +123,7 @@ impl Binder<'_> {
         let mut columns = Vec::new();
         for (value, column) in row.into_iter().zip(relation.values()) {
             let mut pair = [value, column];
+            self.align_times(&mut pair)?;
             typing::comparable(&mut pair)?;
             let [value, column] = pair;
             exprs.push(value.expr);

@@ -30,6 +30,10 @@ pub(super) enum Shown {
     Unsigned,
     /// `now()`: a TIMESTAMP in UTC, which AT TIME ZONE treats as having a zone.
     Instant,
+    /// In the `postgres` dialect, a BIGINT that stands for an INTEGER, and is returned as one.
+    Integer,
+    /// In the `postgres` dialect, an integer or a DOUBLE that stands for a NUMERIC. An integer is returned as a DECIMAL.
+    Numeric,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -121,7 +125,9 @@ impl Typed {
         match self.shown {
             Shown::Double => self.cast(&DataType::Float64),
             Shown::Unsigned => self.cast(&DataType::UInt64),
-            Shown::AsIs | Shown::Instant => self,
+            Shown::Integer => self.cast(&DataType::Int32),
+            Shown::Numeric if self.data_type.is_integer() => self.cast(&DataType::Decimal128(20, 0)),
+            Shown::AsIs | Shown::Instant | Shown::Numeric => self,
         }
     }
 
@@ -206,6 +212,9 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
     type_parameters(values);
     let is_instant = |value: &Typed| value.shown == Shown::Instant;
     let has_instant = values.iter().any(is_instant);
+    let has = |shown| values.iter().any(|value| value.shown == shown);
+    let is_numeric = has(Shown::Numeric) && !values.iter().any(Typed::is_float);
+    let is_integer = has(Shown::Integer) && values.iter().all(|own| own.is_integer() || !own.data_type.is_numeric());
     if values.iter().any(|value| value.data_type == DataType::Boolean) {
         values.iter_mut().filter(|value| value.text().is_some()).for_each(|value| value.convert(&DataType::Boolean));
     }
@@ -226,6 +235,8 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
         DataType::Decimal128(..) if values.iter().any(|value| value.shown == Shown::Double) => {
             if all(Shown::Double, DataType::is_decimal) { Shown::Double } else { Shown::AsIs }
         }
+        DataType::Int32 | DataType::Int64 | DataType::Float64 if is_numeric => Shown::Numeric,
+        DataType::Int64 if is_integer => Shown::Integer,
         DataType::Int64 if all(Shown::Unsigned, DataType::is_integer) => Shown::Unsigned,
         DataType::Timestamp(_, None) if has_instant => Shown::Instant,
         _ => Shown::AsIs,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base::error::Result;
 use base::types::assigned;
 use datafusion::arrow::datatypes::{DataType, Field};
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::common::DFSchema;
 use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident};
 use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
@@ -34,16 +34,12 @@ impl Binder<'_> {
         let mut columns = Vec::new();
         for place in 0..width {
             let target = targets.and_then(|targets| targets.get(place));
-            let mut values: Vec<Typed> = rows
-                .iter()
-                .map(|row| {
-                    if target.is_some() && is_default(&row[place]) {
-                        Ok(Typed::literal(ScalarValue::Null))
-                    } else {
-                        self.expr(&row[place], &scope)
-                    }
-                })
-                .try_collect()?;
+            let mut values = self.exprs(rows.iter().map(|row| &row[place]), &scope)?;
+            if let Some(to) = target {
+                values = values.into_iter().map(|value| self.prepared_for(value, to)).try_collect()?;
+            } else {
+                self.align_times(&mut values)?;
+            }
             let (data_type, shown) = match target {
                 Some(&target) => (target.clone(), Shown::AsIs),
                 None => {
@@ -53,7 +49,7 @@ impl Binder<'_> {
                     typing::merged(&mut values, "a column of VALUES")?
                 }
             };
-            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(converted(value, &data_type)));
+            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(assigned_to(value, &data_type)));
             let name = format!("column{}", place + 1);
             let expr = ident(self.claim(&name, &data_type));
             columns.push(Slot::new(None, name, Typed { expr, data_type, shown }));
@@ -62,11 +58,7 @@ impl Binder<'_> {
     }
 }
 
-fn is_default(node: &ast::Expr) -> bool {
-    matches!(node, ast::Expr::Identifier(word) if word.value == "default" && word.quote_style.is_none())
-}
-
-fn converted(mut value: Typed, to: &DataType) -> Expr {
+pub(super) fn assigned_to(mut value: Typed, to: &DataType) -> Expr {
     value.expect(to);
     if to.is_integer() {
         value.expr = assigned(value.expr, &value.data_type, to);

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{
 use datafusion::sql::sqlparser::ast::{Ident, NamedWindowDefinition, NamedWindowExpr, WindowSpec, WindowType};
 use itertools::Itertools;
 
-use super::calls::{Call, typed_call};
+use super::calls::Call;
 use super::scope::{Hoisted, Scope};
 use super::typing::{self, Shown, Typed};
 use super::{Binder, expr, invalid, literals, paging, refuse_if};
@@ -64,7 +64,7 @@ impl Binder<'_> {
             Expr::from(WindowFunction { fun: function.clone(), params })
         };
         let mut hoisted = |arguments: Vec<Typed>| {
-            let value = typed_call(function.name(), name, arguments, &call.nodes(), build)?;
+            let value = self.typed_call(function.name(), name, arguments, &call.nodes(), build)?;
             let calls = &mut *calls.borrow_mut();
             if Hoisted::is_read_by(&calls.windows, &value.expr) {
                 return Err(invalid(format!("the window function {name} cannot hold another")));

@@ -13,9 +13,9 @@ use indicatif::HumanCount;
 use itertools::Itertools;
 use optimizer::Node;
 
-use crate::bind::Tables;
 use crate::compiled_plan::{CompiledPlan, Operators, new_run};
 use crate::operators::{self, CustomExec, Plan, with_inputs};
+use crate::tables::Tables;
 
 /// These only let a statement be stopped.
 const HIDDEN: [&str; 2] = ["CheckpointExec", "CooperativeExec"];

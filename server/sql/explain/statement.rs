@@ -50,7 +50,7 @@ impl Explain {
         }
         let (head, query) = sql.text.split_at(ends[taken]);
         let blank: String = head.chars().map(|letter| if letter == '\n' { letter } else { ' ' }).collect();
-        let query = Sql { text: blank + query, params: sql.params.clone() };
+        let query = Sql { text: blank + query, params: sql.params.clone(), settings: sql.settings.clone() };
         let mut explain = Self { analyze: false, timing: true, warnings: Vec::new(), query };
         options.into_iter().try_for_each(|option| explain.set(option))?;
         Ok(Some(explain))

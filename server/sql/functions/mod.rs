@@ -16,6 +16,7 @@ mod fold;
 mod kernel;
 mod mean;
 mod nearest_double;
+mod postgres;
 mod respell;
 mod run;
 mod single_value;
@@ -43,8 +44,10 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub use mean::mean_of_parts;
 pub(crate) use mean::{decimal_mean, units_in_one};
 pub(crate) use nearest_double::nearest_double;
+pub(crate) use postgres::without_offset;
+pub use postgres::{TextWriter, array_members, bytes_of, clock_text, text_writer};
 pub(crate) use single_value::single_value;
-pub use time::{date_trunc, finest_unit, has_whole_hours};
+pub use time::{Zone, date_trunc, finest_unit, has_whole_hours};
 pub(crate) use time::{interval_divided, interval_length, interval_times};
 pub use variance::{Spread, merged_spread};
 pub(crate) use wrapper::stoppable;
@@ -62,7 +65,7 @@ const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 
 /// The scalar functions that SQL can call. One with the name of DataFusion's takes its place.
 pub(crate) fn scalars() -> impl Iterator<Item = ScalarUDF> {
-    everyday::scalars().into_iter().chain(time::all()).chain(amended::all())
+    everyday::scalars().into_iter().chain(time::all()).chain(amended::all()).chain(postgres::all())
 }
 
 pub(crate) fn aggregates() -> impl Iterator<Item = AggregateUDF> {

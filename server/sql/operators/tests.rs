@@ -21,7 +21,7 @@ async fn run(sql: &str, memory: usize, mode: ExecutionMode) -> (Vec<String>, Str
     let folder = tempfile::tempdir().unwrap();
     let engine = Engine::new(memory, folder.path(), Arc::new(ColumnCache::new(0)), None).unwrap();
     let parsed = Sql::from(format!("{TABLES} {sql}").as_str()).parse().unwrap();
-    let plan = engine.bind(&parsed, &Tables::new()).unwrap().described().plan;
+    let plan = engine.bind(&parsed, &Tables::default()).unwrap().described().plan;
     let operators = match engine.plan(plan.clone(), Now::read(), mode).await.unwrap().0 {
         Operators::DataFusion { plan, .. } => displayable(&*plan).indent(false).to_string(),
         Operators::InMemory { .. } => String::new(),

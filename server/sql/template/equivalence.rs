@@ -12,17 +12,20 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
 use super::{Template, parameters_in, with_values};
-use crate::bind::{Bound, Tables};
+use crate::bind::Bound;
 use crate::engine::Engine;
 use crate::plans::{any_expr, subquery_of};
+use crate::tables::Tables;
 
 /// These have one type, and one way of working, whatever the values of their arguments.
-const TAKE_ANY_VALUE: [&str; 20] = [
+const TAKE_ANY_VALUE: [&str; 24] = [
     "abs",
     "avg",
     "coalesce",
     "concat",
     "count",
+    "date_add",
+    "divided",
     "ends_with",
     "greatest",
     "interval_length",
@@ -33,11 +36,13 @@ const TAKE_ANY_VALUE: [&str; 20] = [
     "max",
     "min",
     "nullif",
+    "round_even",
     "starts_with",
     "strpos",
     "sum",
     "to_date",
     "upper",
+    "without_offset",
 ];
 /// The same of all but their first.
 const TAKE_A_UNIT: [&str; 3] = ["date_part", "date_trunc", "timezone"];

@@ -20,14 +20,16 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 pub use self::terms::Split;
-use crate::bind::{has_nanoseconds, number_literal, with_literals_folded};
+use crate::bind::{has_nanoseconds, literal_class, number_literal, with_literals_folded};
 use crate::parse::{Parsed, cast_typed_parameters, parameter_place};
+use crate::settings::Settings;
 
 /// A longer statement is rarely asked twice, and would crowd the others out of the cache.
 const MAX_TOKENS: usize = 4_096;
 
 pub struct Template<'a> {
     tokens: &'a [TokenWithSpan],
+    pub settings: &'a Settings,
     /// The tokens of each literal.
     slots: Vec<Range<usize>>,
     /// What the binder would make of each of them.
@@ -72,21 +74,24 @@ fn interval(tokens: &[TokenWithSpan]) -> Option<(ScalarValue, usize)> {
 
 impl<'a> Template<'a> {
     /// `None` unless the statement starts as a query does.
-    pub fn of(tokens: &'a [TokenWithSpan]) -> Option<Self> {
+    pub fn of(tokens: &'a [TokenWithSpan], settings: &'a Settings) -> Option<Self> {
         let is_query = match &tokens.first()?.token {
             Token::Word(word) => matches!(word.keyword, Keyword::SELECT | Keyword::WITH),
             other => *other == Token::LParen,
         };
-        (is_query && tokens.len() <= MAX_TOKENS).then(|| Self::over(tokens))
+        (is_query && tokens.len() <= MAX_TOKENS).then(|| Self::over(tokens, settings))
     }
 
     fn part(&self, places: Range<usize>) -> Self {
-        Self::over(&self.tokens[places])
+        Self::over(&self.tokens[places], self.settings)
     }
 
-    fn over(tokens: &'a [TokenWithSpan]) -> Self {
-        let key = String::with_capacity(8 * tokens.len());
-        let mut template = Self { tokens, slots: Vec::new(), literals: Vec::new(), key };
+    fn over(tokens: &'a [TokenWithSpan], settings: &'a Settings) -> Self {
+        let mut key = String::with_capacity(8 * tokens.len());
+        if !settings.is_default() {
+            let _ = write!(key, "{settings:?}");
+        }
+        let mut template = Self { tokens, settings, slots: Vec::new(), literals: Vec::new(), key };
         let mut place = 0;
         while place < tokens.len() {
             let Some((value, length)) = literal(&tokens[place..]) else {
@@ -94,11 +99,7 @@ impl<'a> Template<'a> {
                 place += 1;
                 continue;
             };
-            let _ = match &value {
-                // Whether an interval has a time of day decides whether a date stays one.
-                ScalarValue::IntervalMonthDayNano(Some(span)) => write!(template.key, "?{} ", span.nanoseconds == 0),
-                other => write!(template.key, "?{} ", other.data_type()),
-            };
+            let _ = write!(template.key, "?{}{} ", value.data_type(), literal_class(&value, settings));
             template.slots.push(place..place + length);
             template.literals.push(value);
             place += length;
@@ -123,7 +124,7 @@ impl<'a> Template<'a> {
 
     /// The statement as it was sent.
     pub fn parse(&self) -> Result<Parsed> {
-        Parsed::from_tokens(self.tokens.to_vec())
+        Parsed::from_tokens(self.tokens.to_vec(), self.settings)
     }
 
     /// The statement with parameters. `places` has, for each literal that is to be one, its place among `values`.
@@ -135,7 +136,7 @@ impl<'a> Template<'a> {
                 tokens.drain(slot.start + 1..slot.end);
             }
         }
-        Ok(Parsed { parameters: values.to_vec(), ..Parsed::from_tokens(cast_typed_parameters(tokens))? })
+        Ok(Parsed { parameters: values.to_vec(), ..Parsed::from_tokens(cast_typed_parameters(tokens), self.settings)? })
     }
 }
 
@@ -170,7 +171,7 @@ mod tests {
     use crate::Sql;
 
     fn key(sql: &str) -> Option<String> {
-        Template::of(&Sql::from(sql).tokens().unwrap()).map(|template| template.key)
+        Template::of(&Sql::from(sql).tokens().unwrap(), &Settings::default()).map(|template| template.key)
     }
 
     #[test]

@@ -17,7 +17,8 @@ use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::Template;
-use crate::dialect::Tessera;
+use crate::dialect::Grammar;
+use crate::settings::Settings;
 
 pub struct Split<'a> {
     before: Template<'a>,
@@ -78,11 +79,16 @@ impl<'a> Template<'a> {
 }
 
 impl Split<'_> {
+    pub fn settings(&self) -> &Settings {
+        self.before.settings
+    }
+
     /// Whether each term is one whole operand of AND.
     pub fn is_sound(&self) -> bool {
+        let grammar = Grammar::of(self.settings());
         self.kept.iter().chain(&self.terms).all(|term| {
-            let mut parser = Parser::new(&Tessera).with_tokens_with_locations(term.tokens.to_vec());
-            parser.parse_subexpr(Tessera.prec_value(Precedence::And)).is_ok() && parser.peek_token() == Token::EOF
+            let mut parser = Parser::new(&grammar).with_tokens_with_locations(term.tokens.to_vec());
+            parser.parse_subexpr(grammar.prec_value(Precedence::And)).is_ok() && parser.peek_token() == Token::EOF
         })
     }
 
@@ -111,7 +117,8 @@ mod tests {
     /// The frame's key, how many terms there are, and whether the cut is sound.
     fn cut(filter: &str, rest: &str) -> (String, usize, bool) {
         let tokens = Sql::from(&*format!("select k, sum(x) from a, b where {filter} {rest}")).tokens().unwrap();
-        let split = Template::of(&tokens).unwrap().split().unwrap();
+        let settings = Settings::default();
+        let split = Template::of(&tokens, &settings).unwrap().split().unwrap();
         (split.key.clone(), split.terms.len(), split.is_sound())
     }
 

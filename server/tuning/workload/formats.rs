@@ -2,19 +2,24 @@
 
 use base::error::{Kind, Result};
 use itertools::Itertools;
-use sql::{Sql, split_script};
+use sql::{Settings, Sql, split_script};
 
 use super::Entry;
 
 const FREQUENCY: &str = "frequency:";
+const SETTINGS: &str = "settings:";
 
-/// Each statement counts once, unless a comment `-- frequency: N` comes before it.
-pub fn read_script(script: &str) -> Result<Vec<(Sql, f64)>> {
-    let frequency = |comments: &[String]| {
-        comments.iter().rev().find_map(|comment| comment.trim().strip_prefix(FREQUENCY)?.trim().parse().ok())
+/// Each statement counts once, unless a comment `-- frequency: N` comes before it. `-- settings: {…}` replaces these.
+pub fn read_script(script: &str, settings: &Settings) -> Result<Vec<(Sql, f64)>> {
+    let read = |(comments, text): (Vec<String>, String)| {
+        let values = |label: &'static str| {
+            comments.iter().rev().filter_map(move |own| Some(own.trim().strip_prefix(label)?.trim()))
+        };
+        let own = values(SETTINGS).find_map(|json| serde_json::from_str(json).ok());
+        let frequency = values(FREQUENCY).find_map(|count| count.parse().ok()).unwrap_or(1.0);
+        (Sql { text, params: Vec::new(), settings: own.unwrap_or_else(|| settings.clone()) }, frequency)
     };
-    let statements = split_script(script.trim_start_matches('\u{feff}'))?;
-    Ok(statements.iter().map(|(comments, text)| (text.as_str().into(), frequency(comments).unwrap_or(1.0))).collect())
+    Ok(split_script(script.trim_start_matches('\u{feff}'))?.into_iter().map(read).collect())
 }
 
 /// What [`read_script`] reads. Each sampled query is there with its share of the shape's frequency.
@@ -22,14 +27,17 @@ pub fn write_script(entries: &[(String, Entry)]) -> String {
     let statements = entries.iter().flat_map(|(_, entry)| {
         entry.samples.iter().map(|sample| {
             let frequency = (entry.frequency * sample.weight / entry.weight() * 1e6).round() / 1e6;
-            format!("-- {FREQUENCY} {frequency}\n{};\n", sample.sql.standalone())
+            let settings =
+                serde_json::to_string(&sample.sql.settings).ok().filter(|_| !sample.sql.settings.is_default());
+            let settings = settings.map(|json| format!("-- {SETTINGS} {json}\n")).unwrap_or_default();
+            format!("-- {FREQUENCY} {frequency}\n{settings}{};\n", sample.sql.standalone())
         })
     });
     statements.into_iter().join("\n")
 }
 
 /// Takes the columns `query` and `calls`, and ignores the rest.
-pub fn read_statistics(csv: &str) -> Result<Vec<(Sql, f64)>> {
+pub fn read_statistics(csv: &str, settings: &Settings) -> Result<Vec<(Sql, f64)>> {
     let broken = |error: csv::Error| Kind::InvalidFile.error(error);
     let csv = csv.trim_start_matches('\u{feff}');
     let header = csv.lines().next().unwrap_or_default();
@@ -53,7 +61,7 @@ pub fn read_statistics(csv: &str) -> Result<Vec<(Sql, f64)>> {
         let count = record[calls].parse().map_err(|_| {
             Kind::InvalidFile.error(format!("line {line}: calls is {:?}, not a number", &record[calls]))
         })?;
-        Ok((record[query].into(), count))
+        Ok((Sql { settings: settings.clone(), ..record[query].into() }, count))
     };
     reader.records().map(row).collect()
 }

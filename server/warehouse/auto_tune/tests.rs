@@ -47,18 +47,7 @@ impl Bench {
     }
 
     async fn run(&self, sql: &str) -> Option<Route> {
-        self.warehouse
-            .query(Query {
-                sql: sql.into(),
-                use_views: true,
-                spills: false,
-                access: Access::Write,
-                caller: Caller::HTTP,
-            })
-            .await
-            .unwrap()
-            .routes
-            .pop()
+        self.warehouse.query(Query::new(sql.into(), Access::Write, Caller::HTTP)).await.unwrap().routes.pop()
     }
 
     /// Asks with varied literals, and returns the last route.

@@ -14,6 +14,21 @@ static FORM: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(form).ok()
 });
 
+static OTHER_DATES: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    let form = r"(?xi-u) ^ (?: \d\d? / \d\d? / \d{4} | \d{8}
+        | [A-Z]{3,9} \s+ \d\d? ,? \s+ \d{4} | \d\d? [\s-] [A-Z]{3,9} [\s-] \d{4} ) \b";
+    Regex::new(form).ok()
+});
+
+/// With `3/5/2024`, `20240305`, `March 5, 2024` or `5 Mar 2024` at its start as `2024-03-05`.
+fn year_first(text: &str) -> Option<String> {
+    let written = OTHER_DATES.as_ref()?.find(text)?;
+    let words = written.as_str().replace(',', "").replace('-', " ");
+    let formats = ["%m/%d/%Y", "%Y%m%d", "%B %d %Y", "%d %B %Y"];
+    let day = formats.into_iter().find_map(|format| NaiveDate::parse_from_str(&words, format).ok())?;
+    Some(format!("{day}{}", &text[written.end()..]))
+}
+
 /// The date as it is written, whatever the time and the zone.
 pub(super) fn date(text: &str) -> Option<String> {
     if has_shape(text.as_bytes(), b"0000-00-00") {
@@ -62,7 +77,8 @@ struct Written {
 }
 
 fn read(text: &str) -> Option<Written> {
-    let parts = FORM.as_ref()?.captures(text.trim())?;
+    let reordered = year_first(text.trim());
+    let parts = FORM.as_ref()?.captures(reordered.as_deref().unwrap_or(text.trim()))?;
     let part = |place| parts.get(place).map_or("", |part| part.as_str());
     let number = |place| part(place).parse::<u32>().unwrap_or(0);
     let day = NaiveDate::from_ymd_opt(part(1).parse().ok()?, number(2), number(3))?;

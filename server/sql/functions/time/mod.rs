@@ -26,7 +26,7 @@ use std::sync::{Arc, LazyLock};
 use datafusion::logical_expr::ScalarUDF;
 pub(super) use interval::scale as scale_interval;
 pub use pattern::finest_unit;
-pub use zone::has_whole_hours;
+pub use zone::{Zone, has_whole_hours};
 
 /// Every function of this module, to be registered over DataFusion's.
 pub fn all() -> Vec<ScalarUDF> {

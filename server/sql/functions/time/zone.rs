@@ -37,6 +37,14 @@ impl Zone {
         signed_offset(name).map_or_else(|| Self::named(name), |seconds| Ok(Self::Fixed(seconds)))
     }
 
+    /// What [`Self::of_type`] reads.
+    pub fn type_name(self) -> String {
+        match self {
+            Self::Named(zone) => zone.name().to_owned(),
+            fixed => fixed.abbreviation(NaiveDateTime::default()),
+        }
+    }
+
     /// A zone as PostgreSQL reads it, where `+05:00` and `UTC+5` are west of UTC, as in POSIX.
     pub fn named(name: &str) -> Result<Self> {
         let abbreviation = ABBREVIATIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));

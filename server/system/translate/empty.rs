@@ -1,15 +1,15 @@
-//! Cuts short each SELECT over things that Tessera has none of, such as indexes.
+//! Cuts short each SELECT over things that Tessera has none of, such as triggers.
 //!
 //! These are the ones that use PostgreSQL's rarer syntax, which then needs no translation.
 
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, FunctionArg, FunctionArgExpr, GroupByExpr, JoinOperator, Query, Select, SelectItem, SetExpr, TableFactor,
-    TableWithJoins, Value, visit_expressions,
+    Expr, GroupByExpr, JoinOperator, Query, Select, SelectItem, SetExpr, TableFactor, TableWithJoins, Value,
+    visit_expressions,
 };
 
-use super::{relations, schema_and_name};
+use crate::{definitions, schema_and_name};
 
 const AGGREGATES: [&str; 8] = ["count", "min", "max", "sum", "bool_and", "bool_or", "array_agg", "string_agg"];
 
@@ -58,15 +58,10 @@ fn joins_nothing(tables: &TableWithJoins) -> bool {
 }
 
 fn is_nothing(table: &TableFactor) -> bool {
-    // The catalog's array columns are all NULL.
-    let is_column = |expr: &Expr| matches!(expr, Expr::Identifier(_) | Expr::CompoundIdentifier(_));
     match table {
-        TableFactor::Table { name, args: None, .. } => relations::is_always_empty(&schema_and_name(name).1),
-        TableFactor::Table { name, args: Some(call), .. } => {
-            matches!(&call.args[..], [FunctionArg::Unnamed(FunctionArgExpr::Expr(array))] if is_column(array))
-                && schema_and_name(name).1 == "unnest"
+        TableFactor::Table { name, args: None, .. } => {
+            definitions::of(&schema_and_name(name).1).is_some_and(|own| own.is_always_empty)
         }
-        TableFactor::UNNEST { array_exprs, .. } => array_exprs.iter().all(is_column),
         TableFactor::Derived { subquery, .. } => has_no_rows(subquery),
         TableFactor::NestedJoin { table_with_joins, .. } => joins_nothing(table_with_joins),
         _ => false,
