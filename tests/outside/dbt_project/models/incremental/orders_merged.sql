@@ -1,0 +1,6 @@
+{{ config(incremental_strategy='merge', unique_key='order_id', on_schema_change='append_new_columns') }}
+
+select * from {{ ref('stg_orders') }}
+{% if is_incremental() %}
+where updated_at > (select max(updated_at) from {{ this }})
+{% endif %}

@@ -1,0 +1,3 @@
+{{ config(materialized='materialized_view') }}
+
+select category, sum(amount) as revenue from {{ ref('regional_orders') }} group by category
