@@ -1,9 +1,12 @@
-"""The Debian package, made of the binary under test and unpacked outside the checkout."""
+"""The Debian package and the wheel, made of the binary under test and unpacked outside the checkout."""
 
 import gzip
 import os
+import re
 import subprocess
+import sys
 import urllib.request
+import venv
 
 from conftest import BINARY, Server
 
@@ -28,3 +31,28 @@ def test_the_package_runs_the_demo_and_has_its_other_files(programs):
     demo = Server(programs.start(tree / "usr/bin/tessera", "demo", *flags), None)
     with urllib.request.urlopen(demo.printed["listening"]) as page:
         assert b"/assets/" in page.read()
+
+
+def test_pip_installs_the_wheel_and_its_command_serves(programs):
+    # Compressing a debug binary would take most of the time.
+    settings = {**os.environ, "TESSERA_BINARY": BINARY, "ZIP_LEVEL": "0"}
+    wheels, fresh = programs.folder / "wheels", programs.folder / "venv"
+    subprocess.run([ROOT / "packaging/wheel", wheels], check=True, env=settings)
+    (wheel,) = wheels.iterdir()
+
+    symbols = subprocess.check_output(["readelf", "--version-info", BINARY], text=True)
+    needed = max(map(int, re.findall(r"Name: GLIBC_2\.(\d+)", symbols)))
+    assert min(map(int, re.findall(r"manylinux_2_(\d+)_", wheel.name))) >= needed
+
+    venv.create(fresh)
+    pip = [sys.executable, "-m", "pip", "--isolated", "--disable-pip-version-check", "--python", fresh / "bin/python"]
+    subprocess.run([*pip, "install", "--no-index", "--find-links", wheels, "tessera-olap"], check=True)
+    programs.environment["PATH"] = str(fresh / "bin")
+    flags = ["--listen", "127.0.0.1:0", "--data", programs.folder / "data"]
+    server = Server(programs.start("tessera", "serve", *flags), None)
+    server.create_sales(rows=100)
+    assert server.query("select count(*) from sales")["rows"] == [[100]]
+    server.stop()
+
+    subprocess.run([*pip, "uninstall", "--yes", "tessera-olap"], check=True)
+    assert not (fresh / "bin/tessera").exists()
