@@ -70,8 +70,9 @@ class Client:
 
 
 class Server(Client):
-    def __init__(self, address: str, pid: int, data: Path) -> None:
+    def __init__(self, address: str, pid: int, data: Path, pg_address: str | None = None) -> None:
         super().__init__(address)
+        self.pg_address = pg_address
         self.pid = pid
         self.data = data
 
@@ -90,7 +91,9 @@ def serve(*flags: str, cores: int | None = None, **variables: str) -> Iterator[S
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=settings) as process:
             try:
                 assert process.stdout is not None
-                yield Server(process.stdout.readline().split("http://")[1].strip(), process.pid, Path(folder))
+                pg_address = process.stdout.readline().split()[-1] if "--pg" in flags else None
+                address = process.stdout.readline().split("http://")[1].strip()
+                yield Server(address, process.pid, Path(folder), pg_address)
             finally:
                 process.kill()
 
