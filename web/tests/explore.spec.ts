@@ -34,7 +34,7 @@ test("a pivot joins a dimension, and its totals come from the rows", async ({ pa
   await page.reload();
   await expect(button(page, "2024 Q3")).toBeVisible();
   await page.getByRole("link", { name: "Open in the editor" }).click();
-  await expect(editor(page)).toContainText('LEFT JOIN "stores"');
+  await expect(editor(page)).toContainText("LEFT JOIN stores");
 });
 
 test("filters keep listed values, NULL among them, and ranges", async ({ page }) => {

@@ -1,3 +1,4 @@
+import type { SqlSettings } from "../sql/settings";
 import { api, ApiError, bodyOf } from "./client";
 import type { Decision, Job, Reselection } from "./types";
 
@@ -26,8 +27,13 @@ export async function reselect(request: Reselection, onProgress: (job: Job) => v
 }
 
 /** Builds and pins a view for the query. Returns its id, or null if the job was cancelled. */
-export async function pinQuery(sql: string, onProgress: (job: Job) => void): Promise<string | null> {
-  const job = await follow(await bodyOf(api.POST("/api/v1/admin/views", { body: { sql } })), onProgress);
+export async function pinQuery(
+  sql: string,
+  settings: SqlSettings,
+  onProgress: (job: Job) => void,
+): Promise<string | null> {
+  const body = { sql, ...settings };
+  const job = await follow(await bodyOf(api.POST("/api/v1/admin/views", { body })), onProgress);
   return job.state === "done" ? (job.result as { view: string }).view : null;
 }
 

@@ -2,6 +2,7 @@
 
 import { useMutation, type UseMutationResult, useQuery, type UseQueryResult } from "@tanstack/react-query";
 
+import { respelt, withDistinctNames } from "../sql/tableNames";
 import { refreshState, STATE } from "./cache";
 import { api, bodyOf } from "./client";
 import type { Activity, Catalog, Decision, Job, ModelSummary, Shape, Statement, Tuning, View, ViewList } from "./types";
@@ -14,8 +15,14 @@ export function useActivity(): UseQueryResult<Activity> {
   return useLive(["activity"], 5, () => bodyOf(api.GET("/api/v1/activity")));
 }
 
+export async function fetchCatalog(): Promise<Catalog> {
+  const reply = (await bodyOf(api.GET("/api/v1/tables"))) as Catalog;
+  const tables = withDistinctNames(reply.tables);
+  return { tables, relationships: reply.relationships.map((relationship) => respelt(relationship, tables)) };
+}
+
 export function useCatalog(): UseQueryResult<Catalog> {
-  return useLive(["tables"], 15, () => bodyOf(api.GET("/api/v1/tables")));
+  return useLive(["tables"], 15, fetchCatalog);
 }
 
 export function useViews(): UseQueryResult<ViewList> {

@@ -6,12 +6,13 @@ type ReplyOf<Path extends "/api/v1/access" | "/api/v1/activity"> =
 
 export type Access = ReplyOf<"/api/v1/access">;
 export type Activity = ReplyOf<"/api/v1/activity">;
-export type Catalog = Schemas["TablesReply"];
+export type Catalog = Omit<Schemas["TablesReply"], "tables"> & { tables: Table[] };
 export type Column = Schemas["Column"];
 export type Considered = Schemas["Considered"];
 export type CurvePoint = Schemas["CurvePoint"];
 /** The schema's fields are optional so that old records can be read. The server always writes them. */
 export type Decision = Required<Schemas["Decision"]>;
+export type Dialect = Schemas["Dialect"];
 export type ErrorDetail = Schemas["ErrorDetail"];
 export type Fragment = Schemas["Fragment"];
 export type Job = Schemas["JobReply"];
@@ -27,7 +28,8 @@ export type Shape = Schemas["Shape"];
 export type Statement = Schemas["StatementReply"];
 export type Step = Schemas["Step"];
 export type Strategy = Schemas["StrategyName"];
-export type Table = Schemas["TableReply"];
+/** These two are optional only so that the client commands can read an older server's reply. */
+export type Table = Schemas["TableReply"] & { schema: string; sql_name: string };
 export type TreeNode = Schemas["TreeNode"];
 export type Tuning = Schemas["TuningReply"];
 export type View = Schemas["ViewReply"];

@@ -9,6 +9,7 @@ import type { Catalog } from "../api/types";
 import { useLinkParam } from "../browser/useLinkParam";
 import { counted, size } from "../format/quantities";
 import { largestTable } from "../sql/starter";
+import { findTable } from "../sql/tableNames";
 import { Card } from "../ui/Card";
 import { Empty } from "../ui/Empty";
 import { Loaded } from "../ui/Loaded";
@@ -31,7 +32,7 @@ export function DataPage(): ReactNode {
 
 function Schema({ catalog }: { catalog: Catalog }): ReactNode {
   const [linked, setLinked] = useLinkParam("table");
-  const selected = catalog.tables.find(({ name }) => name === linked) ?? largestTable(catalog.tables);
+  const selected = findTable(catalog.tables, linked) ?? largestTable(catalog.tables);
   if (!selected) return <Empty title="There are no tables yet" />;
   return (
     <div className="schema">

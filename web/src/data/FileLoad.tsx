@@ -9,6 +9,7 @@ import { useSettled } from "../browser/useSettled";
 import { count, counted, size } from "../format/quantities";
 import { queryLink } from "../shell/links";
 import { starterSql } from "../sql/starter";
+import { findTable } from "../sql/tableNames";
 import { Card } from "../ui/Card";
 import { IconButton } from "../ui/IconButton";
 import { Loaded } from "../ui/Loaded";
@@ -39,7 +40,7 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
     return { table: name.trim(), options: { ...options, types: chosen || undefined } };
   }, [name, options, types]);
   const checked = useSettled(request, 400);
-  const exists = tables.some((table) => table.name.toLowerCase() === request.table.toLowerCase());
+  const exists = findTable(tables, request.table) !== undefined;
 
   const loading = useChange(() => upload(file, request.table, request.options));
   const check = useQuery({
@@ -53,7 +54,7 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
   const isChecked = checked === request && request.table !== "" && check.isSuccess && !check.isPlaceholderData;
 
   const close = <IconButton label={`Close ${file.name}`} Icon={X} onClick={onClose} />;
-  if (loading.data) return <LoadedFile report={loading.data} close={close} />;
+  if (loading.data) return <LoadedFile report={loading.data} tables={tables} close={close} />;
   return (
     <Card title={file.name} summary={size(file.size)} actions={!loading.isPending && close}>
       <div className="row load-controls">
@@ -122,13 +123,14 @@ function InferredTypes({ columns, types, onChange }: TypesProps): ReactNode {
   );
 }
 
-function LoadedFile({ report, close }: { report: LoadReport; close: ReactNode }): ReactNode {
-  const { table, columns, rows_added, rows_total } = report;
+function LoadedFile({ report, tables, close }: { report: LoadReport; tables: Table[]; close: ReactNode }): ReactNode {
+  const { table, rows_added, rows_total } = report;
+  const loaded = findTable(tables, table);
   return (
     <Notice tone="good" action={close}>
       Loaded {counted(rows_added, "row")} into <strong>{table}</strong>
       {rows_total !== rows_added && `, which now has ${count(rows_total)}`}.{" "}
-      <Link to={queryLink(starterSql({ name: table, columns }))}>Query it</Link>
+      {loaded && <Link to={queryLink(starterSql(loaded))}>Query it</Link>}
     </Notice>
   );
 }

@@ -2,11 +2,11 @@ import type { ReactNode } from "react";
 import { Link } from "react-router";
 
 import { useCanWrite } from "../api/access";
-import { api } from "../api/client";
+import { runSql } from "../api/queries";
 import type { Catalog, Table } from "../api/types";
 import { counted, size } from "../format/quantities";
 import { queryLink, tableLink } from "../shell/links";
-import { typedName } from "../sql/quoting";
+import { OWN_SETTINGS } from "../sql/settings";
 import { Card } from "../ui/Card";
 import { DataTable } from "../ui/DataTable";
 import { DropButton } from "../ui/DropButton";
@@ -18,7 +18,7 @@ interface Props {
 }
 
 export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
-  const { name, fragments = 0, cut_by = [] } = table;
+  const { name, sql_name, fragments = 0, cut_by = [] } = table;
   const canWrite = useCanWrite();
   const targetsOf = (column: string): ReactNode =>
     catalog.relationships
@@ -31,7 +31,7 @@ export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
   return (
     <Card title={name} summary={`${counted(table.rows, "row")}, stored in ${size(table.bytes)}`}>
       <div className="row">
-        <Link className="button" to={queryLink(`select *\nfrom ${typedName(name)}\nlimit 1000`)}>
+        <Link className="button" to={queryLink(`select *\nfrom ${sql_name}\nlimit 1000`)}>
           Query
         </Link>
         <Link className="button" to={`/explore?${new URLSearchParams({ fact: name }).toString()}`}>
@@ -42,7 +42,7 @@ export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
           <DropButton
             subject={`table ${name}`}
             consequence={`This deletes its ${counted(table.rows, "row")} and its views for good.`}
-            drop={() => api.DELETE("/api/v1/tables/{name}", { params: { path: { name } } })}
+            drop={() => runSql(`drop table ${sql_name}`, OWN_SETTINGS)}
             onDropped={onDropped}
           />
         )}

@@ -1,9 +1,10 @@
 import { type ReactNode, useState } from "react";
 
-import { api, bodyOf } from "../api/client";
 import { runSql } from "../api/queries";
-import { useChange } from "../api/state";
+import { fetchCatalog, useChange } from "../api/state";
 import type { Table } from "../api/types";
+import { OWN_SETTINGS } from "../sql/settings";
+import { bareName } from "../sql/tableNames";
 import { Dialog } from "../ui/Dialog";
 import { Names } from "../ui/Names";
 import { ErrorNotice } from "../ui/Notice";
@@ -43,7 +44,7 @@ interface Join {
 function guessJoin(fact: Table, dimension: Table): Join {
   const names = fact.columns.map(({ name }) => name);
   const shared = dimension.columns.find(({ name }) => name !== "id" && names.includes(name))?.name;
-  const stem = dimension.name.toLowerCase().replace(/s$/, "");
+  const stem = bareName(dimension).toLowerCase().replace(/s$/, "");
   const column = shared ?? names.find((name) => name.toLowerCase().includes(stem)) ?? names[0] ?? "";
   return { dimension, column, key: shared ?? dimension.columns[0]?.name ?? "" };
 }
@@ -51,10 +52,16 @@ function guessJoin(fact: Table, dimension: Table): Join {
 /** The server learns relationships from queries, so this asks one that has the join. */
 async function teach(fact: Table, { dimension, column, key }: Join): Promise<void> {
   const relationship = { from_table: fact.name, from_columns: [column], to_table: dimension.name, to_columns: [key] };
-  const parent = { alias: fact.name, table: fact };
-  const joined = { alias: dimension.name, table: dimension, join: { parent, relationship } };
-  const { routes } = await runSql(`SELECT count(*) ${joinSql(parent)} ${joinSql(joined)}`);
-  const { relationships } = await bodyOf(api.GET("/api/v1/tables"));
+  const parent = { alias: bareName(fact), table: fact };
+  // Two schemas may each have a table of one name.
+  const isTaken = bareName(dimension).toLowerCase() === parent.alias.toLowerCase();
+  const joined = {
+    alias: isTaken ? `${parent.alias}_2` : bareName(dimension),
+    table: dimension,
+    join: { parent, relationship },
+  };
+  const { routes } = await runSql(`SELECT count(*) ${joinSql(parent)} ${joinSql(joined)}`, OWN_SETTINGS);
+  const { relationships } = await fetchCatalog();
   const isLearnt = relationships.some(
     (known) => known.from_table === fact.name && known.to_table === dimension.name && known.from_columns[0] === column,
   );

@@ -6,6 +6,7 @@ import { Link, useSearchParams } from "react-router";
 import { useCatalog } from "../api/state";
 import type { Catalog, Table } from "../api/types";
 import { largestTable } from "../sql/starter";
+import { findTable } from "../sql/tableNames";
 import { Empty } from "../ui/Empty";
 import { Loaded } from "../ui/Loaded";
 import { Page, Workbench } from "../ui/Page";
@@ -21,7 +22,7 @@ export function ExplorePage(): ReactNode {
   const [params] = useSearchParams();
   const tables = catalog.data?.tables ?? [];
   const linked = params.get("fact");
-  const fact = linked === null ? largestTable(tables) : tables.find(({ name }) => name === linked);
+  const fact = linked === null ? largestTable(tables) : findTable(tables, linked);
   if (catalog.data && fact) return <Explorer catalog={catalog.data} fact={fact} />;
   return (
     <Page title="Explore">

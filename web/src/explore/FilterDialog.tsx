@@ -4,6 +4,7 @@ import { type ReactNode, useState } from "react";
 import { runSql } from "../api/queries";
 import { useSettled } from "../browser/useSettled";
 import { isCalendarType, isNumericType } from "../format/cells";
+import { OWN_SETTINGS } from "../sql/settings";
 import { Dialog } from "../ui/Dialog";
 import { Loaded } from "../ui/Loaded";
 import { Switch } from "../ui/Switch";
@@ -86,7 +87,8 @@ function MemberList({ field, chosen, onChange }: ListProps): ReactNode {
   const listed = useQuery({
     queryKey: ["members", sql],
     // Without views, so that looking at a list does not count as workload.
-    queryFn: async ({ signal }) => (await runSql(sql, { useViews: false, signal })).rows.flat().map(memberOf),
+    queryFn: async ({ signal }) =>
+      (await runSql(sql, OWN_SETTINGS, { useViews: false, signal })).rows.flat().map(memberOf),
     placeholderData: keepPreviousData,
   });
   return (

@@ -9,6 +9,7 @@ import { count, duration } from "../format/quantities";
 import { ExportButton } from "../result/ExportButton";
 import { Routes } from "../route/Routes";
 import { queryLink } from "../shell/links";
+import { OWN_SETTINGS } from "../sql/settings";
 import { SqlText } from "../sql/SqlText";
 import { Card } from "../ui/Card";
 import { Loaded } from "../ui/Loaded";
@@ -35,7 +36,7 @@ interface Answer {
 
 async function answer(pivot: Pivot, unlimited: string, signal: AbortSignal): Promise<Answer> {
   const sql = `${unlimited}\nLIMIT ${MOST_CELLS + 1}`;
-  const result = await runSql(sql, { signal });
+  const result = await runSql(sql, OWN_SETTINGS, { signal });
   if (result.rows.length > MOST_CELLS) {
     throw new Error(`this pivot has more than ${count(MOST_CELLS)} cells. Add a filter, or take a coarser field`);
   }
@@ -104,13 +105,15 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
               <SquareTerminal aria-hidden />
               Open in the editor
             </Link>
-            <ExportButton sql={sql} fileName="pivot.csv" />
+            <ExportButton sql={sql} settings={OWN_SETTINGS} fileName="pivot.csv" />
           </>
         }
       >
         <SqlText sql={sql} layout="block" />
       </Card>
-      {query.data && <Routes key={query.data.sql} sql={query.data.sql} result={query.data.result} />}
+      {query.data && (
+        <Routes key={query.data.sql} sql={query.data.sql} settings={OWN_SETTINGS} result={query.data.result} />
+      )}
       {drilling && (
         <FieldPicker
           title={`Drill into ${memberLabel(drilling.members.at(-1) ?? null, drilled)} by`}

@@ -49,7 +49,7 @@ export function crosstabOf(pivot: Pivot, result: Pick<Result, "columns" | "rows"
       const [start, end] = spans[axis];
       const members = row
         .slice(start, end)
-        .filter((_, level) => row[flagsStart + start + level] === 0)
+        .filter((_, level) => Number(row[flagsStart + start + level]) === 0)
         .map(memberOf);
       const key = JSON.stringify(members);
       headings[axis].set(key, { key, members });

@@ -6,7 +6,15 @@ import { pivotSql } from "./pivotSql";
 import { starOf } from "./star";
 
 function tableOf(name: string, ...columns: string[]): Table {
-  return { name, rows: 1, bytes: 1, columns: columns.map((column) => ({ name: column, type: "VARCHAR" })) };
+  const schema = name.includes(".") ? name.replace(/\..*/, "") : "public";
+  return {
+    name,
+    schema,
+    sql_name: name,
+    rows: 1,
+    bytes: 1,
+    columns: columns.map((column) => ({ name: column, type: "VARCHAR" })),
+  };
 }
 
 const flights = tableOf("flights", "origin", "dest", 'a"b');
@@ -24,8 +32,17 @@ const counting: Pivot = { measures: [{ aggregate: "count" }], rows: [], columns:
 test("a dimension with two roles is joined only in the role that is used", () => {
   const sql = pivotSql({ ...counting, rows: ["dest:airports.city"] }, star);
   expect(sql.split("\n").filter((line) => line.includes("JOIN"))).toEqual([
-    'LEFT JOIN "airports" AS "airports_dest" ON "flights"."dest" = "airports_dest"."code"',
+    'LEFT JOIN airports AS "airports_dest" ON "flights"."dest" = "airports_dest"."code"',
   ]);
+});
+
+test("tables of one name in two schemas get two aliases", () => {
+  const [fact, dimension] = [tableOf("mart.orders", "id"), tableOf("raw.orders", "id", "note")];
+  const relationship = { from_table: fact.name, from_columns: ["id"], to_table: dimension.name, to_columns: ["id"] };
+  const joined = starOf(fact, { tables: [fact, dimension], relationships: [relationship] });
+  expect(pivotSql({ ...counting, rows: [String.raw`id:raw\.orders.note`] }, joined)).toContain(
+    'FROM mart.orders\nLEFT JOIN raw.orders AS "orders_id" ON "orders"."id" = "orders_id"."id"',
+  );
 });
 
 test("quotes in names and members stay inside them", () => {

@@ -5,6 +5,7 @@
 
 import { isNumericType } from "../format/cells";
 import { quoteName, quoteText } from "../sql/quoting";
+import { bareName } from "../sql/tableNames";
 import { measureLabel } from "./labels";
 import type { Filter, Measure, Pivot } from "./pivot";
 import type { Field, Source, Star } from "./star";
@@ -18,7 +19,7 @@ function fieldOf(id: string, { fields }: Star): Field {
 function literal(text: string, type: string): string {
   if (type.includes("INT") && isNumericType(type) && /^-?\d{1,18}$/.test(text)) return text;
   if (type === "BOOLEAN" && /^(true|false)$/.test(text)) return text.toUpperCase();
-  // A bare 0.1 would be a DOUBLE, which equals no DECIMAL or REAL exactly.
+  // A bare 0.1 equals no REAL exactly, and NaN has no bare form.
   return isNumericType(type) ? `CAST(${quoteText(text)} AS ${type})` : quoteText(text);
 }
 
@@ -43,7 +44,7 @@ function aggregateSql({ aggregate, field }: Measure, star: Star): string {
 }
 
 function tableSql({ table, alias }: Source): string {
-  return alias === table.name ? quoteName(alias) : `${quoteName(table.name)} AS ${quoteName(alias)}`;
+  return alias === bareName(table) ? table.sql_name : `${table.sql_name} AS ${quoteName(alias)}`;
 }
 
 /** A left join, so that adding a field never changes the grand total. */
@@ -84,7 +85,10 @@ export function pivotSql({ measures, rows, columns, filters }: Pivot, star: Star
 }
 
 /** A field's values in order, from its own table. */
-export function membersSql({ sql, source }: Field, search: string, limit: number): string {
-  const found = search && ` WHERE strpos(lower(CAST(${sql} AS VARCHAR)), lower(${quoteText(search)})) > 0`;
+export function membersSql({ sql, type, source }: Field, search: string, limit: number): string {
+  const text = `CAST(${sql} AS VARCHAR)`;
+  // The list shows a T before the time, where the cast puts a space.
+  const shown = type.startsWith("TIMESTAMP") ? `replace(${text}, ' ', 'T')` : text;
+  const found = search && ` WHERE strpos(lower(${shown}), lower(${quoteText(search)})) > 0`;
   return `SELECT DISTINCT ${sql} FROM ${tableSql(source)}${found} ORDER BY 1 LIMIT ${limit}`;
 }

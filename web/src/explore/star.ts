@@ -3,6 +3,7 @@
 import type { Catalog, Relationship, Table } from "../api/types";
 import { isCalendarType } from "../format/cells";
 import { quoteName } from "../sql/quoting";
+import { bareName } from "../sql/tableNames";
 
 /** A table in one role. Origin and destination are two sources, though both are airports. */
 export interface Source {
@@ -50,8 +51,8 @@ function sourcesOf(fact: Source, { tables, relationships }: Catalog): Source[] {
       const hasRoles = onward.filter(({ to_table }) => to_table === table.name).length > 1;
       const isTaken = (name: string): boolean =>
         sources.some(({ alias }) => alias.toLowerCase() === name.toLowerCase());
-      const role =
-        hasRoles || isTaken(table.name) ? `${table.name}_${relationship.from_columns.join("_")}` : table.name;
+      const bare = bareName(table);
+      const role = hasRoles || isTaken(bare) ? `${bare}_${relationship.from_columns.join("_")}` : bare;
       let alias = role;
       for (let number = 2; isTaken(alias); number++) alias = `${role}_${number}`;
       sources.push({ alias, table, join: { parent, relationship } });
@@ -86,7 +87,7 @@ function fieldsOf(source: Source, isShared: (column: string) => boolean): Field[
 }
 
 export function starOf(table: Table, catalog: Catalog): Star {
-  const fact = { alias: table.name, table };
+  const fact = { alias: bareName(table), table };
   const sources = sourcesOf(fact, catalog);
   const uses = new Map<string, number>();
   for (const { name } of sources.flatMap((source) => source.table.columns)) uses.set(name, (uses.get(name) ?? 0) + 1);

@@ -8,7 +8,7 @@ import { runSql } from "../api/queries";
 import { useCatalog, useChange } from "../api/state";
 import type { Column, Job } from "../api/types";
 import { useSettled } from "../browser/useSettled";
-import { typedName } from "../sql/quoting";
+import type { SqlSettings } from "../sql/settings";
 import { largestTable } from "../sql/starter";
 import { JobProgress } from "../tuning/JobProgress";
 import { Card } from "../ui/Card";
@@ -25,6 +25,9 @@ const PURPOSES = {
 };
 type Kind = keyof typeof PURPOSES;
 
+/** The mining routes take no dialect, and the columns on offer must be named as they name them. */
+const SOURCE_SETTINGS: SqlSettings = { dialect: "tessera" };
+
 interface Props {
   onMined: (model: number) => void;
 }
@@ -38,7 +41,7 @@ export function MiningForm({ onMined }: Props): ReactNode {
         {({ tables }) => {
           const table = largestTable(tables);
           if (!table) return <Empty title="There are no tables yet" />;
-          return <Source kind={kind} first={`select * from ${typedName(table.name)}`} onMined={onMined} />;
+          return <Source kind={kind} first={`select * from ${table.sql_name}`} onMined={onMined} />;
         }}
       </Loaded>
     </Card>
@@ -52,7 +55,12 @@ function Source({ kind, first, onMined }: Props & { kind: Kind; first: string })
     queryKey: ["columns", source],
     // Inside parentheses, whatever is typed can only be a query. The line break ends a comment.
     queryFn: async ({ signal }) =>
-      (await runSql(`select * from (${source.replace(/;\s*$/, "")}\n) limit 0`, { useViews: false, signal })).columns,
+      (
+        await runSql(`select * from (${source.replace(/;\s*$/, "")}\n) limit 0`, SOURCE_SETTINGS, {
+          useViews: false,
+          signal,
+        })
+      ).columns,
   });
   return (
     <>

@@ -6,6 +6,7 @@ import type { Column, Table } from "../api/types";
 import { compact } from "../format/quantities";
 import { typedName } from "../sql/quoting";
 import { largestTable } from "../sql/starter";
+import { bareName } from "../sql/tableNames";
 import { IconButton } from "../ui/IconButton";
 import { Loaded } from "../ui/Loaded";
 
@@ -31,19 +32,31 @@ export function CatalogTree({ onPick }: Props): ReactNode {
           const largest = largestTable(tables);
           const found = tables.filter((table) => matches(table) || table.columns.some(matches));
           if (found.length === 0) return <p className="muted">{search ? "Nothing has that name." : "No tables."}</p>;
-          return (
-            <ul className="catalog">
-              {found.map((table) => (
-                <TableBranch
-                  key={`${table.name}/${search}`}
-                  table={table}
-                  columns={matches(table) ? table.columns : table.columns.filter(matches)}
-                  startsOpen={search !== "" || table === largest}
-                  onPick={onPick}
-                />
-              ))}
-            </ul>
-          );
+          const hasSchemas = tables.some(({ schema }) => schema !== "public");
+          return [...new Set(found.map(({ schema }) => schema))]
+            .toSorted((a, b) => a.localeCompare(b))
+            .map((schema) => (
+              <div key={schema}>
+                {hasSchemas && (
+                  <p className="catalog-schema ellipsis" title={`Schema ${schema}`}>
+                    {schema}
+                  </p>
+                )}
+                <ul className="catalog">
+                  {found
+                    .filter((table) => table.schema === schema)
+                    .map((table) => (
+                      <TableBranch
+                        key={`${table.name}/${search}`}
+                        table={table}
+                        columns={matches(table) ? table.columns : table.columns.filter(matches)}
+                        startsOpen={search !== "" || table === largest}
+                        onPick={onPick}
+                      />
+                    ))}
+                </ul>
+              </div>
+            ));
         }}
       </Loaded>
     </>
@@ -63,14 +76,10 @@ function TableBranch({ table, columns, startsOpen, onPick }: BranchProps): React
       <div className="catalog-table">
         <button className="catalog-row" aria-expanded={open} title={table.name} onClick={() => setOpen(!open)}>
           {open ? <ChevronDown aria-hidden /> : <ChevronRight aria-hidden />}
-          <strong className="ellipsis grow">{table.name}</strong>
+          <strong className="ellipsis grow">{bareName(table)}</strong>
           <span className="catalog-note">{compact(table.rows)} rows</span>
         </button>
-        <IconButton
-          label={`Insert ${table.name}`}
-          Icon={TextCursorInput}
-          onClick={() => onPick(typedName(table.name))}
-        />
+        <IconButton label={`Insert ${table.name}`} Icon={TextCursorInput} onClick={() => onPick(table.sql_name)} />
       </div>
       {open && (
         <ul>

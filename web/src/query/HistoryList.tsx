@@ -4,6 +4,7 @@ import { Link } from "react-router";
 import { useStore } from "../browser/store";
 import { duration, moment } from "../format/quantities";
 import { queryLink } from "../shell/links";
+import { settingsOf } from "../sql/settings";
 import { SqlText } from "../sql/SqlText";
 import { history } from "./runs";
 
@@ -13,9 +14,9 @@ export function HistoryList(): ReactNode {
   return (
     <>
       <ul className="history" aria-label="History">
-        {entries.map(({ sql, time, milliseconds }) => (
+        {entries.map(({ sql, settings = {}, time, milliseconds }) => (
           <li key={sql}>
-            <Link to={queryLink(sql)}>
+            <Link to={queryLink(sql, settingsOf(settings))}>
               <SqlText sql={sql} layout="clipped" />
               <span className="muted small">
                 {moment(time)} · {milliseconds === null ? "no result" : duration(milliseconds)}

@@ -1,11 +1,13 @@
 import "./query.css";
 
 import { Play, Square } from "lucide-react";
-import { type ReactNode, useEffect, useRef, useState } from "react";
+import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
+import { useNavigate, useSearchParams } from "react-router";
 
 import { useCatalog } from "../api/state";
 import { createSavedStore, useStore } from "../browser/store";
-import { useLinkParam } from "../browser/useLinkParam";
+import { linkedQuery, queryLink } from "../shell/links";
+import { isSame, OWN_SETTINGS, type SqlSettings } from "../sql/settings";
 import type { Span } from "../sql/text";
 import { Workbench } from "../ui/Page";
 import { Switch } from "../ui/Switch";
@@ -13,6 +15,7 @@ import { CatalogTree } from "./CatalogTree";
 import { HistoryList } from "./HistoryList";
 import { RunOutcome } from "./RunOutcome";
 import { type Explain, latestRun, startRun } from "./runs";
+import { SettingsNotice } from "./SettingsNotice";
 import { type EditorHandle, SqlEditor } from "./SqlEditor";
 import { Suggestions } from "./Suggestions";
 
@@ -24,34 +27,40 @@ const EXPLAINS = [
 const LONGEST_LINKED = 8000;
 const RUN_KEYS = navigator.userAgent.includes("Mac") ? "⌘ Enter" : "Ctrl+Enter";
 
-const draft = createSavedStore("sessionStorage", "draft", "");
+const draft = createSavedStore("sessionStorage", "query", { sql: "", settings: OWN_SETTINGS });
 
 export function QueryPage(): ReactNode {
   const editor = useRef<EditorHandle>(null);
   const [panel, setPanel] = useState<(typeof PANELS)[number]>("Catalog");
   // The link holds the script from a run until the next edit.
-  const [linked, setLinked] = useLinkParam("sql");
+  const [[params], navigate] = [useSearchParams(), useNavigate()];
+  const linked = useMemo(() => linkedQuery(params), [params]);
   const typed = useStore(draft);
+  const { sql, settings } = linked ?? typed;
   const run = useStore(latestRun);
   const mistake = run?.outcome.state === "failed" ? run.outcome.mistake : undefined;
   const catalog = useCatalog();
 
   useEffect(() => {
-    if (linked === null) return;
+    if (!linked) return;
     draft.set(linked);
     const last = latestRun.get();
-    if (last?.script !== linked && last?.outcome.state !== "running") latestRun.set(null);
+    const isItsRun = last?.script === linked.sql && isSame(last.settings, linked.settings);
+    if (!isItsRun && last?.outcome.state !== "running") latestRun.set(null);
   }, [linked]);
 
-  const edit = (script: string): void => {
-    draft.set(script);
-    if (linked !== null) setLinked(null);
+  const change = (script: string, chosen: SqlSettings): void => {
+    draft.set({ sql: script, settings: chosen });
+    if (linked) void navigate("/query", { replace: true });
   };
-  const start = (script: string, span: Span, explain?: Explain): void => {
-    void startRun(script, span, explain);
-    draft.set(script);
-    setLinked(script.length <= LONGEST_LINKED ? script : null);
+  const start = (script: string, span: Span, chosen: SqlSettings, explain?: Explain): void => {
+    void startRun(script, span, chosen, explain);
+    draft.set({ sql: script, settings: chosen });
+    void navigate(script.length <= LONGEST_LINKED ? queryLink(script, chosen) : "/query", { replace: true });
   };
+  // An edited query keeps its settings, and an emptied editor starts anew.
+  const edit = (script: string): void => change(script, script === "" ? OWN_SETTINGS : settings);
+  const runStatement = (script: string, span: Span): void => start(script, span, settings);
 
   return (
     <Workbench
@@ -67,11 +76,11 @@ export function QueryPage(): ReactNode {
       <div className="editor-frame">
         <SqlEditor
           ref={editor}
-          value={linked ?? typed}
+          value={sql}
           tables={catalog.data?.tables}
           mistake={mistake}
           onChange={edit}
-          onRun={start}
+          onRun={runStatement}
         />
         <div className="editor-actions">
           {run?.outcome.state === "running" ? (
@@ -80,7 +89,7 @@ export function QueryPage(): ReactNode {
               Cancel
             </button>
           ) : (
-            <button className="button primary" onClick={() => editor.current?.withStatement(start)}>
+            <button className="button primary" onClick={() => editor.current?.withStatement(runStatement)}>
               <Play aria-hidden />
               Run
             </button>
@@ -92,17 +101,18 @@ export function QueryPage(): ReactNode {
               className="button"
               title={title}
               disabled={run?.outcome.state === "running"}
-              onClick={() => editor.current?.withStatement((script, span) => start(script, span, explain))}
+              onClick={() => editor.current?.withStatement((script, span) => start(script, span, settings, explain))}
             >
               {label}
             </button>
           ))}
         </div>
       </div>
+      <SettingsNotice settings={settings} onReset={() => change(sql, OWN_SETTINGS)} />
       {run ? (
         <RunOutcome key={run.id} run={run} />
       ) : (
-        <Suggestions onPick={(sql) => start(sql, { from: 0, to: sql.length })} />
+        <Suggestions onPick={(picked, own) => start(picked, { from: 0, to: picked.length }, own)} />
       )}
     </Workbench>
   );

@@ -9,6 +9,7 @@ import { ExportButton } from "../result/ExportButton";
 import { ResultChart } from "../result/ResultChart";
 import { ResultGrid } from "../result/ResultGrid";
 import { Routes } from "../route/Routes";
+import type { SqlSettings } from "../sql/settings";
 import { onlyReads } from "../sql/text";
 import { Card } from "../ui/Card";
 import { Loading } from "../ui/Loaded";
@@ -18,7 +19,7 @@ import type { Run } from "./runs";
 
 const FORMS = ["Table", "Chart"] as const;
 
-export function RunOutcome({ run: { sql, outcome } }: { run: Run }): ReactNode {
+export function RunOutcome({ run: { sql, settings, outcome } }: { run: Run }): ReactNode {
   switch (outcome.state) {
     case "running":
       return <Loading label="Running…" />;
@@ -31,7 +32,7 @@ export function RunOutcome({ run: { sql, outcome } }: { run: Run }): ReactNode {
           <ErrorNotice error={outcome.error} />
           {tooLarge && onlyReads(sql) && (
             <div className="row">
-              <ExportButton sql={sql} fileName="result.csv" />
+              <ExportButton sql={sql} settings={settings} fileName="result.csv" />
             </div>
           )}
         </>
@@ -42,15 +43,15 @@ export function RunOutcome({ run: { sql, outcome } }: { run: Run }): ReactNode {
       return (
         <>
           <Warnings warnings={outcome.result.warnings} />
-          {plan ? <PlanCard plan={plan} /> : <ResultCard sql={sql} result={outcome.result} />}
-          {!plan && onlyReads(sql) && <Routes sql={sql} result={outcome.result} />}
+          {plan ? <PlanCard plan={plan} /> : <ResultCard sql={sql} settings={settings} result={outcome.result} />}
+          {!plan && onlyReads(sql) && <Routes sql={sql} settings={settings} result={outcome.result} />}
         </>
       );
     }
   }
 }
 
-function ResultCard({ sql, result }: { sql: string; result: Result }): ReactNode {
+function ResultCard({ sql, settings, result }: { sql: string; settings: SqlSettings; result: Result }): ReactNode {
   const [form, setForm] = useState<(typeof FORMS)[number]>("Table");
   return (
     <Card
@@ -63,7 +64,7 @@ function ResultCard({ sql, result }: { sql: string; result: Result }): ReactNode
       actions={
         <>
           <Switch label="Show as" options={FORMS} value={form} onChange={setForm} />
-          {onlyReads(sql) && <ExportButton sql={sql} fileName="result.csv" />}
+          {onlyReads(sql) && <ExportButton sql={sql} settings={settings} fileName="result.csv" />}
         </>
       }
     >

@@ -4,6 +4,7 @@ import { refreshState } from "../api/cache";
 import { ApiError } from "../api/client";
 import { type Result, runSql } from "../api/queries";
 import { createSavedStore, createStore } from "../browser/store";
+import type { SqlSettings } from "../sql/settings";
 import { onlyReads, type Span } from "../sql/text";
 import { errorSpan, oneLineUp, placedInScript } from "./errorSpan";
 import type { Mistake } from "./SqlEditor";
@@ -14,6 +15,7 @@ export interface Run {
   script: string;
   span: Span;
   sql: string;
+  settings: SqlSettings;
   outcome:
     | { state: "running"; cancel: () => void }
     | { state: "done"; result: Result }
@@ -25,6 +27,8 @@ export type Explain = "EXPLAIN" | "EXPLAIN ANALYZE";
 
 export interface HistoryEntry {
   sql: string;
+  /** Absent in the entries of a release that had one dialect. */
+  settings?: SqlSettings;
   time: number;
   /** Null if it failed. */
   milliseconds: number | null;
@@ -39,10 +43,10 @@ export const history = createSavedStore<HistoryEntry[]>("localStorage", "history
 
 let runsStarted = 0;
 
-function remember(sql: string, milliseconds: number | null): void {
+function remember({ sql, settings }: Pick<Run, "sql" | "settings">, milliseconds: number | null): void {
   if (sql.length > LONGEST_ENTRY) return;
   const others = history.get().filter((entry) => entry.sql !== sql);
-  history.set([{ sql, time: Date.now(), milliseconds }, ...others].slice(0, MOST_ENTRIES));
+  history.set([{ sql, settings, time: Date.now(), milliseconds }, ...others].slice(0, MOST_ENTRIES));
 }
 
 function mistakeIn({ script, span, sql }: Omit<Run, "outcome">, error: Error): Mistake | undefined {
@@ -53,15 +57,15 @@ function mistakeIn({ script, span, sql }: Omit<Run, "outcome">, error: Error): M
 }
 
 /** Does nothing while another run is under way. */
-export async function startRun(script: string, span: Span, explain?: Explain): Promise<void> {
+export async function startRun(script: string, span: Span, settings: SqlSettings, explain?: Explain): Promise<void> {
   if (latestRun.get()?.outcome.state === "running") return;
-  const run = { id: ++runsStarted, script, span, sql: script.slice(span.from, span.to) };
+  const run = { id: ++runsStarted, script, span, sql: script.slice(span.from, span.to), settings };
   const controller = new AbortController();
   latestRun.set({ ...run, outcome: { state: "running", cancel: () => controller.abort() } });
   try {
-    const result = await runSql(explain ? `${explain}\n${run.sql}` : run.sql, { signal: controller.signal });
+    const result = await runSql(explain ? `${explain}\n${run.sql}` : run.sql, settings, { signal: controller.signal });
     latestRun.set({ ...run, outcome: { state: "done", result } });
-    if (!explain) remember(run.sql, result.elapsed_ms);
+    if (!explain) remember(run, result.elapsed_ms);
   } catch (caught) {
     const error = caught as Error;
     if (explain) error.message = oneLineUp(error.message);
@@ -71,7 +75,7 @@ export async function startRun(script: string, span: Span, explain?: Explain): P
       ? { state: "cancelled" }
       : { state: "failed", error, mistake };
     latestRun.set({ ...run, outcome });
-    if (!explain) remember(run.sql, null);
+    if (!explain) remember(run, null);
   }
   if (!onlyReads(run.sql)) await refreshState();
 }

@@ -3,11 +3,18 @@ import { Download } from "lucide-react";
 import type { ReactNode } from "react";
 
 import { exportCsv } from "../api/queries";
+import type { SqlSettings } from "../sql/settings";
 import { Dialog } from "../ui/Dialog";
 import { ErrorNotice } from "../ui/Notice";
 
-export function ExportButton({ sql, fileName }: { sql: string; fileName: string }): ReactNode {
-  const exporting = useMutation({ mutationFn: () => exportCsv(sql, fileName) });
+interface Props {
+  sql: string;
+  settings: SqlSettings;
+  fileName: string;
+}
+
+export function ExportButton({ sql, settings, fileName }: Props): ReactNode {
+  const exporting = useMutation({ mutationFn: () => exportCsv(sql, settings, fileName) });
   return (
     <>
       <button className="button" disabled={exporting.isPending} onClick={() => exporting.mutate()}>

@@ -21,7 +21,12 @@ function ChartWithAxes({ result, guess }: { result: Result; guess: Axes }): Reac
     isCalendarType(columns[guess.x ?? -1]?.type ?? "") || result.rows.length > 500 ? "Lines" : "Bars",
   );
   const plot = useMemo(() => plotOf(result, axes), [result, axes]);
-  const all = columns.map(({ name }, position): [string, string] => [String(position), name]);
+  // Without aliases, every sum is named "sum".
+  const isShared = (name: string): boolean => columns.filter((column) => column.name === name).length > 1;
+  const all = columns.map(({ name }, position): [string, string] => [
+    String(position),
+    isShared(name) ? `${name} (column ${position + 1})` : name,
+  ]);
   const choice = (label: string, axis: keyof Axes, options: [string, string][]): ReactNode => (
     <Select
       label={label}

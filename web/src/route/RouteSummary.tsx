@@ -5,6 +5,7 @@ import { useCanWrite } from "../api/access";
 import type { Route } from "../api/types";
 import { count, percent } from "../format/quantities";
 import { viewLink } from "../shell/links";
+import type { SqlSettings } from "../sql/settings";
 import { Notice } from "../ui/Notice";
 import { Stat } from "../ui/Stat";
 import { PinQuery } from "../views/PinQuery";
@@ -13,7 +14,7 @@ import { reasonText } from "../workload/reason";
 interface Props {
   route: Route;
   /** SQL for which to offer a pinned view, should none have served. */
-  pinnable: string | undefined;
+  pinnable: { sql: string; settings: SqlSettings } | undefined;
 }
 
 export function RouteSummary({ route, pinnable }: Props): ReactNode {
@@ -35,7 +36,7 @@ export function RouteSummary({ route, pinnable }: Props): ReactNode {
         <Stat label="Rows skipped" value={percent(Math.max(0, base_rows - rows_scanned), base_rows)} />
       </dl>
       {reason !== null && <Notice tone="warning">{reasonText(reason)}</Notice>}
-      {view === null && canWrite && pinnable !== undefined && <PinQuery sql={pinnable} />}
+      {view === null && canWrite && pinnable !== undefined && <PinQuery {...pinnable} />}
     </>
   );
 }

@@ -5,6 +5,7 @@ import { Scale } from "lucide-react";
 import { type ReactNode, useId } from "react";
 
 import { explainSql, type Result, runSql } from "../api/queries";
+import type { SqlSettings } from "../sql/settings";
 import { Card } from "../ui/Card";
 import { Loaded, Loading } from "../ui/Loaded";
 import { ErrorNotice, Notice } from "../ui/Notice";
@@ -17,19 +18,20 @@ import { TableFragments } from "./TableFragments";
 interface Props {
   /** It is run again for the comparison, so it must not be a write. */
   sql: string;
+  settings: SqlSettings;
   result: Result;
 }
 
 /** Where each aggregate of a result went. Give it a new key for each result. */
-export function Routes({ sql, result }: Props): ReactNode {
+export function Routes({ sql, settings, result }: Props): ReactNode {
   const { routes } = result;
   const explained = useQuery({
     queryKey: ["explain", useId()],
-    queryFn: () => explainSql(sql),
+    queryFn: () => explainSql(sql, settings),
     enabled: routes.length > 0,
     gcTime: 0,
   });
-  const onBase = useMutation({ mutationFn: () => runSql(sql, { useViews: false }), gcTime: 0 });
+  const onBase = useMutation({ mutationFn: () => runSql(sql, settings, { useViews: false }), gcTime: 0 });
   if (routes.length === 0) {
     return <Notice tone="info">No route: views serve aggregates over stored tables, and this query has none.</Notice>;
   }
@@ -47,7 +49,7 @@ export function Routes({ sql, result }: Props): ReactNode {
       {routes.map((route, index) => (
         <div key={index} className="route">
           <div className="stack">
-            <RouteSummary route={route} pinnable={routes.length === 1 ? sql : undefined} />
+            <RouteSummary route={route} pinnable={routes.length === 1 ? { sql, settings } : undefined} />
             {route.view !== null && <RouteFragments viewId={route.view} route={route} />}
             {route.view === null && route.fragments_total > 0 && <TableFragments route={route} />}
           </div>

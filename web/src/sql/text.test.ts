@@ -7,6 +7,9 @@ test.each([
   ["select last_update from t", true],
   ["/* select */ delete from t", false],
   ["with x as (select 1) insert into t select * from x", false],
+  ["(select comment from t)", true],
+  ["comment on table t is 'x'", false],
+  ["alter table t rename to u", false],
   ["select * into copy from t", false],
 ])("%s only reads: %s", (sql, reads) => {
   expect(onlyReads(sql)).toBe(reads);

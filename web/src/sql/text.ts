@@ -23,7 +23,13 @@ function replaceInCode(sql: string, pattern: RegExp, replacement: (found: string
 
 /** Whether it is safe to run twice. May take a read for a write; never the other way round. */
 export function onlyReads(sql: string): boolean {
-  return !/\b(insert|update|delete|create|drop|truncate|merge|into)\b/i.test(codeOf(sql));
+  const code = codeOf(sql);
+  // Such words as COMMENT are writes only at the start, and elsewhere may name a column.
+  const startsAsRead = /^[\s(]*(?:(?:select|with|values|table|from|explain|show|describe|desc)\b|$)/i;
+  return (
+    code.split(";").every((statement) => startsAsRead.test(statement)) &&
+    !/\b(insert|update|delete|create|drop|truncate|merge|into)\b/i.test(code)
+  );
 }
 
 export interface Span {

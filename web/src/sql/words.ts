@@ -1,9 +1,10 @@
 export const KEYWORDS =
-  `all analyze and anti any array as asc between by case cast create cross cube current_date current_time
-  current_timestamp default delete desc distinct drop else end except exists explain extract false fetch filter first for
-  from full group grouping having if ilike in inner insert intersect interval into is join last lateral left like limit
-  natural not null nulls offset on or order outer over partition qualify recursive replace right rollup select semi set
-  sets table then top true truncate union update user using values when where window with`.split(/\s+/);
+  `all alter analyze and anti any array as asc between by cascade case cast column create cross cube current_date
+  current_time current_timestamp default delete desc distinct drop else end except exists explain extract false
+  fetch filter first for from full group grouping having if ilike in inner insert intersect interval into is join
+  last lateral left like limit materialized merge natural not null nulls offset on or order outer over partition
+  qualify recursive rename replace right rollup schema select semi set sets table then to top true truncate union
+  update user using values view when where window with`.split(/\s+/);
 
 export const TYPES = "bigint boolean decimal double integer real smallint timestamp varchar".split(" ");
 

@@ -1,11 +1,12 @@
 import { ChevronDown, ChevronRight } from "lucide-react";
 import { type ReactNode, useEffect, useRef, useState } from "react";
 
-import { useDecisions } from "../api/state";
+import { useDecisions, useWorkload } from "../api/state";
 import type { Decision } from "../api/types";
 import { useLinkParam } from "../browser/useLinkParam";
 import { count, size } from "../format/quantities";
 import { sentence } from "../format/sentence";
+import { OWN_SETTINGS } from "../sql/settings";
 import { Card } from "../ui/Card";
 import { DataTable, ShowMore } from "../ui/DataTable";
 import { Empty } from "../ui/Empty";
@@ -61,6 +62,8 @@ function DecisionDetail({ decision }: { decision: Decision }): ReactNode {
   useEffect(() => {
     detail.current?.parentElement?.scrollIntoView({ block: "nearest" });
   }, []);
+  // A decision records only a query's text. The workload has its settings, while it is still the shape's latest.
+  const logged = new Map(useWorkload().data?.map((shape) => [shape.sql, shape]));
   const fateOf = (view: string): string =>
     added.includes(view) ? "added" : recut.includes(view) ? "cut anew" : "kept";
   return (
@@ -97,7 +100,7 @@ function DecisionDetail({ decision }: { decision: Decision }): ReactNode {
             kind: "wide",
             cell: (shape) => (
               <>
-                <ShapeLink shape={shape} />
+                <ShapeLink shape={logged.get(shape.sql) ?? { ...OWN_SETTINGS, ...shape }} />
                 {shape.reason && <p className="muted small">{reasonText(shape.reason)}</p>}
               </>
             ),

@@ -6,13 +6,14 @@ import { pinQuery } from "../api/jobs";
 import { useChange } from "../api/state";
 import type { Job } from "../api/types";
 import { viewLink } from "../shell/links";
+import type { SqlSettings } from "../sql/settings";
 import { JobProgress } from "../tuning/JobProgress";
 import { ErrorNotice, Notice } from "../ui/Notice";
 
 /** Builds a view for a query now, without waiting for tuning. */
-export function PinQuery({ sql }: { sql: string }): ReactNode {
+export function PinQuery({ sql, settings }: { sql: string; settings: SqlSettings }): ReactNode {
   const [job, setJob] = useState<Job>();
-  const pinning = useChange(() => pinQuery(sql, setJob));
+  const pinning = useChange(() => pinQuery(sql, settings, setJob));
   if (pinning.data) {
     return (
       <Notice tone="good">

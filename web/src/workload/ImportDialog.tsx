@@ -1,15 +1,18 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 
 import { api, bodyOf, fileBody } from "../api/client";
 import { useChange } from "../api/state";
 import type { WorkloadImport } from "../api/types";
 import { count, counted } from "../format/quantities";
+import { OWN_SETTINGS } from "../sql/settings";
 import { SqlText } from "../sql/SqlText";
 import { Dialog } from "../ui/Dialog";
 import { ErrorNotice, Notice } from "../ui/Notice";
+import { Select } from "../ui/Select";
 import { reasonText } from "./reason";
 
 const MOST_LISTED = 50;
+const DIALECTS = ["postgres", "tessera"] as const;
 
 function contentTypeOf({ name }: File): string {
   if (/\.json$/i.test(name)) return "application/json";
@@ -17,13 +20,23 @@ function contentTypeOf({ name }: File): string {
 }
 
 export function ImportDialog({ file, onClose }: { file: File; onClose: () => void }): ReactNode {
-  const importing = useChange(() => bodyOf(api.PUT("/api/v1/workload", fileBody(file, contentTypeOf(file)))));
+  const [dialect, setDialect] = useState(OWN_SETTINGS.dialect);
+  const request = { params: { query: { dialect } }, ...fileBody(file, contentTypeOf(file)) };
+  const importing = useChange(() => bodyOf(api.PUT("/api/v1/workload", request)));
   return (
     <Dialog title={`Import ${file.name}`} onClose={onClose}>
       {importing.data ? (
         <ImportReport report={importing.data} />
       ) : (
-        <p>This replaces the whole workload, and tuning then follows the file. None of its queries is run.</p>
+        <>
+          <p>This replaces the whole workload, and tuning then follows the file. None of its queries is run.</p>
+          <Select
+            label="Dialect of the queries that name none"
+            options={DIALECTS}
+            value={dialect}
+            onChange={setDialect}
+          />
+        </>
       )}
       <ErrorNotice error={importing.error} />
       <div className="row end">
