@@ -133,7 +133,6 @@ fn sql_and_names_reach_no_file() {
         format!("select * from read_csv('{}')", secret.display()),
         format!("create external table t (a int) stored as csv location '{}'", secret.display()),
         format!("copy (select 1) to '{}'", target.display()),
-        "select 1 as a into t".to_owned(),
         "set datafusion.execution.batch_size = 1".to_owned(),
     ] {
         server.sql(&sql).refused(400, &[]);

@@ -44,7 +44,10 @@ impl Connection {
         }
         let reply = reply.json();
         let (rows, routes) = (reply["rows"].as_array().unwrap(), reply["routes"].as_array().unwrap());
-        if ["create", "insert", "update", "delete", "drop", "truncate"].iter().any(|verb| sql.starts_with(verb)) {
+        if ["create", "insert", "update", "delete", "drop", "truncate", "alter", "merge", "comment"]
+            .iter()
+            .any(|verb| sql.starts_with(verb))
+        {
             return Ok(DBOutput::StatementComplete(rows[0][0].as_u64().unwrap()));
         }
         if routes.iter().any(|route| route["view"].is_string()) {

@@ -17,6 +17,7 @@ use crate::admin::{JobReply, started};
 use crate::error::ApiResult;
 use crate::extract::{JsonBody, Name};
 use crate::tables::Dropped;
+use sql::{Dialect, Settings, Sql};
 
 const DEFAULT_DEPTH: usize = 12;
 const GREATEST_DEPTH: usize = 32;
@@ -27,6 +28,10 @@ const DEFAULT_CONFIDENCE: f64 = 0.5;
 pub struct TreeRequest {
     /// A SELECT.
     source: String,
+    /// The source's. Default: tessera.
+    #[arg(long)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dialect: Option<Dialect>,
     /// The column to predict.
     #[arg(long, value_name = "COLUMN")]
     target: String,
@@ -56,6 +61,10 @@ pub struct TreeRequest {
 pub struct RulesRequest {
     /// A SELECT.
     source: String,
+    /// The source's. Default: tessera.
+    #[arg(long)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dialect: Option<Dialect>,
     /// The column to predict.
     #[arg(long, value_name = "COLUMN")]
     target: String,
@@ -75,6 +84,10 @@ pub struct RulesRequest {
 pub struct BasketsRequest {
     /// A SELECT with a row for each item of each basket.
     source: String,
+    /// The source's. Default: tessera.
+    #[arg(long)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dialect: Option<Dialect>,
     /// The column that says which basket a row is of.
     #[arg(long, value_name = "COLUMN")]
     basket: String,
@@ -97,6 +110,10 @@ pub struct BasketsRequest {
     wait: Option<bool>,
 }
 
+fn source(text: String, dialect: Option<Dialect>) -> Result<Sql> {
+    Ok(Sql { text, params: Vec::new(), settings: Settings::new(dialect.unwrap_or_default(), None)? })
+}
+
 fn require(holds: bool, otherwise: impl std::fmt::Display) -> Result<()> {
     if holds { Ok(()) } else { Err(Kind::InvalidRequest.error(otherwise)) }
 }
@@ -115,7 +132,9 @@ pub(crate) async fn grow_tree(
         method: request.method.map(Into::into),
     };
     require(options.max_depth <= GREATEST_DEPTH, format!("max_depth is at most {GREATEST_DEPTH}"))?;
-    let job = warehouse.learn(request.source, &request.target, request.features, Learner::Tree(options)).await?;
+    let job = warehouse
+        .learn(source(request.source, request.dialect)?, &request.target, request.features, Learner::Tree(options))
+        .await?;
     Ok(started(&job, request.wait).await)
 }
 
@@ -127,7 +146,8 @@ pub(crate) async fn learn_rules(
     JsonBody(request): JsonBody<RulesRequest>,
 ) -> ApiResult<(StatusCode, Json<JobReply>)> {
     let learner = Learner::Rules { seed: request.seed.unwrap_or(0) };
-    let job = warehouse.learn(request.source, &request.target, request.features, learner).await?;
+    let job =
+        warehouse.learn(source(request.source, request.dialect)?, &request.target, request.features, learner).await?;
     Ok(started(&job, request.wait).await)
 }
 
@@ -143,7 +163,9 @@ pub(crate) async fn find_baskets(
     require(min_support > 0.0 && min_support <= 1.0, "min_support is a share of the baskets: above 0, and at most 1")?;
     require((0.0..=1.0).contains(&min_confidence), "min_confidence is from 0 to 1")?;
     let options = baskets::Options { min_support, min_confidence, segment_map: request.segment_map != Some(false) };
-    let job = warehouse.find_baskets(request.source, &request.basket, &request.item, options).await?;
+    let job = warehouse
+        .find_baskets(source(request.source, request.dialect)?, &request.basket, &request.item, options)
+        .await?;
     Ok(started(&job, request.wait).await)
 }
 

@@ -63,7 +63,11 @@ pub(crate) fn bind(text: &str, parameters: &[Parameter], dialect: Dialect) -> Ou
             _ => None,
         };
         let parameter = if any.is_some() { parameter.as_array() } else { parameter.clone() };
-        let invalid = || Failure::new("22P02", format!("parameter ${number} is not a valid {}", parameter.own.name()));
+        let invalid = || {
+            let text = parameter.bytes.as_deref().filter(|_| !parameter.is_binary).map(String::from_utf8_lossy);
+            let shown = text.map(|text| format!(": \"{text:.100}\"")).unwrap_or_default();
+            Failure::new("22P02", format!("parameter ${number} is not a valid {}{shown}", parameter.own.name()))
+        };
         let Some(members) = parameter.members().ok_or_else(invalid)? else {
             spellings[place] = parameter.placed(&mut params, dialect).ok_or_else(invalid)?;
             continue;

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use pgwire::api::Type;
-use pgwire::messages::data::{DataRow, NoData, ParameterDescription};
+use pgwire::messages::data::{NoData, ParameterDescription};
 use pgwire::messages::extendedquery::{Bind, BindComplete, Parse, ParseComplete, PortalSuspended};
 use pgwire::messages::response::{CommandComplete, EmptyQueryResponse};
 use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Request};
@@ -54,7 +55,22 @@ struct OpenResult {
     /// The first word of its tag.
     verb: &'static str,
     encoding: Encoding,
-    pending: std::vec::IntoIter<DataRow>,
+    /// What is left of the last batch.
+    pending: Option<RecordBatch>,
+}
+
+impl OpenResult {
+    /// At most so many. `None` at the end.
+    async fn next_rows(&mut self, most: usize) -> Outcome<Option<RecordBatch>> {
+        let next = if self.pending.is_some() { self.pending.take() } else { self.answer.batches.try_next().await? };
+        let Some(rows) = next else {
+            // Letting go of the stream ends the query's turn.
+            self.answer.batches = futures::stream::empty().boxed();
+            return Ok(None);
+        };
+        self.pending = (rows.num_rows() > most).then(|| rows.slice(most, rows.num_rows() - most));
+        Ok(Some(if self.pending.is_some() { rows.slice(0, most) } else { rows }))
+    }
 }
 
 impl Statement {
@@ -213,6 +229,21 @@ impl Connection<'_> {
         Ok(())
     }
 
+    /// MOVE takes a portal's name as it does a cursor's. Returns how many rows it has passed.
+    pub async fn move_portal(&mut self, name: &str, rows: usize) -> Outcome<usize> {
+        let mut portal = self.take_portal(name)?;
+        Box::pin(self.start(&mut portal)).await?;
+        let mut passed = 0;
+        while let State::Rows(open) = &mut portal.state
+            && passed < rows
+            && let Some(batch) = open.next_rows(rows - passed).await?
+        {
+            passed += batch.num_rows();
+        }
+        self.portals.insert(name.to_owned(), portal);
+        Ok(passed)
+    }
+
     /// Runs the portal's statement, unless it has run.
     async fn start(&mut self, portal: &mut Portal) -> Outcome<()> {
         if !matches!(portal.state, State::New) {
@@ -235,14 +266,13 @@ impl Connection<'_> {
                     return Err(Failure::new(NOT_SUPPORTED, "cached plan must not change result type"));
                 }
                 answer.schema = described.clone();
-                let conform = move |rows: datafusion::arrow::array::RecordBatch| {
-                    base::types::conformed(rows.columns(), &described, rows.num_rows())
-                };
+                let conform =
+                    move |rows: RecordBatch| base::types::conformed(rows.columns(), &described, rows.num_rows());
                 answer.batches = answer.batches.map(move |rows| conform(rows?)).boxed();
                 encoding = expected;
             }
         }
-        portal.state = State::Rows(OpenResult { answer, verb, encoding, pending: Vec::new().into_iter() }.into());
+        portal.state = State::Rows(OpenResult { answer, verb, encoding, pending: None }.into());
         Ok(())
     }
 
@@ -259,19 +289,16 @@ impl Connection<'_> {
             }
             _ => return Err(Failure::new("55000", "this portal has already run")),
         };
-        let mut sent = 0;
-        while most_rows != Some(sent) {
-            if let Some(row) = open.pending.next() {
-                self.wire.send(Reply::DataRow(row)).await?;
-                sent += 1;
-            } else if let Some(batch) = open.answer.batches.try_next().await? {
-                open.pending = open.encoding.data_rows(&batch)?.into_iter();
-            } else {
-                // Letting go of the stream ends the query's turn.
-                open.answer.batches = futures::stream::empty().boxed();
+        let (mut sent, most) = (0, most_rows.unwrap_or(usize::MAX));
+        while sent < most {
+            let Some(batch) = open.next_rows(most - sent).await? else {
                 let tag = if open.verb == "SHOW" { open.verb.to_owned() } else { format!("{} {sent}", open.verb) };
                 return self.wire.send(Reply::CommandComplete(CommandComplete::new(tag))).await;
+            };
+            for row in open.encoding.data_rows(&batch)? {
+                self.wire.send(Reply::DataRow(row)).await?;
             }
+            sent += batch.num_rows();
         }
         self.wire.send(Reply::PortalSuspended(PortalSuspended::new())).await
     }

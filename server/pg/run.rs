@@ -49,6 +49,11 @@ impl Connection<'_> {
             Command::Statement { .. } => return self.run_statement(sql).await,
             Command::Execute { name, values } => return self.run_statement(self.with_values(name, values)?).await,
             Command::Show(name) => return Ok(Done::rows(self.show(name.as_deref())?, "SHOW")),
+            Command::Fetch { name, direction: Direction::Rows(rows @ 0..), returns_rows: false }
+                if self.portals.contains_key(name) =>
+            {
+                return Ok(Done::Tag(format!("MOVE {}", self.move_portal(name, *rows as usize).await?)));
+            }
             Command::Fetch { name, direction, returns_rows } => {
                 return self.fetch(name, *direction, *returns_rows).await;
             }

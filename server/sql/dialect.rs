@@ -6,7 +6,7 @@ use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr};
 use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect, Precedence};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::Token;
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use crate::repair::call;
 use crate::settings::Settings;
@@ -161,5 +161,39 @@ impl Dialect for Grammar {
         supports_update_order_by supports_user_host_grantee supports_values_as_table_factor
         supports_window_clause_named_window_reference supports_window_function_null_treatment_arg supports_with_fill
         supports_xml_expressions
+    }
+}
+
+/// Leaves out `UNLOGGED` and a CTE's `[NOT] MATERIALIZED`. They are advice on speed, which this parser does not know.
+pub(crate) fn without_advice(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let is = |tokens: &[TokenWithSpan], place: usize, word| is_one_of(tokens.get(place).map(|own| &own.token), &[word]);
+    if is(&tokens, 0, Keyword::CREATE) && is(&tokens, 1, Keyword::UNLOGGED) {
+        tokens.remove(1);
+    }
+    for place in (2..tokens.len()).rev() {
+        if is(&tokens, place, Keyword::MATERIALIZED)
+            && tokens.get(place + 1).is_some_and(|own| own.token == Token::LParen)
+        {
+            let first = place - usize::from(is(&tokens, place - 1, Keyword::NOT));
+            if is(&tokens, first - 1, Keyword::AS) {
+                tokens.drain(first..=place);
+            }
+        }
+    }
+    tokens
+}
+
+/// Where a column is defined, the parser takes these names for the start of one of MySQL's indexes.
+pub(crate) fn free_column_names(tokens: &mut [TokenWithSpan]) {
+    use Keyword::*;
+    let defines = is_one_of(tokens.first().map(|own| &own.token), &[CREATE, ALTER]);
+    for place in (1..tokens.len()).filter(|_| defines) {
+        let before = &tokens[place - 1].token;
+        if (matches!(before, Token::LParen | Token::Comma) || is_one_of(Some(before), &[ADD]))
+            && let Token::Word(word) = &mut tokens[place].token
+            && matches!(word.keyword, INDEX | KEY | FULLTEXT | SPATIAL)
+        {
+            word.keyword = NoKeyword;
+        }
     }
 }

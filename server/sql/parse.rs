@@ -205,7 +205,8 @@ impl Parsed {
         }
         let end = tokens.last().map(|token| token.span.end);
         let grammar = Grammar::of(settings);
-        let tokens = crate::write::without_unlogged(tokens);
+        let mut tokens = crate::dialect::without_advice(tokens);
+        crate::dialect::free_column_names(&mut tokens);
         let mut parser = Parser::new(&grammar).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
         let statement = only_statement(&mut parser, &words).map_err(|mut error| {
             if let Some(end) = end.filter(|_| error.message.ends_with("EOF")) {

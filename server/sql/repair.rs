@@ -83,7 +83,7 @@ fn shorthand_as_extract(expr: &mut Expr) -> Option<Expr> {
         "minute" => DateTimeField::Minute,
         _ => return None,
     };
-    Some(Expr::Extract { field, syntax: ExtractSyntax::From, expr: Box::new(take(argument)) })
+    Some(Expr::Extract { field, syntax: ExtractSyntax::Comma, expr: Box::new(take(argument)) })
 }
 
 fn is_connective(expr: &Expr) -> bool {

@@ -71,16 +71,15 @@ impl MiningQuery {
 }
 
 impl Warehouse {
-    async fn source(self: &Arc<Self>, sql: String) -> Result<MiningQuery> {
+    async fn source(self: &Arc<Self>, sql: Sql) -> Result<MiningQuery> {
         let warehouse = self.clone();
-        let mut supervision = self.supervise(&sql, Work::Read, &Caller::HTTP)?;
+        let mut supervision = self.supervise(&sql.text, Work::Read, &Caller::HTTP)?;
         supervision.run_once(async move { warehouse.bind_source(sql).await }).await
     }
 
-    async fn bind_source(&self, sql: String) -> Result<MiningQuery> {
+    async fn bind_source(&self, sql: Sql) -> Result<MiningQuery> {
         let snapshot = self.snapshot();
-        let Bound { plan, names } =
-            self.engine.bind(&Sql::from(sql.as_str()).parse()?, &snapshot.tables)?.verified(&self.engine).await?;
+        let Bound { plan, names } = self.engine.bind(&sql.parse()?, &snapshot.tables)?.verified(&self.engine).await?;
         let types = self
             .engine
             .analyze(plan.clone())?
@@ -89,13 +88,13 @@ impl Warehouse {
             .iter()
             .map(|field| field.data_type().clone())
             .collect();
-        Ok(MiningQuery { sql, plan, names, types, snapshot })
+        Ok(MiningQuery { sql: sql.text, plan, names, types, snapshot })
     }
 
     /// Starts a job. Without `features`, every other column that can be one is.
     pub async fn learn(
         self: &Arc<Self>,
-        sql: String,
+        sql: Sql,
         target: &str,
         features: Option<Vec<String>>,
         learner: Learner,
@@ -167,7 +166,7 @@ impl Warehouse {
     /// Starts a job.
     pub async fn find_baskets(
         self: &Arc<Self>,
-        sql: String,
+        sql: Sql,
         basket: &str,
         item: &str,
         options: baskets::Options,

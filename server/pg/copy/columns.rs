@@ -1,4 +1,5 @@
-//! Gathers the values of one column. Numbers, and binary times, are read here. The rest stay text, for SQL's casts.
+//! Gathers the values of one column. What needs no session to read is read here, so that an error can name its line.
+//! The rest stays text, for SQL's casts.
 
 use base::error::{Kind, Result};
 use base::types::type_name;
@@ -6,9 +7,11 @@ use datafusion::arrow::array::{
     ArrayBuilder, ArrayRef, BinaryBuilder, Date32Builder, Float64Builder, Int64Builder, StringViewBuilder,
     TimestampMicrosecondBuilder,
 };
-use datafusion::arrow::datatypes::FieldRef;
+use datafusion::arrow::compute::kernels::cast_utils::{Parser, string_to_datetime};
+use datafusion::arrow::datatypes::{DataType, Date32Type, FieldRef, TimeUnit};
 use pgwire::api::Type;
 use sql::Dialect;
+use sql::functions::{Castable, without_offset};
 use system::types::pg_type;
 
 use super::statement::Format;
@@ -34,6 +37,23 @@ fn parsed<T: std::str::FromStr>(bytes: &[u8]) -> Option<T> {
     str::from_utf8(bytes.trim_ascii()).ok()?.parse().ok()
 }
 
+fn respelt(text: &str, to: Castable) -> Option<String> {
+    to.value(&text.into()).ok()?.try_as_str()?.map(str::to_owned)
+}
+
+fn date(text: &str) -> Option<i32> {
+    Some(text)
+        .filter(|own| own.len() == 10)
+        .and_then(Date32Type::parse)
+        .or_else(|| Date32Type::parse(&respelt(text, Castable::Date)?))
+}
+
+/// As in PostgreSQL, a zone is dropped.
+fn micros(text: &str) -> Option<i64> {
+    let read = |text: &str| Some(string_to_datetime(&chrono::Utc, without_offset(text)).ok()?.timestamp_micros());
+    read(text).or_else(|| read(&respelt(without_offset(text), Castable::Timestamp)?))
+}
+
 /// Of any width, since clients that know no table's types send their own.
 fn integer(bytes: &[u8]) -> Option<i64> {
     match bytes.len() {
@@ -46,11 +66,12 @@ fn integer(bytes: &[u8]) -> Option<i64> {
 impl ColumnBuilder {
     pub fn new(field: &FieldRef, format: Format, dialect: Dialect) -> Self {
         let (own, is_binary) = (pg_type(field, dialect), format == Format::Binary);
+        let is_in_micros = *field.data_type() == DataType::Timestamp(TimeUnit::Microsecond, None);
         let values = match own {
             Type::INT2 | Type::INT4 | Type::INT8 => Values::Integers(Int64Builder::new()),
             Type::FLOAT8 => Values::Doubles(Float64Builder::new()),
-            Type::DATE if is_binary => Values::Dates(Date32Builder::new()),
-            Type::TIMESTAMP | Type::TIMESTAMPTZ if is_binary => Values::Timestamps(
+            Type::DATE => Values::Dates(Date32Builder::new()),
+            Type::TIMESTAMP | Type::TIMESTAMPTZ if is_binary || is_in_micros => Values::Timestamps(
                 TimestampMicrosecondBuilder::new().with_timezone_opt((own == Type::TIMESTAMPTZ).then_some("UTC")),
             ),
             Type::BYTEA if is_binary => Values::Bytes(BinaryBuilder::new()),
@@ -85,6 +106,10 @@ impl ColumnBuilder {
             (Values::Doubles(all), Some(_)) => {
                 all.append_option(read(value, |bytes| Some(f64::from_bits(long(bytes)? as u64)))?)
             }
+            (Values::Dates(all), None) => all.append_option(read(value, |bytes| date(str::from_utf8(bytes).ok()?))?),
+            (Values::Timestamps(all), None) => {
+                all.append_option(read(value, |bytes| micros(str::from_utf8(bytes).ok()?))?)
+            }
             (Values::Dates(all), _) => all.append_option(read(value, |bytes| {
                 i32::from_be_bytes(bytes.try_into().ok()?).checked_add(EPOCH_DAYS as i32)
             })?),
@@ -93,7 +118,12 @@ impl ColumnBuilder {
             }
             (Values::Bytes(all), _) => all.append_option(value),
             (Values::Texts(all), None | Some(Type::TEXT)) => {
-                all.append_option(read(value, |bytes| str::from_utf8(bytes).ok())?)
+                let is_valid = |text: &&str| match self.field.data_type() {
+                    DataType::Decimal128(..) => parsed::<f64>(text.as_bytes()).is_some(),
+                    DataType::Timestamp(..) => micros(text).is_some(),
+                    _ => true,
+                };
+                all.append_option(read(value, |bytes| str::from_utf8(bytes).ok().filter(is_valid))?)
             }
             (Values::Texts(all), Some(own)) => all.append_option(read(value, |bytes| binary_as_text(own, bytes))?),
         }

@@ -119,9 +119,10 @@ impl Binder<'_> {
         use ast::Expr::*;
         const WHOLE: CeilFloorKind = CeilFloorKind::DateTimeField(DateTimeField::NoDateTime);
         let (name, nodes): (&str, Vec<&ast::Expr>) = match node {
-            Extract { field, syntax: _, expr } => {
+            Extract { field, syntax, expr } => {
                 let (unit, time) = (field.to_string().trim_matches('\'').to_lowercase(), self.expr(expr, scope)?);
-                if self.is_postgres() {
+                // The other form stands for `year(x)` and its like, which PostgreSQL lacks.
+                if self.is_postgres() && *syntax == ast::ExtractSyntax::From {
                     return self.extract(&unit, time, expr);
                 }
                 return self.call("date_part", vec![Typed::literal(unit.as_str()), time], &[None, Some(expr)]);

@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::scope::{Relation, Scope, Slot, table_name};
 use super::spelt_out::SERIES;
-use super::typing::{INTERVAL, Typed};
+use super::typing::{INTERVAL, Shown, Typed};
 use super::{Binder, invalid, refuse_if, unsupported};
 use crate::{call, is_constant, plans, reads_clock};
 
@@ -154,7 +154,9 @@ impl Binder<'_> {
                 stop.convert(&if stop.data_type.is_string() { &start.data_type } else { &stop.data_type }.clone());
                 step.convert(&INTERVAL);
             }
-            let arguments = values.into_iter().map(|value| in_nanoseconds(value.surfaced()));
+            let is_wide = |value: &Typed| value.shown == Shown::Integer || value.shown == Shown::Numeric;
+            let arguments =
+                values.into_iter().map(|own| in_nanoseconds(if is_wide(&own) { own } else { own.surfaced() }));
             let source = self.catalog.table_function(name.table(), arguments.collect())?;
             self.scan(TableReference::bare(format!("{}()", name.table())), source)?
         };

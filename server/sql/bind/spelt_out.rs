@@ -2,7 +2,7 @@
 
 use base::error::Result;
 use datafusion::sql::sqlparser::ast::{
-    Array, BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, Value,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, Value,
 };
 
 use super::Binder;
@@ -35,10 +35,6 @@ impl Binder<'_> {
             ("json_agg" | "jsonb_agg", [Some(value)]) => {
                 let item = call("coalesce", [call("to_json", [(*value).clone()]), text("null")]);
                 joined(joined(text("["), like(function, "string_agg", [item, text(", ")])), text("]"))
-            }
-            (name @ ("percentile_cont" | "percentile_disc"), [Some(Expr::Array(shares))]) => {
-                let elem = shares.elem.iter().map(|share| like(function, name, [share.clone()])).collect();
-                Expr::Array(Array { elem, named: true })
             }
             ("generate_series", _) if self.is_postgres() && scope.calls.is_some() => {
                 call("unnest", [Expr::Function(Function { name: Ident::new(SERIES).into(), ..function.clone() })])

@@ -161,10 +161,14 @@ impl Binder<'_> {
                 // An hour that the clocks show twice is two hours.
                 if is_one_of(unit, &["hour", "minute", "second", "millisecond", "microsecond"]) {
                     let zone = Typed::literal(self.zone().unwrap_or(UTC));
-                    self.plain_call(name, vec![unit.clone(), time.clone(), zone])?
+                    self.plain_call("date_trunc_in_zone", vec![unit.clone(), time.clone(), zone])?
                 } else {
                     self.instant(self.plain_call(name, vec![unit.clone(), self.clock_time(time.clone())?])?)?
                 }
+            }
+            ("date_trunc", [unit, time, zone]) => {
+                let time = if is_instant(&time.data_type) { time.clone() } else { self.instant(time.clone())? };
+                self.plain_call("date_trunc_in_zone", vec![unit.clone(), time, zone.clone()])?
             }
             ("date_trunc", [_, time]) if is_date(&time.data_type) && self.is_postgres() => {
                 self.instant(self.plain_call(name, arguments.to_vec())?)?

@@ -33,7 +33,7 @@ pub(crate) use amended::array_has_all;
 pub use bitmap::{Numbering, bitmap_count, bitmap_of, bitmap_size, bitmap_union};
 pub(crate) use bounded::{bound_size, make_opaque, unknowable};
 pub(crate) use canonical_float::canonical_float;
-pub(crate) use castable::Castable;
+pub use castable::Castable;
 pub(crate) use checked::checked;
 pub use counted::by_counts;
 use datafusion::arrow::datatypes::{
@@ -44,7 +44,7 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub use mean::mean_of_parts;
 pub(crate) use mean::{decimal_mean, units_in_one};
 pub(crate) use nearest_double::nearest_double;
-pub(crate) use postgres::without_offset;
+pub use postgres::without_offset;
 pub use postgres::{TextWriter, array_members, bytes_of, clock_text, text_writer};
 pub(crate) use single_value::single_value;
 pub use time::{Zone, date_trunc, finest_unit, has_whole_hours};

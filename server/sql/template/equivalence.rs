@@ -45,7 +45,7 @@ const TAKE_ANY_VALUE: [&str; 24] = [
     "without_offset",
 ];
 /// The same of all but their first.
-const TAKE_A_UNIT: [&str; 3] = ["date_part", "date_trunc", "timezone"];
+const TAKE_A_UNIT: [&str; 4] = ["date_part", "date_trunc", "date_trunc_in_zone", "timezone"];
 
 impl Template<'_> {
     /// The plan with parameters, if it is `ordinary` in all else. `places` has, for each literal that is to be a

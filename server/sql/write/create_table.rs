@@ -5,8 +5,6 @@ use datafusion::sql::sqlparser::ast::{
     self, ColumnDef, ColumnOption, CreateTableLikeDefaults, CreateTableLikeKind, Ident, IndexColumn, Query, SetExpr,
     TableConstraint,
 };
-use datafusion::sql::sqlparser::keywords::Keyword;
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use itertools::Itertools;
 use storage::declared::DeclaredKey;
 
@@ -42,18 +40,6 @@ pub struct ColumnDefinition {
     pub default: Option<String>,
     pub keys: Vec<DeclaredKey>,
     pub has_constraints: bool,
-}
-
-/// The parser does not know the word, and every table is logged.
-pub(crate) fn without_unlogged(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    let keyword = |place: usize| match tokens.get(place).map(|own| &own.token) {
-        Some(Token::Word(word)) => word.keyword,
-        _ => Keyword::NoKeyword,
-    };
-    if [0, 1].map(keyword) == [Keyword::CREATE, Keyword::UNLOGGED] {
-        tokens.remove(1);
-    }
-    tokens
 }
 
 pub(super) fn key_of(constraint: &TableConstraint) -> Option<DeclaredKey> {

@@ -10,7 +10,6 @@ use base::error::{Kind, Result};
 use datafusion::sql::sqlparser::ast::{self, Ident, ObjectName, Query, SetExpr, Statement};
 use storage::declared::DeclaredKey;
 
-pub(crate) use self::create_table::without_unlogged;
 pub use self::create_table::{ColumnDefinition, CreateTable, OnCommit};
 pub use self::edits::{Edit, Editor, Effect, Source, column_places};
 pub(crate) use self::printed::printed;

@@ -90,7 +90,8 @@ impl Types {
             Expr::BinaryOp { op: Eq | NotEq | Lt | LtEq | Gt | GtEq | And | Or, .. } => Some(Type::BOOL),
             Expr::BinaryOp { left, right, .. } => {
                 let rank = |side| {
-                    [Type::INT2, Type::INT4, Type::INT8].iter().position(|own| Some(own) == self.of(side).as_ref())
+                    let found = self.of(side)?;
+                    [Type::INT2, Type::INT4, Type::INT8].iter().position(|own| *own == found)
                 };
                 Some(if rank(left)?.max(rank(right)?) < 2 { Type::INT4 } else { Type::INT8 })
             }

@@ -27,10 +27,8 @@ pub fn write_script(entries: &[(String, Entry)]) -> String {
     let statements = entries.iter().flat_map(|(_, entry)| {
         entry.samples.iter().map(|sample| {
             let frequency = (entry.frequency * sample.weight / entry.weight() * 1e6).round() / 1e6;
-            let settings =
-                serde_json::to_string(&sample.sql.settings).ok().filter(|_| !sample.sql.settings.is_default());
-            let settings = settings.map(|json| format!("-- {SETTINGS} {json}\n")).unwrap_or_default();
-            format!("-- {FREQUENCY} {frequency}\n{settings}{};\n", sample.sql.standalone())
+            let settings = serde_json::to_string(&sample.sql.settings).unwrap_or_default();
+            format!("-- {SETTINGS} {settings}\n-- {FREQUENCY} {frequency}\n{};\n", sample.sql.standalone())
         })
     });
     statements.into_iter().join("\n")

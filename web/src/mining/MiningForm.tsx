@@ -8,7 +8,7 @@ import { runSql } from "../api/queries";
 import { useCatalog, useChange } from "../api/state";
 import type { Column, Job } from "../api/types";
 import { useSettled } from "../browser/useSettled";
-import type { SqlSettings } from "../sql/settings";
+import { OWN_SETTINGS } from "../sql/settings";
 import { largestTable } from "../sql/starter";
 import { JobProgress } from "../tuning/JobProgress";
 import { Card } from "../ui/Card";
@@ -24,9 +24,6 @@ const PURPOSES = {
   Baskets: "Which items turn up together.",
 };
 type Kind = keyof typeof PURPOSES;
-
-/** The mining routes take no dialect, and the columns on offer must be named as they name them. */
-const SOURCE_SETTINGS: SqlSettings = { dialect: "tessera" };
 
 interface Props {
   onMined: (model: number) => void;
@@ -56,7 +53,7 @@ function Source({ kind, first, onMined }: Props & { kind: Kind; first: string })
     // Inside parentheses, whatever is typed can only be a query. The line break ends a comment.
     queryFn: async ({ signal }) =>
       (
-        await runSql(`select * from (${source.replace(/;\s*$/, "")}\n) limit 0`, SOURCE_SETTINGS, {
+        await runSql(`select * from (${source.replace(/;\s*$/, "")}\n) limit 0`, OWN_SETTINGS, {
           useViews: false,
           signal,
         })
@@ -93,12 +90,12 @@ function Settings({
   const others = names.filter((name) => name !== subject);
   const features = leftOut.length > 0 ? others.filter((name) => !leftOut.includes(name)) : undefined;
   const start = (): Promise<Job> => {
-    const body = { source, target: subject, features };
+    const body = { source, dialect: OWN_SETTINGS.dialect, target: subject, features };
     if (kind === "Rules") return bodyOf(api.POST("/api/v1/mining/rules", { body }));
     if (kind === "Tree")
       return bodyOf(api.POST("/api/v1/mining/trees", { body: { ...body, max_depth: Number(depth) } }));
     const shares = { min_support: Number(support) / 100, min_confidence: Number(confidence) / 100 };
-    return bodyOf(api.POST("/api/v1/mining/baskets", { body: { source, basket, item: subject, ...shares } }));
+    return bodyOf(api.POST("/api/v1/mining/baskets", { body: { source, dialect: OWN_SETTINGS.dialect, basket, item: subject, ...shares } }));
   };
   const mining = useChange(async () => mine(await start(), setJob).finally(() => setJob(undefined)));
   const toggle = (name: string): void =>

@@ -31,7 +31,7 @@ impl Binder<'_> {
         let is_bigint = first.data_type == DataType::Int64 && !first.is_integer();
         let shown = match own {
             "sum" if is_bigint || first.is_numeric() => Shown::Numeric,
-            "sum" | "count" => Shown::AsIs,
+            "sum" | "count" | "grouping" => Shown::AsIs,
             _ if STATISTICS.contains(&own) && !first.is_float() => Shown::Numeric,
             _ if ROOTS_AND_POWERS.contains(&own) && first.is_numeric() => Shown::Numeric,
             _ if EXACT.contains(&own) => first.shown,

@@ -1,6 +1,8 @@
 //! What PostgreSQL calls a result that has no alias.
 
-use datafusion::sql::sqlparser::ast::{AccessExpr, DataType, Expr, SelectItem, SetExpr, TimezoneInfo, TrimWhereField};
+use datafusion::sql::sqlparser::ast::{
+    AccessExpr, DataType, Expr, ExtractSyntax, SelectItem, SetExpr, TimezoneInfo, TrimWhereField,
+};
 
 pub fn label(node: &Expr) -> String {
     name(node).or_else(|| fallback(node)).unwrap_or_else(|| "?column?".to_owned())
@@ -29,6 +31,7 @@ fn name(node: &Expr) -> Option<String> {
         }
         Expr::Exists { negated: false, .. } => "exists",
         Expr::Array(_) => "array",
+        Expr::Extract { field, syntax: ExtractSyntax::Comma, .. } => return Some(field.to_string().to_lowercase()),
         Expr::Extract { .. } => "extract",
         Expr::Substring { shorthand: true, .. } => "substr",
         Expr::Substring { .. } => "substring",

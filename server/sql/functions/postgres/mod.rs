@@ -5,7 +5,7 @@ mod reading;
 mod text;
 
 use datafusion::logical_expr::ScalarUDF;
-pub(crate) use reading::without_offset;
+pub use reading::without_offset;
 pub use reading::{array_members, bytes_of};
 pub use text::{TextWriter, clock_text, text_writer};
 

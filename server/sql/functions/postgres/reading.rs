@@ -45,7 +45,7 @@ fn read_each<T>(texts: &ArrayRef, what: &str, read: impl Fn(&str) -> Option<T>) 
 }
 
 /// The text of a timestamp, up to its offset or its zone's name.
-pub(crate) fn without_offset(text: &str) -> &str {
+pub fn without_offset(text: &str) -> &str {
     let Some(clock) = text.find(':').filter(|_| text.trim_start().starts_with(|first: char| first.is_ascii_digit()))
     else {
         return text;
@@ -91,6 +91,7 @@ pub fn array_members(text: &str) -> Option<Vec<Option<String>>> {
         match letter {
             '\\' => member.push(letters.next()?),
             '"' => (was_quoted, is_quoted) = (true, !is_quoted),
+            _ if letter.is_whitespace() && !is_quoted && (was_quoted || member.is_empty()) => {}
             '{' | '}' if !is_quoted => return None,
             ',' if !is_quoted => {
                 let text = std::mem::take(&mut member);
@@ -108,6 +109,15 @@ pub fn array_members(text: &str) -> Option<Vec<Option<String>>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn spaces_around_an_arrays_members_are_dropped() {
+        let members = array_members(r#"{ "r" , " v", a b , null}"#).unwrap();
+        assert_eq!(
+            members.iter().map(Option::as_deref).collect::<Vec<_>>(),
+            [Some("r"), Some(" v"), Some("a b"), None]
+        );
+    }
 
     #[test]
     fn an_offset_or_a_zone_is_cut_off() {

@@ -37,6 +37,7 @@ pub fn all() -> Vec<ScalarUDF> {
         to_char::to_char(),
         to_number::to_number(),
         trunc::date_trunc(),
+        trunc::date_trunc_in_zone(),
         zone::timezone(),
         interval::length(),
         interval::times(),

@@ -3,18 +3,29 @@
 use chrono::{Datelike, Days, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike, Weekday};
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, IntervalMonthDayNano};
-use datafusion::common::Result;
+use datafusion::common::{DataFusionError, Result};
 use datafusion::functions::datetime;
 use datafusion::logical_expr::ColumnarValue;
 
-use super::call::{Call, SECOND, each, timestamp_out_of_range};
+use super::call::{Call, Latest, SECOND, Values, both, each, timestamp_out_of_range};
 use super::function::{Function, INTERVAL, Kind, Planned};
 use super::unit::Unit;
+use super::zone::Zone;
 
 pub fn date_trunc() -> Function {
     use Kind::*;
     let takes: [&[Kind]; 3] = [&[Text, Timestamp], &[Text, Time], &[Text, Interval]];
     Function::new("date_trunc", &takes, returns, run).replacing(datetime::date_trunc())
+}
+
+/// `date_trunc` with a third argument. It has a name of its own, so that no rule for the other takes it for that.
+pub fn date_trunc_in_zone() -> Function {
+    let run = |call: &Call| {
+        let mut latest = Latest::new();
+        let zones = each(call.texts(2)?, |name| latest.get(name, Zone::named).copied())?;
+        truncate_timestamps(call, Unit::of(call)?, zones)
+    };
+    Function::new("date_trunc_in_zone", &[&[Kind::Text, Kind::TimestampTz, Kind::Text]], returns, run)
 }
 
 fn returns(planned: &Planned) -> Result<DataType> {
@@ -30,14 +41,16 @@ fn run(call: &Call) -> Result<ArrayRef> {
             call.interval_result(each(call.intervals(1)?, |interval| truncate_interval(interval, unit))?)
         }
         // It fails on a far year, and on a unit above years.
-        DataType::Timestamp(..) => delegate().or_else(|_| truncate_timestamps(call, unit)),
+        DataType::Timestamp(..) => {
+            let zones = || Ok::<_, DataFusionError>(vec![Some(call.zone(1)?); call.array(1)?.len()]);
+            delegate().or_else(|_| truncate_timestamps(call, unit, zones()?))
+        }
         _ => delegate(),
     }
 }
 
-fn truncate_timestamps(call: &Call, unit: Unit) -> Result<ArrayRef> {
-    let zone = call.zone(1)?;
-    call.instant_result(each(call.instants(1)?, |instant| {
+fn truncate_timestamps(call: &Call, unit: Unit, zones: Values<Zone>) -> Result<ArrayRef> {
+    call.instant_result(each(both(zones, call.instants(1)?), |(zone, instant)| {
         let local = zone.local(instant)?;
         match unit.nanos().filter(|_| unit != Unit::Day) {
             // Going back by the excess keeps an hour that occurs twice apart from its twin.
