@@ -1,13 +1,15 @@
-"""Random nested SQL gives the answers on which PostgreSQL and DuckDB agree. `benches/run nested` is the long run."""
+"""Random nested SQL gives the answers on which two oracles agree. `benches/run nested` is the long run."""
 
+import pytest
 from nested.replay import replay
 from nested.report import PATHS
 from nested.runner import Allowance, judging, play
-from nested.subject import SERVER_FLAGS
+from nested.subject import DIALECTS, SERVER_FLAGS
 
 
-def test_nested_queries_are_right_on_every_path(programs, postgres):
-    with judging(programs.serve(*SERVER_FLAGS).address, postgres.info.dsn) as judge:
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_nested_queries_are_right_on_every_path(programs, postgres, dialect):
+    with judging(programs.serve(*SERVER_FLAGS).address, postgres.info.dsn, dialect) as judge:
         report = play(0, judge, Allowance(wrong=3, errors=2))
     report.save(programs.folder)
     print(report)
@@ -25,5 +27,13 @@ def test_a_fault_counts_only_where_the_oracles_agree(programs, postgres):
         assert replay("SELECT 7 / 2", judge).kind == "right"
         # `^` is XOR in Tessera, and a power in both oracles.
         assert replay("SELECT 2 ^ 3", judge).kind == "wrong"
-        assert replay("SELECT count(*) FROM pg_catalog.pg_am WHERE false", judge).kind == "refused"
+        assert replay("SELECT count(*) FROM pg_catalog.pg_prepared_statements", judge).kind == "refused"
         assert replay("SELECT version()", judge) is None
+
+
+def test_postgres_alone_judges_its_dialect(programs, postgres):
+    with judging(programs.serve().address, postgres.info.dsn, "postgres") as judge:
+        assert replay("SELECT 2 ^ 3", judge).kind == "right"
+        # DuckDB drops the fraction.
+        assert replay("SELECT extract(second FROM TIME '00:00:01.5')", judge).kind == "right"
+        assert replay("SELECT random()", judge) is None

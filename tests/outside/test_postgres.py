@@ -96,7 +96,8 @@ def test_queries_are_logged_routed_and_explained_as_over_http(server, connection
         ("select id * 9000000000000000000 from sales", errors.NumericValueOutOfRange),
         ("create table sales (id int)", errors.DuplicateTable),
         ("show nothing", errors.UndefinedObject),
-        ("set timezone = 'Asia/Tokyo'", errors.FeatureNotSupported),
+        ("set timezone = 'Nowhere/Land'", errors.InvalidParameterValue),
+        ("set datestyle = 'German'", errors.FeatureNotSupported),
         ('select "nothing" from pg_class', errors.UndefinedColumn),
         ("select * from pg_class, sales", errors.UndefinedTable),
         ("select " + "1 + " * 3_000 + "1 from pg_class", errors.FeatureNotSupported),
@@ -109,14 +110,14 @@ def test_an_error_has_its_sqlstate_and_the_connection_goes_on(connection, sql, e
     assert connection.execute("select 1").fetchone() == (1,)
 
 
-def test_a_rollback_says_when_it_cannot_undo(server):
+def test_a_rollback_undoes_a_write(server):
     with psycopg.connect(address(server)) as connection:
         connection.execute("select 1")
         connection.rollback()
         assert connection.execute("delete from shops where id < %s", [10]).rowcount == 10
-        with pytest.raises(errors.FeatureNotSupported, match="cannot undo 1 write"):
-            connection.rollback()
         assert connection.execute("select count(*) from shops").fetchone() == (30,)
+        connection.rollback()
+        assert connection.execute("select count(*) from shops").fetchone() == (40,)
 
 
 def test_a_query_stops_on_cancel_and_at_either_timeout(programs, server, connection):

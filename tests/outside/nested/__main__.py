@@ -19,20 +19,20 @@ from .oracles import running_postgres
 from .replay import replay
 from .report import Report
 from .runner import Allowance, judging, play
-from .subject import SERVER_FLAGS
+from .subject import DIALECTS, SERVER_FLAGS
 
 
 @contextmanager
-def fresh_judge(postgres: str) -> Iterator[Judge]:
+def fresh_judge(postgres: str, dialect: str) -> Iterator[Judge]:
     with (
         serve(*SERVER_FLAGS, TESSERA_LOG="off", RUST_BACKTRACE="0") as server,
-        judging(server.address, postgres) as judge,
+        judging(server.address, postgres, dialect) as judge,
     ):
         yield judge
 
 
-def play_alone(seed: int, postgres: str, allowance: Allowance, count: int) -> Report:
-    with fresh_judge(postgres) as judge:
+def play_alone(seed: int, postgres: str, dialect: str, allowance: Allowance, count: int) -> Report:
+    with fresh_judge(postgres, dialect) as judge:
         return play(seed, judge, allowance, count)
 
 
@@ -54,7 +54,8 @@ def run_rounds(options: argparse.Namespace, postgres: str) -> bool:
                     if number % 20 == 0:
                         print(report.headline(), file=sys.stderr)
                 allowance, count = allowance_after(report, options.shrink), min(ROUND, options.queries - done)
-                running.append(pool.submit(play_alone, options.seed + number, postgres, allowance, count))
+                seed = options.seed + number
+                running.append(pool.submit(play_alone, seed, postgres, options.dialect, allowance, count))
             for last in running:
                 report.add(last.result())
     finally:
@@ -65,8 +66,8 @@ def run_rounds(options: argparse.Namespace, postgres: str) -> bool:
     return report.holds()
 
 
-def replay_file(file: Path, postgres: str) -> bool:
-    with fresh_judge(postgres) as judge:
+def replay_file(file: Path, postgres: str, dialect: str) -> bool:
+    with fresh_judge(postgres, dialect) as judge:
         try:
             verdict = replay(file.read_text(encoding="utf-8"), judge)
         except (RuntimeError, OSError) as error:
@@ -84,6 +85,7 @@ def main() -> None:
     add = parser.add_argument
     add("queries", nargs="?", type=int, default=100_000, help=f"{ROUND} make a round")
     add("--seed", type=int, default=0, help="of the first round; the next ones count up")
+    add("--dialect", choices=DIALECTS, default=DIALECTS[0], help="also of the scripts that are replayed")
     add("--jobs", type=int, default=(os.cpu_count() or 1) + 1, help="rounds at once; some wait for the disk")
     add("--shrink", type=int, default=20, metavar="N", help="shrink about N wrong answers, and N kinds of error")
     add("--save", type=Path, default=ROOT / "target/nested", metavar="FOLDER", help="for the findings' scripts")
@@ -92,7 +94,7 @@ def main() -> None:
 
     with running_postgres() as postgres:
         if options.replay:
-            holds = all([replay_file(file, postgres) for file in options.replay])
+            holds = all([replay_file(file, postgres, options.dialect) for file in options.replay])
         else:
             holds = run_rounds(options, postgres)
     sys.exit(not holds)

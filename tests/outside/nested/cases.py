@@ -34,9 +34,9 @@ class Case:
         return Question(sql, sent, params, self.path, self.table, is_ordered, self.is_asked_twice)
 
 
-def draw_cases(dice: Random) -> list[Case]:
+def draw_cases(dice: Random, dialect: str) -> list[Case]:
     def scope(star_odds: float = 0) -> Scope:
-        return Scope(dice, query, depth=dice.choice([1, 1, 2]), star_odds=star_odds)
+        return Scope(dice, query, depth=dice.choice([1, 1, 2]), star_odds=star_odds, dialect=dialect)
 
     # Building a view costs as much as ten queries, and a write under the views as a hundred, so both are rare.
     roll = dice.random()
@@ -60,12 +60,12 @@ def draw_cases(dice: Random) -> list[Case]:
             return [Case(made.node, path, made.order)]
 
 
-def draw_round(seed: int) -> tuple[dict[str, Table], list[Case]]:
+def draw_round(seed: int, dialect: str) -> tuple[dict[str, Table], list[Case]]:
     dice = Random(seed)
     tables = {name: table(dice, name) for name in COLUMNS}
     cases: list[Case] = []
     while len(cases) < ROUND:
-        cases += draw_cases(dice)
+        cases += draw_cases(dice, dialect)
     for case in cases:
         case.is_sampled, case.is_asked_twice = dice.random() < 0.05, dice.random() < 0.2
     return tables, cases[:ROUND]

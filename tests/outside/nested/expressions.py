@@ -56,7 +56,8 @@ def expression(scope: Scope, kind: str, size: int) -> Node:
     if size <= 0 or (kind != "bool" and scope.chance(0.3)):
         return literal(scope.dice, kind) if scope.chance(0.1) else leaf(scope, kind)
     is_generic = scope.chance(0.05 if kind == "bool" else 0.25)
-    return expand(scope, grammar.ANY_KIND if is_generic else grammar.FORMS[kind], kind, size - 1, is_generic)
+    forms = grammar.FORMS[kind] + (grammar.POSTGRES_FORMS.get(kind, []) if scope.dialect == "postgres" else [])
+    return expand(scope, grammar.ANY_KIND if is_generic else forms, kind, size - 1, is_generic)
 
 
 def subquery_test(scope: Scope) -> Node:

@@ -5,8 +5,8 @@
 arithmetic. `T` and `U` stand for any kind, and `{x|y}` is a choice. `{rows:…}` and `{one:…}` are subqueries, and
 `{free:…}` is one that is never correlated.
 
-Tessera's dialect differs on purpose from both oracles in a few things, so no form casts a fraction to an integer
-or a timestamp or a double to text, uses `^` or FLOAT, extracts a fraction, or can divide by zero.
+Tessera's dialect differs on purpose from both oracles in a few things, so only `POSTGRES_FORMS` cast a fraction
+to an integer or a timestamp or a double to text, use `^` or FLOAT, or extract a fraction. No form can divide by zero.
 """
 
 OP = "{=|=|<>|<|<=|>|>=}"
@@ -124,6 +124,19 @@ FORMS = {
         f"(({{col:T}}, {{col:U}}) {OP} ({{T}}, {{U}}))",
         "(({col:T}, {col:U}) {IN|NOT IN} (({T}, {U}), ({col:T}, {U})))",
     ],
+}
+POSTGRES_FORMS = {
+    "int": ["CAST({dec} AS {INTEGER|BIGINT})", "CAST({float} AS INTEGER)", "CAST({int} * {0.5|1.5} AS INTEGER)"],
+    "dec": [
+        "extract({year|month|dow} FROM {date})",
+        "extract({second|minute} FROM {ts})",
+        "({int} * {0.5|0.1})",
+        "({col:int} / {2.0|4.0})",
+    ],
+    "float": ["({col:int} ^ 2)", "round({float})", "(CAST({int} AS FLOAT) / 4)", "date_part('second', {ts})"],
+    "text": ["CAST({ts} AS VARCHAR)", "CAST({tz} AS VARCHAR)", "CAST({col:float} AS VARCHAR)", "concat({bool}, {int})"],
+    "ts": [f"({{date}} {{+|-}} {PERIOD})"],
+    "tz": [f"date_trunc({GRAIN}, {{date}})"],
 }
 SUBQUERY_TESTS = [
     *["({|NOT }EXISTS ({rows:}))"] * 3,

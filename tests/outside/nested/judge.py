@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from .comparison import Rows, difference, same
-from .oracles import DuckDB, Postgres
+from .oracles import Oracle, Postgres
 from .question import Question
 from .subject import Reply, Tessera
 
@@ -31,17 +31,17 @@ def verdict_on(reply: Reply, expected: Rows, is_ordered: bool) -> Verdict:
 
 @dataclass
 class Judge:
-    """DuckDB takes longer than the other two together, so it is asked only to confirm PostgreSQL's answer."""
+    """DuckDB takes longer than the other two together, so the second oracle only confirms PostgreSQL's answer."""
 
     tessera: Tessera
     postgres: Postgres
-    duckdb: DuckDB
+    second: Oracle
 
     def expect(self, question: Question) -> Rows | None:
         return self.postgres.answer(question.sql, question.table)
 
     def confirms(self, question: Question, expected: Rows) -> bool:
-        second = self.duckdb.answer(question.sql, question.table)
+        second = self.second.answer(question.sql, question.table)
         return second is not None and same(second, expected, question.is_ordered)
 
     def hear(self, question: Question, expected: Rows) -> Verdict:

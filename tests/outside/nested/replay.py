@@ -50,6 +50,6 @@ def replay(text: str, judge: Judge) -> Verdict | None:
             if question.table:
                 next(rest)
         elif not line.startswith("--"):
-            for run in (judge.postgres.run, judge.duckdb.run, judge.tessera.client.query):
+            for run in (judge.postgres.run, judge.second.run, judge.tessera.run):
                 run(line)
     return verdict

@@ -41,7 +41,7 @@ class Round:
 
     def __init__(self, seed: int, judge: Judge, allowance: Allowance) -> None:
         self.seed, self.judge, self.allowance = seed, judge, allowance
-        self.tables, self.cases = draw_round(seed)
+        self.tables, self.cases = draw_round(seed, judge.tessera.dialect)
         self.report, self.number = Report(), 0
         # All that has shaped the views so far, as lines of a script.
         self.history: list[str] = []
@@ -58,7 +58,7 @@ class Round:
 
     def send(self, sql: str) -> None:
         self.history.append(f"{sql};")
-        self.judge.tessera.client.query(sql)
+        self.judge.tessera.run(sql)
 
     def set_up(self) -> None:
         for table in self.tables.values():
@@ -67,7 +67,7 @@ class Round:
                 self.judge.postgres.run(sql)
             # The oracles should not agree on an answer that depends on the order of rows.
             for sql in replace(table, rows=table.rows[::-1]).setup(files=1):
-                self.judge.duckdb.run(sql)
+                self.judge.second.run(sql)
         workload = [case.node.text() for case in self.cases if case.path == "view"]
         self.history += building_views(workload)
         try:
@@ -110,7 +110,7 @@ class Round:
             self.history.append(f"{write.sql};")
         if does_last:
             self.judge.postgres.run(write.sql)
-            self.judge.duckdb.run(write.sql)
+            self.judge.second.run(write.sql)
             self.tables[write.table].rows = rows
         if not (does_last and is_right):
             self.restore(write.table)
@@ -164,10 +164,12 @@ class Round:
 
 
 @contextmanager
-def judging(tessera: str, postgres: str) -> Iterator[Judge]:
+def judging(tessera: str, postgres: str, dialect: str = "tessera") -> Iterator[Judge]:
     """Takes the addresses of a fresh Tessera and of a PostgreSQL."""
-    with closing(Postgres(postgres)) as first, closing(DuckDB()) as second:
-        subject = Tessera(tessera)
+    # DuckDB would veto the very cases in which the dialects differ.
+    confirming = Postgres(postgres) if dialect == "postgres" else DuckDB()
+    with closing(Postgres(postgres)) as first, closing(confirming) as second:
+        subject = Tessera(tessera, dialect)
         with closing(subject.client.connection):
             yield Judge(subject, first, second)
 

@@ -35,6 +35,7 @@ class Scope:
     # How many more levels of subqueries may follow.
     depth: int
     star_odds: float = 0
+    dialect: str = "tessera"
     tables: dict[str, dict[str, str]] = field(default_factory=lambda: {t: c for t, c in COLUMNS.items() if t != FACT})
     ctes: tuple[str, ...] = ()
     # Shared by the whole statement.

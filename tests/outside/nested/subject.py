@@ -11,6 +11,7 @@ from .question import Question
 
 # The server's own timeout cannot stop a planner that loops.
 PATIENCE = 60
+DIALECTS = ["tessera", "postgres"]
 SERVER_FLAGS = ["--query-timeout", "30s"]
 
 
@@ -25,9 +26,12 @@ class Reply:
 
 
 class Tessera:
-    def __init__(self, address: str) -> None:
-        self.client = Client(address)
+    def __init__(self, address: str, dialect: str) -> None:
+        self.client, self.dialect = Client(address), dialect
         self.client.connection.timeout = PATIENCE
+
+    def run(self, sql: str, **options: Any) -> Any:
+        return self.client.call("POST", "query", sql=sql, dialect=self.dialect, **options)
 
     def count_kept(self) -> int:
         self.client.connection.request("GET", "/metrics")
@@ -35,7 +39,7 @@ class Tessera:
         return int(metrics.split("\ntessera_prepared_queries_total ")[1].split()[0])
 
     def build_views(self, workload: list[str]) -> None:
-        self.client.teach(workload)
+        self.client.call("PUT", "workload", queries=[{"sql": sql, "dialect": self.dialect} for sql in workload])
         self.client.reselect()
 
     def ask(self, question: Question) -> Reply:
@@ -43,8 +47,8 @@ class Tessera:
         options = {"params": question.params, "use_views": path != "base", "spill": path == "spill"}
         try:
             kept = self.count_kept()
-            first = self.client.call("POST", "query", sql=sql, **options)
-            last = self.client.query(f"SELECT * FROM {table}") if table else first
+            first = self.run(sql, **options)
+            last = self.run(f"SELECT * FROM {table}") if table else first
         except RuntimeError as error:
             message, path = str(error), "cache" if path in ("view", "kept") else path
             is_failure = message.startswith("5") or "panic" in message
