@@ -11,5 +11,20 @@ CREATE TABLE sql_views (
     record TEXT NOT NULL     -- SqlView
 ) STRICT;
 
+-- The files of small changes. Each is Parquet, and its record says that it is here.
+CREATE TABLE log (
+    name  TEXT PRIMARY KEY,
+    bytes BLOB NOT NULL
+) STRICT;
+
+-- The rows that one commit has deleted from one file of a table.
+CREATE TABLE delete_marks (
+    id       INTEGER PRIMARY KEY, -- in the order of the commits
+    file     TEXT NOT NULL,
+    rows     BLOB NOT NULL,       -- their places in the file, as a portable Roaring bitmap
+    checksum INTEGER NOT NULL     -- its CRC-32
+) STRICT;
+CREATE INDEX delete_marks_by_file ON delete_marks (file);
+
 -- The PostgreSQL clients of an existing folder keep the dialect that they were written for.
 INSERT INTO state SELECT 'pg_dialect', '"tessera"' FROM pragma_user_version WHERE user_version > 0;

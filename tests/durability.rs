@@ -156,11 +156,11 @@ fn a_failed_write_is_reported_and_loses_nothing() {
         .refused(507, &["full"]);
     assert_eq!((server.rows_from_view(TOTALS), server.data_files()), (before.clone(), files));
 
-    // With a file in the folder's place, every write fails.
+    // With a file in the folder's place, every write fails that is too large for the log.
     let (folder, aside) = (server.data().join("files"), server.data().join("aside"));
     std::fs::rename(&folder, &aside).unwrap();
     std::fs::write(&folder, "").unwrap();
-    server.load("sales", BATCH).refused(500, &[]);
+    server.load("sales", format!("id\n{}", "1\n".repeat(5_000))).refused(500, &[]);
     std::fs::remove_file(&folder).unwrap();
     std::fs::rename(&aside, &folder).unwrap();
     let server = server.restart("KILL");

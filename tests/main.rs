@@ -10,6 +10,7 @@ mod durability;
 mod explain;
 mod guards;
 mod kept_plans;
+mod live;
 mod loading;
 mod memory;
 mod mining;

@@ -2,10 +2,12 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
-from harness import BINARY, Client, plain_environment
+from harness import BINARY, Server, plain_environment
 from s3 import BUCKET, Moto
 
 
@@ -23,6 +25,7 @@ class Folder:
 
     def launch(self) -> None:
         command = [BINARY, "serve", "--data", str(self.data), "--listen", "127.0.0.1:0", "--auto-tune", "off"]
+        command += ["--pg", "127.0.0.1:0"]
         variables = plain_environment()
         if self.store:
             command += ["--store", f"s3://{BUCKET}/{self.root.name}"]
@@ -30,12 +33,13 @@ class Folder:
         with (self.root / "log").open("a") as log:
             self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=variables)
 
-    def start(self) -> Client:
+    def start(self) -> Server:
         self.launch()
         assert self.process.stdout is not None
-        if not (line := self.process.stdout.readline()):
+        postgres, http = (self.process.stdout.readline().rpartition(" ")[2].strip() for _ in range(2))
+        if not http:
             raise Violation("the server did not start")
-        return Client(line.split("http://")[1].strip())
+        return Server(http.removeprefix("http://"), self.process.pid, self.data, postgres)
 
     def kill(self) -> str:
         """Returns what the server printed and nobody has read."""
@@ -50,8 +54,6 @@ class Folder:
 
     def stored_bytes(self) -> int:
         sizes = {str(file): file.stat().st_size for file in self.data.glob("files/*")} | self.objects()
-        return sum(size for name, size in sizes.items() if name.endswith(".parquet"))
-
-    def names(self) -> set[str]:
-        """A file that is being written shows here, also one that is bound for a store."""
-        return set(os.listdir(self.data / ("tessera-scratch" if self.store else "files")))
+        with closing(sqlite3.connect(f"file:{self.data}/catalog.sqlite?mode=ro", uri=True)) as catalog:
+            (logged,) = catalog.execute("SELECT total(length(bytes)) FROM log").fetchone()
+        return int(logged) + sum(size for name, size in sizes.items() if name.endswith(".parquet"))

@@ -8,7 +8,9 @@ from random import Random
 from statistics import median
 from threading import Timer
 
-from harness import Client, happens, timed
+import psycopg
+
+from harness import Server, happens, timed
 from s3 import Moto
 
 from .checks import check_leftovers, check_restart
@@ -56,7 +58,7 @@ class Killer:
         self.folder.kill()
         check_leftovers(self.folder, self.restart())
 
-    def restart(self) -> Client:
+    def restart(self) -> Server:
         client, seconds = timed(self.folder.start)
         self.pace.seconds[START].append(seconds)
         work, whole = self.in_doubt or (NOTHING, self.state)
@@ -77,41 +79,39 @@ class Killer:
         time.sleep(self.pace.moment(self.dice, START))
         self.count(NOTHING if "listening" in self.folder.kill() else work)
 
-    def write(self, client: Client, makers: Iterable[Maker]) -> None:
+    def write(self, client: Server, makers: Iterable[Maker]) -> None:
         for make in makers:
             write = make(self.dice, self.state)
             write.send(client)
             self.state = write.after
 
-    def kill_working(self, client: Client, scene: Scene) -> None:
+    def kill_working(self, client: Server, scene: Scene) -> None:
         if not self.state.tables:
             self.write(client, OPENING)
         for other in self.dice.choices(WRITES, k=self.dice.randrange(3)):
             self.write(client, other.before)
             self.pace.seconds[other.name].append(timed(self.write, client, [other.write])[1])
         self.write(client, scene.before)
-        was_at_work = self.kill_upkeep(client, scene) if scene.is_upkeep else self.kill_write(client, scene)
+        was_at_work = self.kill_upkeep(client, scene) if scene.upkeep_seconds else self.kill_write(client, scene)
         self.count(scene.name if was_at_work else NOTHING)
 
-    def kill_write(self, client: Client, scene: Scene) -> bool:
+    def kill_write(self, client: Server, scene: Scene) -> bool:
         write = scene.write(self.dice, self.state)
         timer = Timer(self.pace.moment(self.dice, scene.name), self.folder.process.kill)
         timer.start()
         try:
             write.send(client)
             self.state = write.after
-        except (OSError, HTTPException):
+        except (OSError, HTTPException, psycopg.OperationalError):
             self.in_doubt = scene.name, write.after
         finally:
             timer.join()
         self.folder.kill()
         return self.in_doubt is not None
 
-    def kill_upkeep(self, client: Client, scene: Scene) -> bool:
-        """No request waits for upkeep. Its sign is a file that appears after the last reply."""
+    def kill_upkeep(self, client: Server, scene: Scene) -> bool:
+        """No request waits for views to follow, to be built again or to be saved, nor for compaction."""
         self.write(client, [scene.write])
-        names = self.folder.names()
-        has_begun = happens(lambda: self.folder.names() - names, 0.5, 0.0002)
-        time.sleep(self.pace.moment(self.dice, "INSERT") / 2)
+        time.sleep(self.dice.uniform(0, scene.upkeep_seconds))
         self.folder.kill()
-        return has_begun
+        return True

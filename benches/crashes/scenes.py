@@ -16,8 +16,8 @@ class Scene:
     name: str
     write: Maker
     before: Sequence[Maker] = ()
-    # Whether the kill is for the upkeep that follows the write, and not for the write.
-    is_upkeep: bool = False
+    # With this, the kill is for the upkeep that follows the write, and comes within so long of it.
+    upkeep_seconds: float = 0
 
 
 def with_a_view(table: str) -> list[Maker]:
@@ -34,12 +34,16 @@ WRITES = [
     Scene("CREATE OR REPLACE", writes.create),
     Scene("DROP", writes.drop_refunds, with_a_view("refunds")),
     Scene("a change to a dimension", writes.change_shops),
+    Scene("a transaction", writes.transaction),
+    Scene("a swap by rename", writes.swap),
     Scene("a re-selection", writes.reselect),
     Scene("pinning", writes.pin),
 ]
 ONE_FILE, ANOTHER_FILE = partial(writes.replace_by_file, table="sales"), partial(writes.insert, table="sales")
 SCENES = [
     *WRITES,
-    Scene("the rebuild of a view", writes.change_shops, is_upkeep=True),
-    Scene("compaction", ANOTHER_FILE, [ONE_FILE, *[ANOTHER_FILE] * (SMALL_FILES - 1)], is_upkeep=True),
+    Scene("views following a dimension", writes.change_shops, upkeep_seconds=0.02),
+    Scene("views following a DELETE", writes.delete, [writes.insert, writes.update], upkeep_seconds=0.02),
+    Scene("the saving of views", writes.update, upkeep_seconds=1.1),
+    Scene("compaction", ANOTHER_FILE, [ONE_FILE, *[ANOTHER_FILE] * SMALL_FILES], upkeep_seconds=0.05),
 ]

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from random import Random
 
-from harness import Client
+import psycopg
+
+from harness import Server
 
 from .model import FACTS, Row, State, answers, by_region
 
@@ -14,15 +16,17 @@ SHOPS, SHOP_KEYS = 12, 16
 
 @dataclass(frozen=True)
 class Write:
-    send: Callable[[Client], object]
+    send: Callable[[Server], object]
     after: State
+    # If it is one statement.
+    sql: str | None = None
 
 
 Maker = Callable[[Random, State], Write]
 
 
 def statement(sql: str, after: State) -> Write:
-    return Write(lambda client: client.query(sql), after)
+    return Write(lambda client: client.query(sql), after, sql)
 
 
 def load(table: str, mode: str, rows: list[Row], after: State) -> Write:
@@ -96,6 +100,39 @@ def change_shops(dice: Random, state: State) -> Write:
     else:
         sql, regions[shop] = f"update shops set region = '{region}' where id = {shop}", region
     return statement(sql, state.with_rows("shops", regions.items()))
+
+
+def in_one_transaction(statements: list[str], after: State) -> Write:
+    def send(server: Server) -> None:
+        with psycopg.connect(f"postgresql://ana@{server.pg_address}/warehouse") as connection:
+            for sql in statements:
+                connection.execute(sql.encode())
+
+    return Write(send, after)
+
+
+def transaction(dice: Random, state: State) -> Write:
+    statements = []
+    makers: list[Maker] = [insert, update, delete, change_shops]
+    for make in dice.choices(makers, k=4):
+        if (write := make(dice, state)).sql:
+            statements.append(write.sql)
+            state = write.after
+    return in_one_transaction(statements, state)
+
+
+def swap(dice: Random, state: State) -> Write:
+    """As dbt replaces a table."""
+    shop = dice.randrange(SHOP_KEYS)
+    statements = [
+        f"create table shops_new as select * from shops where id <> {shop}",
+        "alter table shops rename to shops_old",
+        "alter table shops_new rename to shops",
+        "drop table shops_old",
+    ]
+    return in_one_transaction(
+        statements, state.with_rows("shops", (row for row in state.tables["shops"] if row[0] != shop))
+    )
 
 
 def pin(dice: Random, state: State, table: str | None = None) -> Write:

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use advisor::{Filter, Strategy};
 use base::error::{Kind, Result};
 use base::types::conformed;
-use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::array::{AsArray, RecordBatch, StringViewArray};
 use datafusion::arrow::compute::kernels::cmp;
 use datafusion::arrow::compute::{concat_batches, filter_record_batch};
 use datafusion::arrow::datatypes::{DataType, Field, Int64Type, Schema};
@@ -13,9 +13,8 @@ use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use futures::TryStreamExt;
 use itertools::Itertools;
-use sql::functions::Numbering;
 use sql::{Engine, ExecutionMode, Now, Tables};
-use storage::{ColumnCache, DataFile, ParquetWriter, Store};
+use storage::{ColumnCache, DataFile, ParquetWriter, Store, fits_in_log};
 use views::{Contents, Definition, Function, Measure, QueryFilter};
 
 /// Each view of a build has a file open, and a process may open only so many.
@@ -149,14 +148,15 @@ impl Builder {
         Ok((filter_record_batch(&rows, &is_group)?, memory))
     }
 
-    /// Stores the values that were numbered from `first` on, if there are any.
-    pub(crate) fn write_numbering(&self, numbering: &Numbering, first: u64) -> Result<Option<Arc<DataFile>>> {
+    /// Stores values of a numbering, if there are any.
+    pub(crate) fn write_numbering(&self, values: &StringViewArray) -> Result<Option<Arc<DataFile>>> {
         let schema = numbering_schema();
-        let values = RecordBatch::try_new(schema.clone(), vec![Arc::new(numbering.values_from(first))])?;
+        let values = RecordBatch::try_new(schema.clone(), vec![Arc::new(values.clone())])?;
         if values.num_rows() == 0 {
             return Ok(None);
         }
-        let mut file = ParquetWriter::new(&self.store, schema, ParquetWriter::properties())?;
+        let file = self.store.create(fits_in_log(std::slice::from_ref(&values)))?;
+        let mut file = ParquetWriter::new(file, schema, ParquetWriter::properties())?;
         file.write(&values)?;
         Ok(Some(file.finish()?))
     }

@@ -16,7 +16,7 @@ use datafusion::parquet::file::properties::EnabledStatistics;
 use datafusion::parquet::schema::types::ColumnPath;
 use itertools::Itertools;
 use rayon::prelude::*;
-use storage::{ColumnCache, DataFile, ParquetWriter, Piece, RowGroupWriter, Store};
+use storage::{ColumnCache, DataFile, NewFile, ParquetWriter, Piece, RowGroupWriter};
 use views::Definition;
 
 use crate::dictionary::Dictionary;
@@ -33,7 +33,7 @@ pub(crate) struct FragmentFile {
 }
 
 impl FragmentFile {
-    pub fn create(view: &Definition, filters: &[Filter], store: &Store, cache: &Arc<ColumnCache>) -> Result<Self> {
+    pub fn create(view: &Definition, filters: &[Filter], file: NewFile, cache: &Arc<ColumnCache>) -> Result<Self> {
         let (attributes, measures) = view.schema.fields().split_at(view.attributes.len());
         let coded_text = DataType::Dictionary(Box::new(DataType::Int32), Box::new(DataType::Utf8));
         let stored = |field: &Arc<Field>| match field.data_type().is_string() {
@@ -56,7 +56,7 @@ impl FragmentFile {
                     .set_column_encoding(path, Encoding::BYTE_STREAM_SPLIT);
             }
         }
-        let writer = RowGroupWriter::new(store, schema.clone(), properties)?;
+        let writer = RowGroupWriter::new(file, schema.clone(), properties)?;
         Ok(Self { writer, schema, cache: cache.clone(), leading: advisor::sort_order(filters) })
     }
 

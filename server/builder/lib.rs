@@ -3,6 +3,7 @@
 mod builder;
 mod compact;
 mod cube;
+mod delta;
 mod dictionary;
 mod fragment_file;
 mod maintain;
@@ -11,5 +12,5 @@ mod subtract;
 mod top_view;
 
 pub use builder::{BuildSpec, Builder, Progress};
-pub use maintain::Delta;
+pub use compact::needs_compacting;
 pub use top_view::{Attribute, Hop, TableSample};

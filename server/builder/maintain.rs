@@ -1,4 +1,4 @@
-//! Brings views up to date with a change to their fact table, from the changed rows alone.
+//! Brings views up to date with the changes to their tables, from the changed rows alone.
 //!
 //! New rows are aggregated and added to the fragments where they belong, as extra pieces. A group
 //! may then be in a fragment twice, so queries then aggregate again.
@@ -12,103 +12,115 @@
 use std::sync::Arc;
 
 use advisor::{FragmentTree, Node};
-use base::error::{Kind, Result};
+use base::error::{Error, Kind, Result};
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
-use futures::StreamExt;
+use datafusion::logical_expr::JoinType;
 use itertools::Itertools;
 use sql::functions::Numbering;
 use sql::{ExecutionMode, Tables};
-use storage::{Piece, Table, in_memory};
-use views::{Contents, Definition, JoinTree, View};
+use storage::{Piece, fits_in_log};
+use views::{Contents, Definition, OutOfService, View};
 
 use crate::builder::{Builder, numbering_schema};
+use crate::delta::Delta;
 use crate::fragment_file::{FragmentFile, ViewRows};
+use crate::subtract::of_groups;
 
-/// Up to this many changed rows are joined once and kept in memory for all the views.
-const SHARED_ROWS: u64 = 250_000;
-const VIEWS_AT_ONCE: usize = 4;
+/// A view with so few rows is written again whole, so that it keeps each group once.
+const REWRITTEN_ROWS: u64 = 1_024;
 
-/// A change to one fact table. Each part has the table's columns.
-pub struct Delta {
-    pub added: Arc<Table>,
-    pub removed: Arc<Table>,
-    /// The rows that were there before and still are.
-    pub unchanged: Arc<Table>,
+/// Views of one fact table, and the versions of their tables that they were all computed from.
+struct Cohort<'a> {
+    tables: Tables,
+    /// Each with its place among all the views.
+    views: Vec<(usize, &'a Definition, &'a Contents)>,
 }
 
-/// What happens to the rows that a fragment had when it gets new ones.
-#[derive(Clone, Copy)]
-pub(crate) enum Existing<'a> {
-    Stay,
-    /// The pieces for which this is true go. The argument is the fragment's number and the piece.
-    Go(&'a (dyn Fn(usize, &Piece) -> bool + Sync)),
+fn failed(error: Error) -> OutOfService {
+    OutOfService::MaintenanceFailed(error.message)
 }
 
 impl Builder {
-    /// The contents of each view after the change. `tables` are the tables after it.
-    pub async fn maintain(&self, views: &[Arc<View>], delta: &Delta, tables: &Tables) -> Vec<Result<Contents>> {
-        let joined = async {
-            Ok((self.joined(&delta.added, views, tables).await?, self.joined(&delta.removed, views, tables).await?))
-        };
-        let joined: Result<_> = joined.await;
-        let maintain_one = async |view: Arc<View>| {
-            let (added, removed) = joined.clone()?;
-            let mut contents = view.contents.clone().map_err(|reason| Kind::Conflict.error(reason))?;
-            let (numbering, numbered) = self.read_numbering(&contents)?;
-            let definition = &view.definition;
-            if let Some(removed) = removed {
-                contents = self.subtract(definition, &contents, removed, delta, tables, &numbering).await?.into();
+    /// The contents of each view for these tables, which have the columns that its own had.
+    pub async fn maintain(&self, views: &[Arc<View>], tables: &Tables) -> Vec<Result<Contents, OutOfService>> {
+        let mut outcomes = vec![Err(OutOfService::Stale); views.len()];
+        let mut cohorts: Vec<Cohort> = Vec::new();
+        for (place, view, contents) in
+            views.iter().zip(0..).filter_map(|(own, place)| Some((place, &*own.definition, own.held()?)))
+        {
+            if let Err(error) = view.tree.check_keys(tables, &self.engine).await {
+                outcomes[place] = Err(failed(error));
+                continue;
             }
-            let rows = match added {
-                Some(added) => {
-                    self.compute(
-                        definition,
-                        definition.aggregate(added, &numbering)?,
-                        ExecutionMode::for_rows(delta.added.rows),
-                    )
-                    .await?
-                    .0
-                }
-                None => RecordBatch::new_empty(definition.schema.clone()),
+            let basis = || view.tree.table_keys().zip(&contents.basis);
+            let fits = |cohort: &Cohort| {
+                cohort.views[0].1.tree.fact == view.tree.fact
+                    && basis().all(|(key, own)| cohort.tables.get(key).is_none_or(|other| other.version == own.version))
             };
-            let (builder, definition, versions) =
-                (self.clone(), definition.clone(), definition.tree.versions(tables).unwrap_or_default());
-            tokio::task::spawn_blocking(move || {
-                let mut contents = builder.with_rows(&definition, &contents, rows, Existing::Stay)?;
-                contents.numbering.extend(builder.write_numbering(&numbering, numbered)?);
-                Ok(Contents { versions, ..contents })
-            })
-            .await?
+            let found = cohorts.iter().position(fits).unwrap_or_else(|| {
+                cohorts.push(Cohort { tables: Tables::default(), views: Vec::new() });
+                cohorts.len() - 1
+            });
+            cohorts[found].tables.extend(basis().map(|(key, table)| (key.to_owned(), table.clone())));
+            cohorts[found].views.push((place, view, contents));
+        }
+        for cohort in cohorts {
+            let delta = self.delta(&cohort.views.iter().map(|own| own.1).collect_vec(), &cohort.tables, tables).await;
+            for (place, view, contents) in cohort.views {
+                outcomes[place] = match &delta {
+                    Ok(Some(delta)) => self.apply(delta, view, contents, tables).await.map_err(failed),
+                    Ok(None) => Err(OutOfService::Stale),
+                    Err(error) => Err(failed(error.clone())),
+                };
+            }
+        }
+        outcomes
+    }
+
+    async fn apply(&self, delta: &Delta, view: &Definition, old: &Contents, tables: &Tables) -> Result<Contents> {
+        let mut contents = Contents { basis: view.tree.basis(tables)?, ..old.clone() };
+        let [removed, mut added] = delta.of(view)?;
+        if removed.is_none() && added.is_none() {
+            return Ok(contents);
+        }
+        let (numbering, numbered) = self.read_numbering(old)?;
+        let (mut parts, mut pieces) = (Vec::new(), old.pieces.to_vec());
+        if let Some(removed) = removed {
+            let rest = self.subtract(view, old, removed, tables, &numbering).await?;
+            parts.extend(rest.groups.into_iter().filter(|rows| rows.num_rows() > 0).map(|rows| view.plan_of(rows)));
+            if let Some(added) = added.as_mut().filter(|_| rest.recomputed.num_rows() > 0) {
+                let attributes = view.attributes.clone();
+                added.plan = of_groups(added.plan.clone(), attributes, view, rest.recomputed, JoinType::LeftAnti)?;
+            }
+            (pieces, contents.subtracted) = (rest.pieces, rest.subtracted);
+        }
+        if old.rows() <= REWRITTEN_ROWS {
+            let all = Piece::joined(pieces.iter_mut().flat_map(std::mem::take).collect());
+            parts.push(Ok(Arc::new(old.scan(view, &self.cache, all)).plan()?));
+        }
+        let mode = added.as_ref().map_or(ExecutionMode::Interactive, |added| added.mode);
+        let added = added.map(|added| view.aggregate(added.plan, &numbering)).transpose()?;
+        let plan = match added {
+            Some(added) if parts.is_empty() => Some(added),
+            added => view.merged(parts.into_iter().chain(added.map(|own| Ok(own.into()))).collect::<Result<_>>()?)?,
         };
-        let work = views.iter().cloned().map(&maintain_one).collect_vec();
-        futures::stream::iter(work).buffered(VIEWS_AT_ONCE).collect().await
+        let rows = match plan {
+            Some(plan) => self.compute(view, plan, mode).await?.0,
+            None => RecordBatch::new_empty(view.schema.clone()),
+        };
+        tokio::task::block_in_place(|| {
+            let values = numbering.values_from(numbered);
+            contents.numbering.extend(self.write_numbering(&values)?);
+            contents.numbers = Some((numbering, numbered + values.iter().len() as u64));
+            self.with_rows(view, contents, pieces, rows)
+        })
     }
 
-    /// The changed rows with every join that any of the views has.
-    async fn joined(
-        &self,
-        rows: &Arc<Table>,
-        views: &[Arc<View>],
-        tables: &Tables,
-    ) -> Result<Option<LogicalPlanBuilder>> {
-        if rows.rows == 0 || views.is_empty() {
-            return Ok(None);
+    /// The numbering behind the view's bitmaps, and how many of its values are stored.
+    fn read_numbering(&self, contents: &Contents) -> Result<(Arc<Numbering>, u64)> {
+        if let Some(known) = &contents.numbers {
+            return Ok(known.clone());
         }
-        let mut tree = JoinTree { fact: rows.key.clone(), joins: Vec::new() };
-        views.iter().flat_map(|view| &view.definition.tree.joins).for_each(|join| tree.add(join.clone()));
-        let joined = tree.join_onto(rows.plan(&rows.key)?, tables)?;
-        if rows.rows > SHARED_ROWS {
-            return Ok(Some(joined));
-        }
-        let read = views.iter().flat_map(|view| view.definition.inputs()).flat_map(Expr::column_refs).unique();
-        let plan = joined.project(read.cloned().map(Expr::Column).collect_vec())?.build()?;
-        let schema = plan.schema().clone();
-        Ok(Some(in_memory(&self.engine.collect(plan, ExecutionMode::for_rows(rows.rows)).await?, &schema)?))
-    }
-
-    /// The numbering behind the view's bitmaps, and how many values it has.
-    pub(crate) fn read_numbering(&self, contents: &Contents) -> Result<(Arc<Numbering>, u64)> {
         let numbering = Numbering::default();
         let mut count = 0;
         for file in &contents.numbering {
@@ -119,22 +131,20 @@ impl Builder {
         Ok((Arc::new(numbering), count))
     }
 
-    /// Puts rows of the view into the fragments where they belong, as one new file.
+    /// Leaves each fragment these of its pieces, and puts more rows where they belong, as one new file. No group may be
+    /// twice among them.
     pub(crate) fn with_rows(
         &self,
         view: &Definition,
-        old: &Contents,
+        old: Contents,
+        mut pieces: Vec<Vec<Piece>>,
         rows: RecordBatch,
-        existing: Existing,
     ) -> Result<Contents> {
+        let is_logged = fits_in_log(std::slice::from_ref(&rows));
         let rows = ViewRows::new(&rows, view.attributes.len())?;
         let cutting = advisor::cut_like(old.tree.layout(), &rows.attributes);
 
-        let mut pieces = old.pieces.clone();
-        let mut files = old.files.clone();
-        if let Existing::Go(goes) = existing {
-            pieces.iter_mut().enumerate().for_each(|(fragment, pieces)| pieces.retain(|piece| !goes(fragment, piece)));
-        }
+        let mut files = old.files;
         let mut remaining = pieces.iter().map(|pieces| pieces.iter().map(|piece| piece.rows as u64).sum::<u64>());
         let grown = |(old, new): (&Node, &Node)| match old {
             Node::Cut(_) => old.clone(),
@@ -145,7 +155,7 @@ impl Builder {
         };
         let layout = old.tree.layout().iter().zip(&cutting.layout).map(grown).collect();
         if !cutting.order.is_empty() {
-            let file = FragmentFile::create(view, &[], &self.store, &self.cache)?;
+            let file = FragmentFile::create(view, &[], self.store.create(is_logged)?, &self.cache)?;
             for (pieces, new) in pieces.iter_mut().zip(file.append(&rows, &cutting)?) {
                 pieces.extend(new.into_iter().map(|piece| Piece { file: files.len(), ..piece }));
             }
@@ -155,15 +165,11 @@ impl Builder {
         let used = pieces.iter().flatten().map(|piece| piece.file).sorted_unstable().dedup().collect_vec();
         pieces.iter_mut().flatten().for_each(|piece| piece.file = used.partition_point(|&file| file < piece.file));
         Ok(Contents {
-            tree: FragmentTree::new(layout).ok_or_else(|| Kind::Internal.error("the cuts form no tree"))?,
-            pieces,
+            tree: FragmentTree::new(layout).ok_or_else(|| Kind::Internal.error("the cuts form no tree"))?.into(),
+            pieces: pieces.into(),
             files: used.iter().map(|&file| files[file].clone()).collect(),
-            versions: old.versions.clone(),
-            numbering: old.numbering.clone(),
-            importances: old.importances.clone(),
-            fragment_hits: old.fragment_hits.clone(),
             table: Default::default(),
-            ..*old
+            ..old
         })
     }
 }

@@ -33,8 +33,7 @@ impl Builder {
         let cut = async {
             // Without attributes, even no rows aggregate to one group.
             let plan = groups.plan(&groups.key)?.filter(ident(ROW_COUNT).gt(lit(0i64)))?;
-            let versions = view.tree.versions(tables).unwrap_or_default();
-            self.cut_groups(spec, (plan, groups.rows), tables, versions, Vec::new()).await
+            self.cut_groups(spec, (plan, groups.rows), tables, view.tree.basis(tables)?, Vec::new()).await
         };
         Some(cut.await)
     }

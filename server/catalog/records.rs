@@ -6,14 +6,16 @@ use std::sync::{Arc, OnceLock};
 use base::error::Result;
 use datafusion::arrow::ipc::reader::StreamReader;
 use datafusion::arrow::ipc::writer::StreamWriter;
+use roaring::MultiOps;
 use rusqlite::{Connection, OptionalExtension, Transaction};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sql::{Engine, Tables};
 use storage::{ColumnStatistics, Cuts, FileFragments, FileRecord, FragmentPart, Store, Table, TableFile};
-use views::{View, ViewRecord};
+use views::{DeleteMarks, View, ViewRecord};
 
 use crate::database::{Database, decode, save_state};
+use crate::log;
 use crate::snapshot::Snapshot;
 
 const SETTINGS: &str = "settings";
@@ -41,6 +43,7 @@ pub(crate) enum Owner {
     View(u32),
 }
 
+/// Those that are in the log are left out, since they go wherever the catalog does.
 pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     let mut files = Vec::new();
     // A backup leaves the catalog of an earlier release in its format.
@@ -60,17 +63,25 @@ pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
         let records = decode::<ViewRecord>(&record).into_iter().flat_map(ViewRecord::into_files);
         files.extend(records.map(|record| NamedFile { record, owner: Owner::View(id) }));
     }
+    files.retain(|file| !file.record.is_logged);
     Ok(files)
 }
 
 pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {
-    let mut tables = read_tables(database, store)?;
+    let marks =
+        database.transact(|catalog| log::recall_files(catalog, store).and_then(|()| log::read_marks(catalog)))?;
+    let mut tables = read_tables(database, &marks, store)?;
     tables.schemas = read_definitions(database, "schemas")?;
     tables.sql_views = read_definitions(database, "sql_views")?;
-    let mut views = Vec::new();
-    for (id, record) in database.records::<u32, _>("SELECT id, record FROM views ORDER BY id")? {
-        match record.and_then(|record| View::from_record(record, &tables, store, engine)) {
-            Ok(view) => views.push(Arc::new(view)),
+    let (mut views, mut to_rewrite) = (Vec::new(), Vec::new());
+    for (id, record) in database.records::<u32, ViewRecord>("SELECT id, record FROM views ORDER BY id")? {
+        let (had_rows, lacks_basis) = record.as_ref().map_or((false, false), |own| (own.has_rows(), own.lacks_basis()));
+        match record.and_then(|record| View::from_record(record, &tables, &marks, store, engine)) {
+            Ok(view) => {
+                let view = Arc::new(view).aligned(&tables);
+                to_rewrite.extend((lacks_basis || (had_rows && view.held().is_none())).then(|| view.clone()));
+                views.push(view);
+            }
             // A view holds nothing that its tables do not, so it never keeps them from opening.
             Err(error) => {
                 tracing::warn!("the view v{id} cannot be read and was dropped: {error}");
@@ -78,7 +89,19 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
             }
         }
     }
-    Ok(Snapshot { tables, views, settings: database.state(SETTINGS)? })
+    let snapshot = Snapshot { tables, views, settings: database.state(SETTINGS)? };
+    database.even_when_full(|| {
+        database.transact(|transaction| {
+            to_rewrite.iter().try_for_each(|view| write_view(transaction, view))?;
+            log::sweep(transaction, &snapshot)
+        })
+    })?;
+    Ok(snapshot)
+}
+
+fn write_view(transaction: &Transaction, view: &View) -> Result<()> {
+    transaction.execute("REPLACE INTO views VALUES (?, ?)", (view.id.0, serde_json::to_string(&view.record())?))?;
+    Ok(())
 }
 
 fn read_definitions<T: DeserializeOwned>(database: &Database, table: &str) -> Result<Arc<BTreeMap<String, T>>> {
@@ -103,7 +126,7 @@ fn write_definitions<T: Serialize + PartialEq>(
     Ok(())
 }
 
-fn read_tables(database: &Database, store: &Store) -> Result<Tables> {
+fn read_tables(database: &Database, marks: &DeleteMarks, store: &Store) -> Result<Tables> {
     let open = |(record, statistics): (String, Option<String>), cuts: Option<&Arc<Cuts>>| {
         let TableFileRecord { file, rows, null_counts, fragments } = decode(&record)?;
         let fragments = fragments.zip(cuts).filter(|((id, _), cuts)| *id == cuts.id);
@@ -112,6 +135,7 @@ fn read_tables(database: &Database, store: &Store) -> Result<Tables> {
         // Statistics that cannot be read are taken again.
         let statistics = statistics.and_then(|text| decode::<Vec<_>>(&text).ok()).map(OnceLock::from);
         Ok(TableFile {
+            deleted: marks.get(&file.name).map(|commits| Arc::new(commits.union())),
             data: store.published(file),
             rows,
             null_counts,
@@ -168,7 +192,7 @@ fn write_table(transaction: &Transaction, old: Option<&Table>, new: &Table) -> R
             delete.execute([&new.key, &file.data.record.name])?;
         }
     }
-    for TableFile { data, rows, null_counts, statistics, fragments } in added {
+    for TableFile { data, rows, null_counts, statistics, fragments, .. } in added {
         let fragments = fragments.as_ref().map(|own| (own.cuts.id.clone(), own.row_groups.clone()));
         let record =
             TableFileRecord { file: data.record.clone(), rows: *rows, null_counts: null_counts.clone(), fragments };
@@ -198,32 +222,29 @@ impl Database {
     }
 }
 
-pub(crate) fn write_changes(database: &Database, old: &Snapshot, new: &Snapshot) -> Result<()> {
-    database.transact(|transaction| {
-        for key in old.tables.keys().filter(|key| !new.tables.contains_key(*key)) {
-            transaction.execute("DELETE FROM tables WHERE key = ?", [key])?;
-            transaction.execute("DELETE FROM files WHERE table_key = ?", [key])?;
-            transaction.execute("DELETE FROM cuts WHERE table_key = ?", [key])?;
+pub(crate) fn write_changes(transaction: &Transaction, old: &Snapshot, new: &Snapshot) -> Result<()> {
+    for key in old.tables.keys().filter(|key| !new.tables.contains_key(*key)) {
+        transaction.execute("DELETE FROM tables WHERE key = ?", [key])?;
+        transaction.execute("DELETE FROM files WHERE table_key = ?", [key])?;
+        transaction.execute("DELETE FROM cuts WHERE table_key = ?", [key])?;
+    }
+    for table in new.tables.values() {
+        let held = old.tables.get(&table.key);
+        if held.is_none_or(|held| !Arc::ptr_eq(held, table)) {
+            write_table(transaction, held.map(|held| &**held), table)?;
         }
-        for table in new.tables.values() {
-            let held = old.tables.get(&table.key);
-            if held.is_none_or(|held| !Arc::ptr_eq(held, table)) {
-                write_table(transaction, held.map(|held| &**held), table)?;
-            }
-        }
-        for view in old.views.iter().filter(|view| new.view_by_id(view.id).is_none()) {
-            transaction.execute("DELETE FROM views WHERE id = ?", [view.id.0])?;
-        }
-        for view in new.views.iter().filter(|view| old.view_by_id(view.id).is_none_or(|held| !Arc::ptr_eq(held, view)))
-        {
-            transaction
-                .execute("REPLACE INTO views VALUES (?, ?)", (view.id.0, serde_json::to_string(&view.record())?))?;
-        }
-        write_definitions(transaction, "schemas", [&old.tables.schemas, &new.tables.schemas])?;
-        write_definitions(transaction, "sql_views", [&old.tables.sql_views, &new.tables.sql_views])?;
-        if old.settings != new.settings {
-            save_state(transaction, SETTINGS, &new.settings)?;
-        }
-        Ok(())
-    })
+    }
+    log::write_marks(transaction, old, new)?;
+    for view in old.views.iter().filter(|view| new.view_by_id(view.id).is_none()) {
+        transaction.execute("DELETE FROM views WHERE id = ?", [view.id.0])?;
+    }
+    for view in new.views.iter().filter(|view| old.view_by_id(view.id).is_none_or(|held| !Arc::ptr_eq(held, view))) {
+        write_view(transaction, view)?;
+    }
+    write_definitions(transaction, "schemas", [&old.tables.schemas, &new.tables.schemas])?;
+    write_definitions(transaction, "sql_views", [&old.tables.sql_views, &new.tables.sql_views])?;
+    if old.settings != new.settings {
+        save_state(transaction, SETTINGS, &new.settings)?;
+    }
+    Ok(())
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use sql::Tables;
 use storage::{DataFile, Table};
@@ -100,6 +101,22 @@ impl Snapshot {
 
     pub fn files(&self) -> impl Iterator<Item = &Arc<DataFile>> {
         let of_tables = self.tables.values().flat_map(|table| &table.files).map(|file| &file.data);
-        of_tables.chain(self.views.iter().flat_map(|view| &view.contents).flat_map(|contents| contents.data_files()))
+        of_tables.chain(self.views.iter().filter_map(|view| view.held()).flat_map(|contents| contents.data_files()))
+    }
+
+    /// Those too of the earlier versions that views are yet to follow from.
+    pub(crate) fn files_to_be_read(&self) -> impl Iterator<Item = &Arc<DataFile>> {
+        let bases = self.views_behind().filter_map(|view| view.held()).flat_map(|contents| &contents.basis);
+        self.files()
+            .chain(bases.unique_by(|table| Arc::as_ptr(table)).flat_map(|table| &table.files).map(|file| &file.data))
+    }
+
+    pub fn views_behind(&self) -> impl Iterator<Item = &Arc<View>> {
+        self.views.iter().filter(|view| view.is_behind())
+    }
+
+    /// Leaves in service only the views that were computed from exactly its tables' rows.
+    pub fn align_views(&mut self) {
+        self.views.iter_mut().for_each(|view| *view = view.aligned(&self.tables));
     }
 }

@@ -83,7 +83,7 @@ impl From<&View> for ViewReply {
 
 impl ViewReply {
     fn without_fragments(view: &View) -> Self {
-        let contents = view.contents.as_ref().ok();
+        let contents = view.held();
         let (hits, rows_read) = view.usage.totals();
         Self {
             id: view.id.to_string(),
@@ -113,7 +113,7 @@ impl ViewReply {
 /// List the views.
 #[utoipa::path(get, path = "/views", tag = "views", operation_id = "list_views", params(ListParams), responses((status = 200, description = "The views.", body = ViewsReply)))]
 pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<ViewsReply>> {
-    let snapshot = warehouse.snapshot();
+    let snapshot = warehouse.snapshot_for(None).await;
     let is_brief = query_string::<ListParams>(&uri)?.fragments == Some(false);
     let describe = |view: &View| if is_brief { ViewReply::without_fragments(view) } else { view.into() };
     let views = snapshot.views.iter().map(|view| describe(view)).collect();
@@ -124,5 +124,5 @@ pub(crate) async fn list(State(warehouse): Shared, uri: Uri) -> ApiResult<Json<V
 #[utoipa::path(get, path = "/views/{id}", tag = "views", operation_id = "show_view", params(("id" = String, Path)),
     responses((status = 200, description = "The view.", body = ViewReply)))]
 pub(crate) async fn show(State(warehouse): Shared, Name(id): Name) -> ApiResult<Json<ViewReply>> {
-    Ok(Json(ViewReply::from(&**warehouse.snapshot().view(&id)?)))
+    Ok(Json(ViewReply::from(&**warehouse.snapshot_for(None).await.view(&id)?)))
 }

@@ -65,10 +65,7 @@ impl Converter<'_> {
                 let places = scan.projection.clone().unwrap_or_else(|| (0..fields.len()).collect());
                 let columns = outputs.iter().copied().zip(places).collect();
                 let view = PieceScan::behind(scan);
-                // A table's extra column of row numbers comes only from its provider.
-                let table =
-                    Table::scanned_by(scan).filter(|own| own.schema.fields().find(storage::ROW_NUMBER).is_none());
-                match table.or_else(|| view.as_ref().map(|view| view.table.clone())) {
+                match Table::scanned_by(scan).or_else(|| view.as_ref().map(|view| view.table.clone())) {
                     Some(table) => leaf(
                         Operator::Scan(Scan { table, view, columns, filters: Vec::new(), key_filters: Vec::new() }),
                         outputs,

@@ -128,7 +128,7 @@ impl Connection<'_> {
         };
         if let Some(inner) = inner.filter(|_| checks || (0..count).any(|index| declared(index).is_none())) {
             self.session.check_not_failed()?;
-            let query = self.session.query(inner.as_str().into());
+            let query = self.session.query(inner.as_str().into()).await;
             inferred = self.session.warehouse.parameter_types(query).await?;
         }
         let inferred = |index: usize| inferred.get(&(index + 1)).map(|field| pg_type(field, sql::Dialect::Postgres));

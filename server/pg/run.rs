@@ -112,12 +112,12 @@ impl Connection<'_> {
             Command::Execute { name, values } => self.with_values(name, values)?,
             _ => sql,
         };
-        let query = self.session.query(sql);
+        let query = self.session.query(sql).await;
         Ok(self.session.warehouse.describe(query).await?)
     }
 
     async fn run_statement(&mut self, sql: Sql) -> Outcome<Done> {
-        let query = self.session.query(sql);
+        let query = self.session.query(sql).await;
         let mut answer = self.session.run(query).await?;
         self.wire.warn(&answer.warnings).await?;
         let Some(written) = answer.written.take() else { return Ok(Done::rows(answer, "SELECT")) };
@@ -208,7 +208,7 @@ impl Connection<'_> {
 
     /// Runs a statement that must be a query.
     pub async fn read(&mut self, sql: Sql) -> Outcome<Answer> {
-        let query = warehouse::Query { is_read_only: true, ..self.session.query(sql) };
+        let query = warehouse::Query { is_read_only: true, ..self.session.query(sql).await };
         self.session.run(query).await
     }
 

@@ -176,9 +176,9 @@ impl Session {
     }
 
     /// For the warehouse, in this session's settings and transaction.
-    pub fn query(&mut self, sql: Sql) -> Query {
+    pub async fn query(&mut self, sql: Sql) -> Query {
         if self.block.is_some() {
-            self.workspace.begin(&self.warehouse);
+            self.workspace.begin(&self.warehouse, &sql.text).await;
         }
         Query {
             use_views: self.settings.use_views(),

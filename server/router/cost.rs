@@ -78,7 +78,7 @@ pub(crate) fn unskipped_rows(star: &Star, filter: &QueryFilter, fact: &Table) ->
         })
     };
     match fields.iter().any(Option::is_some).then(|| fact.all_row_groups()) {
-        Some(Ok(groups)) => groups.iter().filter(may_match).map(|group| group.rows as u64).sum(),
+        Some(Ok(groups)) => groups.iter().filter(may_match).map(|group| group.live_rows() as u64).sum(),
         _ => fact.rows,
     }
 }

@@ -115,12 +115,13 @@ async fn only_value(mut rows: SendableRecordBatchStream) -> Result<ScalarValue> 
     Ok(value)
 }
 
-/// The rows of the largest table that the plan reads. `None` if it reads anything but stored tables.
+/// The rows of the largest table that the plan reads. `None` if it reads anything but Parquet files, which are all
+/// that an executor can see.
 fn stored_rows(plan: &LogicalPlan) -> Option<u64> {
     let mut scans = Vec::new();
     let _ = plan.apply_with_subqueries(|node| {
         if let LogicalPlan::TableScan(scan) = node {
-            scans.push(Table::scanned_by(scan).map(|table| table.rows));
+            scans.push(Table::scanned_by(scan).filter(|table| table.is_plain_parquet()).map(|table| table.rows));
         }
         Ok(TreeNodeRecursion::Continue)
     });

@@ -1,12 +1,15 @@
 //! Finds out whether a key is unique: in a hash set, or by a query that spills if that is too large.
+//!
+//! After a change, only the new rows are checked: against each other, and then against the rest.
 
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
 use datafusion::arrow::array::Array;
 use datafusion::arrow::row::{RowConverter, SortField};
+use datafusion::common::Column;
 use datafusion::functions_aggregate::expr_fn::count;
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder, cast, ident, lit};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlanBuilder, cast, ident, lit};
 use foldhash::HashSet;
 use futures::TryStreamExt;
 use itertools::Itertools;
@@ -23,7 +26,7 @@ impl Engine {
         if let Some(known) = table.uniqueness(key) {
             return Ok(known);
         }
-        let outcome = match self.find_no_repeat(table, key).await {
+        let outcome = match self.find_no_new_repeat(table, key).await {
             Err(error) if error.kind == Kind::OutOfMemory => self.find_no_repeat_on_disk(table, key).await,
             outcome => outcome,
         };
@@ -40,6 +43,25 @@ impl Engine {
         };
         table.note_uniqueness(key, uniqueness.clone());
         Ok(uniqueness)
+    }
+
+    async fn find_no_new_repeat(&self, table: &Arc<Table>, key: &Key) -> Result<bool> {
+        let unchecked = table.unchecked_rows(key);
+        if unchecked.is_empty() {
+            return Ok(true);
+        }
+        // A join need not take floats for equal where a key does.
+        if unchecked.len() * 2 > table.rows || key.0.iter().any(|(_, own)| own.is_floating()) {
+            return self.find_no_repeat(table, key).await;
+        }
+        let (new, old) = (table.only(&unchecked), Arc::new(table.with_files(table.files_without(&unchecked))));
+        let of = |side: &str, index: usize| Expr::Column(Column::new(Some(side), index.to_string()));
+        let equal = (0..key.0.len()).map(|index| of("old", index).eq(of("new", index)));
+        let new_keys = key_values(&new, key)?.alias("new")?.build()?;
+        let clashes = key_values(&old, key)?.alias("old")?.join_on(new_keys, JoinType::LeftSemi, equal)?;
+        let clashes = self.collect(clashes.limit(0, Some(1))?.build()?, ExecutionMode::Interactive).await?;
+        Ok(clashes.iter().all(|batch| batch.num_rows() == 0)
+            && (new.rows == 1 || self.find_no_repeat(&new, key).await?))
     }
 
     async fn find_no_repeat_on_disk(&self, table: &Arc<Table>, key: &Key) -> Result<bool> {

@@ -14,6 +14,7 @@ use crate::remote::Remote;
 
 pub(crate) enum Chunks {
     Local(File),
+    Log(Bytes),
     Remote { store: Remote, name: String, length: u64, fetched: Vec<(u64, Bytes)> },
 }
 
@@ -22,6 +23,7 @@ impl DataFile {
     pub(crate) fn chunks(&self, ranges: Vec<Range<u64>>) -> Result<Chunks> {
         let store = match &self.place {
             Place::Local(folder) => return Ok(Chunks::Local(File::open(folder.join(&self.record.name))?)),
+            Place::Log(bytes) => return Ok(Chunks::Log(bytes.clone())),
             Place::Remote(store) => store.clone(),
         };
         let name = self.record.name.clone();
@@ -35,6 +37,7 @@ impl Length for Chunks {
     fn len(&self) -> u64 {
         match self {
             Self::Local(file) => file.len(),
+            Self::Log(bytes) => Length::len(bytes),
             Self::Remote { length, .. } => *length,
         }
     }
@@ -56,6 +59,7 @@ impl ChunkReader for Chunks {
     fn get_read(&self, start: u64) -> ParquetResult<Self::T> {
         Ok(match (self, self.fetched_from(start)) {
             (Self::Local(file), _) => Box::new(file.get_read(start)?),
+            (Self::Log(bytes), _) => Box::new(bytes.get_read(start)?),
             (_, Some(bytes)) => Box::new(bytes.reader()),
             // Only the footer is read unannounced, and it ends the file.
             (_, None) => Box::new(self.get_bytes(start, self.len().saturating_sub(start) as usize)?.reader()),
@@ -65,6 +69,7 @@ impl ChunkReader for Chunks {
     fn get_bytes(&self, start: u64, length: usize) -> ParquetResult<Bytes> {
         match (self, self.fetched_from(start)) {
             (Self::Local(file), _) => file.get_bytes(start, length),
+            (Self::Log(bytes), _) => ChunkReader::get_bytes(bytes, start, length),
             (_, Some(bytes)) if bytes.len() >= length => Ok(bytes.slice(..length)),
             (Self::Remote { store, name, .. }, _) => {
                 let read = store.read(name, std::iter::once(start..start + length as u64).collect());

@@ -1,5 +1,6 @@
 //! Reads a file one column of one row group at a time.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
@@ -13,20 +14,24 @@ use datafusion::parquet::arrow::arrow_reader::{
 };
 use itertools::Itertools;
 use rayon::prelude::*;
-use vector::Vector;
+use roaring::RoaringBitmap;
+use vector::{Rows, Vector};
 
 use crate::bounds::Bounds;
 use crate::cache::ColumnCache;
 use crate::files::DataFile;
 use crate::fragments::{FileFragments, FragmentPart};
 use crate::memory::taken;
-use crate::table::{Table, TableFile};
+use crate::rows::ROW_NUMBER;
+use crate::table::Table;
 use crate::zones::ZoneMap;
 
 #[derive(Debug)]
 pub(crate) struct Footer {
     pub plain: ArrowReaderMetadata,
-    /// The same, for reading text as dictionaries.
+    /// The place of each row group's first row.
+    pub starts: Vec<u32>,
+    /// For reading text as dictionaries.
     coded: OnceLock<Option<ArrowReaderMetadata>>,
     /// By column, and then by row group.
     bounds: Vec<OnceLock<Option<Vec<Option<Bounds>>>>>,
@@ -40,7 +45,9 @@ pub(crate) enum Text {
 
 impl Footer {
     fn new(plain: ArrowReaderMetadata) -> Self {
-        Self { bounds: vec![OnceLock::new(); plain.schema().fields().len()], coded: OnceLock::new(), plain }
+        let sizes = plain.metadata().row_groups().iter().map(|group| group.num_rows() as u32);
+        let starts = sizes.scan(0, |next, rows| Some(std::mem::replace(next, *next + rows))).collect();
+        Self { bounds: vec![OnceLock::new(); plain.schema().fields().len()], coded: OnceLock::new(), starts, plain }
     }
 
     fn for_reading(&self, text: Text) -> &ArrowReaderMetadata {
@@ -114,20 +121,53 @@ pub(crate) fn compact_vector(mut values: ArrayRef, stored: &DataType) -> Result<
 }
 
 /// A row group of a table or a view.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub struct RowGroup {
-    file: Arc<DataFile>,
+    pub(crate) file: Arc<DataFile>,
     /// Within the file.
-    number: usize,
+    pub(crate) number: usize,
+    /// Its first row's [`ROW_NUMBER`].
+    pub(crate) first_number: u64,
+    /// With those that are deleted.
     pub rows: usize,
+    /// The file's, if any of them is here.
+    deleted: Option<Arc<RoaringBitmap>>,
     fragments: Option<Arc<FileFragments>>,
 }
 
 impl RowGroup {
-    pub(crate) fn of(file: &Arc<DataFile>, number: usize) -> Result<Self> {
-        let own = file.footer()?.plain.metadata().row_groups().get(number);
+    /// `place` is the file's among those of its table or view.
+    pub(crate) fn of(file: &Arc<DataFile>, place: usize, number: usize) -> Result<Self> {
+        let footer = file.footer()?;
+        let own = footer.plain.metadata().row_groups().get(number);
         let rows = own.ok_or_else(|| file.damaged("a row group is missing"))?.num_rows() as usize;
-        Ok(Self { file: file.clone(), number, rows, fragments: None })
+        let first_number = (place as u64) << 32 | u64::from(footer.starts[number]);
+        Ok(Self { file: file.clone(), number, first_number, rows, deleted: None, fragments: None })
+    }
+
+    fn in_file(&self, rows: Range<usize>) -> Range<u32> {
+        self.first_number as u32 + rows.start as u32..self.first_number as u32 + rows.end as u32
+    }
+
+    pub fn live_rows(&self) -> usize {
+        let deleted = self.deleted.as_ref().map_or(0, |all| all.range_cardinality(self.in_file(0..self.rows)));
+        self.rows - deleted as usize
+    }
+
+    /// Those of these rows that are not deleted. It is a range only if they are all there.
+    pub fn live(&self, rows: Range<usize>) -> Rows {
+        let in_file = self.in_file(rows.clone());
+        let Some(deleted) = self.deleted.as_ref().filter(|all| all.range_cardinality(in_file.clone()) > 0) else {
+            return Rows::Range(rows);
+        };
+        let (mut runs, start) = (deleted.range(in_file), self.first_number as u32);
+        let (mut live, mut next) = (Vec::new(), rows.start as u32);
+        while let Some(run) = runs.next_range() {
+            live.extend(next..run.start() - start);
+            next = run.end() - start + 1;
+        }
+        live.extend(next..rows.end as u32);
+        live.into()
     }
 
     pub(crate) fn zone_map(&self, field: &Field, cache: &ColumnCache) -> Result<ZoneMap> {
@@ -143,7 +183,10 @@ impl RowGroup {
     /// One of the table's columns, through the cache.
     pub fn vector(&self, field: &Field, cache: &ColumnCache) -> Result<Arc<Vector>> {
         let Some((column, _)) = self.file.footer()?.plain.schema().fields().find(field.name()) else {
-            return Ok(Arc::new(Vector::null(field.data_type(), self.rows)));
+            return Ok(Arc::new(match field.name() == ROW_NUMBER {
+                true => Vector::from_array(self.row_numbers(0..self.rows)),
+                false => Vector::null(field.data_type(), self.rows),
+            }));
         };
         let stored = cache.vector(&self.file, self.number, column)?;
         Ok(if stored.data_type() == field.data_type() { stored } else { Arc::new(stored.cast(field.data_type())?) })
@@ -180,22 +223,23 @@ impl RowGroup {
 }
 
 impl Table {
-    /// Those of one of its files, which is checked first.
-    pub fn row_groups(&self, file: &TableFile) -> Result<Vec<RowGroup>> {
+    /// Those of the file in this place that have any rows left. The file is checked first.
+    pub fn row_groups(&self, place: usize) -> Result<Vec<RowGroup>> {
+        let file = &self.files[place];
         self.verify(file)?;
-        let groups = file.data.footer()?.plain.metadata().row_groups().iter().enumerate();
-        Ok(groups
-            .map(|(number, own)| RowGroup {
-                file: file.data.clone(),
-                number,
-                rows: own.num_rows() as usize,
-                fragments: file.fragments.clone(),
-            })
-            .collect())
+        let mut groups = Vec::new();
+        for number in 0..file.data.footer()?.starts.len() {
+            let (deleted, fragments) = (file.deleted.clone(), file.fragments.clone());
+            let mut group = RowGroup { deleted, fragments, ..RowGroup::of(&file.data, place, number)? };
+            let live = group.live_rows();
+            group.deleted.take_if(|_| live == group.rows);
+            groups.extend((live > 0).then_some(group));
+        }
+        Ok(groups)
     }
 
     pub fn all_row_groups(&self) -> Result<Vec<RowGroup>> {
-        self.files.iter().map(|file| self.row_groups(file)).flatten_ok().collect()
+        (0..self.files.len()).map(|place| self.row_groups(place)).flatten_ok().collect()
     }
 
     /// Those of which the cache holds any rows.
@@ -219,7 +263,9 @@ impl Table {
         let first_rows = groups.iter().scan(0, |next, group| Some(std::mem::replace(next, *next + group.rows as u64)));
         let of_group = |(group, first_row): (&RowGroup, u64)| {
             let is_drawn = |row: &u32| is_drawn(first_row + u64::from(*row), share);
-            group.batch(columns, &UInt32Array::from_iter_values((0..group.rows as u32).filter(is_drawn)))
+            let live = group.live(0..group.rows);
+            let rows = (0..live.len()).map(|place| live.get(place) as u32);
+            group.batch(columns, &UInt32Array::from_iter_values(rows.filter(is_drawn)))
         };
         let batches = groups.par_iter().zip(first_rows.collect_vec()).map(of_group).collect::<Result<Vec<_>>>()?;
         Ok(concat_batches(columns, &batches)?)

@@ -17,6 +17,9 @@ pub struct FileRecord {
     pub bytes: u64,
     /// CRC-32 of the whole file.
     pub checksum: u32,
+    /// Whether its bytes are in the catalog's log, and in no file of its name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_logged: bool,
 }
 
 impl FileRecord {

@@ -3,6 +3,8 @@
 //! A file is written once and synced. It is deleted when its last holder lets go, unless the
 //! catalog names it. So a failed write cleans up after itself, and a running query keeps its files.
 //! Whenever the catalog does not name it, it has a mark, by which the next start may delete it.
+//!
+//! A *logged* file is small, and stays in memory. The commit that names it puts its bytes into the catalog.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -12,6 +14,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use base::error::{Error, Kind, Result};
+use bytes::Bytes;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use object_store::ObjectMeta;
 use parking_lot::Mutex;
@@ -26,6 +29,7 @@ use crate::remote::Remote;
 pub(crate) enum Place {
     Local(PathBuf),
     Remote(Remote),
+    Log(Bytes),
 }
 
 impl Place {
@@ -40,6 +44,7 @@ impl Place {
             }
         };
         match self {
+            Self::Log(_) => {}
             Self::Remote(remote) => remote.remove(name, then),
             Self::Local(folder) => then(match fs::remove_file(folder.join(name)) {
                 Err(error) if !is_absence(&error) => Err(error.into()),
@@ -53,7 +58,7 @@ impl Place {
 pub struct DataFile {
     pub record: FileRecord,
     /// Tells files apart within one run, more cheaply than their names.
-    pub(crate) serial: u64,
+    pub serial: u64,
     pub(crate) place: Place,
     marks: Marks,
     published: AtomicBool,
@@ -79,6 +84,14 @@ impl DataFile {
         }
     }
 
+    pub fn is_logged(&self) -> bool {
+        self.record.is_logged
+    }
+
+    pub fn logged_bytes(&self) -> Option<&[u8]> {
+        if let Place::Log(bytes) = &self.place { Some(bytes) } else { None }
+    }
+
     /// Whether the file outlives its holders.
     pub fn set_published(&self, published: bool) {
         self.published.store(published, Ordering::Release);
@@ -87,12 +100,17 @@ impl DataFile {
     /// Whether a start may delete the file if the catalog does not name it. A mark that cannot be made,
     /// on a full disk, must not keep a table from being dropped.
     pub fn set_disposable(&self, disposable: bool) {
-        if disposable { drop(self.marks.add(&self.record.name)) } else { self.marks.remove(&self.record.name) }
+        match disposable {
+            _ if self.is_logged() => {}
+            true => drop(self.marks.add(&self.record.name)),
+            false => self.marks.remove(&self.record.name),
+        }
     }
 
     /// The file as DataFusion finds it.
     pub(crate) fn object(&self) -> Result<(ObjectStoreUrl, ObjectMeta)> {
         let (store, location) = match &self.place {
+            Place::Log(_) => return Err(Kind::Internal.error("a logged file has no location")),
             Place::Remote(remote) => (remote.bucket.clone(), remote.key(&self.record.name)),
             Place::Local(folder) => {
                 let location = object_store::path::Path::from_absolute_path(folder.join(&self.record.name));
@@ -108,7 +126,9 @@ impl DataFile {
     pub fn verify(&self) -> Result<()> {
         let mut verified = self.verified.lock();
         let time = match &self.place {
-            Place::Remote(_) if verified.is_some() => return Ok(()),
+            Place::Remote(_) | Place::Log(_) if verified.is_some() => return Ok(()),
+            Place::Log(bytes) if crc32fast::hash(bytes) == self.record.checksum => SystemTime::now(),
+            Place::Log(_) => return Err(self.damaged("its checksum in the catalog's log does not match")),
             Place::Remote(remote) => remote.verify(&self.record).map(|()| SystemTime::now())?,
             Place::Local(folder) => {
                 let path = folder.join(&self.record.name);
@@ -158,60 +178,91 @@ impl Drop for DataFile {
 }
 
 pub struct NewFile {
-    out: BufWriter<File>,
-    path: PathBuf,
-    /// Where it is written, if it is bound for a store.
-    _draft: Option<tempfile::TempDir>,
+    out: Out,
     checksum: crc32fast::Hasher,
     file: DataFile,
 }
 
+enum Out {
+    Log(Vec<u8>),
+    /// It is written in a folder of its own if it is bound for a store.
+    Disk {
+        writer: BufWriter<File>,
+        path: PathBuf,
+        _draft: Option<tempfile::TempDir>,
+    },
+}
+
 impl NewFile {
     pub(crate) fn create(file: DataFile, scratch: &Path) -> Result<Self> {
-        let (path, _draft) = match &file.place {
-            Place::Local(folder) => (folder.join(&file.record.name), None),
+        let on_disk = |path: PathBuf, _draft| {
+            File::create_new(&path).map(|own| Out::Disk {
+                writer: BufWriter::with_capacity(1 << 18, own),
+                path,
+                _draft,
+            })
+        };
+        let out = match &file.place {
+            Place::Log(_) => Out::Log(Vec::new()),
+            Place::Local(folder) => on_disk(folder.join(&file.record.name), None)?,
             Place::Remote(_) => {
                 let draft = tempfile::TempDir::new_in(scratch)?;
-                (draft.path().join(&file.record.name), Some(draft))
+                on_disk(draft.path().join(&file.record.name), Some(draft))?
             }
         };
-        let out = BufWriter::with_capacity(1 << 18, File::create_new(&path)?);
-        Ok(Self { out, path, _draft, checksum: crc32fast::Hasher::new(), file })
+        Ok(Self { out, checksum: crc32fast::Hasher::new(), file })
     }
 
     pub(crate) fn serial(&self) -> u64 {
         self.file.serial
     }
 
-    /// Syncs the file and its name to disk, or uploads it.
+    pub(crate) fn is_logged(&self) -> bool {
+        self.file.is_logged()
+    }
+
+    /// Syncs the file and its name to disk, or uploads it, unless it is for the log.
     pub fn finish(mut self) -> Result<Arc<DataFile>> {
-        self.out.flush()?;
+        self.flush()?;
         self.file.record.checksum = self.checksum.finalize();
-        match &self.file.place {
-            Place::Remote(remote) => {
-                // An object that lost its mark to a power cut would pass for another catalog's.
-                self.file.marks.sync()?;
-                remote.upload(&self.file.record, &self.path)?;
+        let written = match self.out {
+            Out::Log(bytes) => {
+                self.file.place = Place::Log(bytes.into());
+                SystemTime::now()
             }
-            Place::Local(folder) => {
-                self.out.get_ref().sync_all()?;
-                File::open(folder)?.sync_all()?;
+            Out::Disk { writer, path, _draft } => {
+                if let Place::Remote(remote) = &self.file.place {
+                    // An object that lost its mark to a power cut would pass for another catalog's.
+                    self.file.marks.sync()?;
+                    remote.upload(&self.file.record, &path)?;
+                } else {
+                    writer.get_ref().sync_all()?;
+                    path.parent().into_iter().try_for_each(|folder| File::open(folder)?.sync_all())?;
+                }
+                writer.get_ref().metadata()?.modified()?
             }
-        }
-        *self.file.verified.get_mut() = Some(self.out.get_ref().metadata()?.modified()?);
+        };
+        *self.file.verified.get_mut() = Some(written);
         Ok(Arc::new(self.file))
+    }
+
+    fn out(&mut self) -> &mut dyn Write {
+        match &mut self.out {
+            Out::Log(bytes) => bytes,
+            Out::Disk { writer, .. } => writer,
+        }
     }
 }
 
 impl Write for NewFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.out.write(bytes)?;
+        let written = self.out().write(bytes)?;
         self.checksum.update(&bytes[..written]);
         self.file.record.bytes += written as u64;
         Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
+        self.out().flush()
     }
 }

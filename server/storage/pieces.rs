@@ -10,7 +10,7 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
-use datafusion::common::{Statistics, TableReference, project_schema};
+use datafusion::common::{Column, Statistics, TableReference, project_schema};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -18,6 +18,7 @@ use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableScan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use roaring::RoaringTreemap;
 use serde::{Deserialize, Serialize};
 use vector::Rows;
 
@@ -80,12 +81,31 @@ impl PieceScan {
         LogicalPlanBuilder::scan(TableReference::bare(self.name.as_str()), provider_as_source(self), None)
     }
 
+    /// As its [plan](Self::plan) names it.
+    pub fn column(&self, place: usize) -> Column {
+        Column::new(Some(TableReference::bare(self.name.as_str())), self.table.schema.field(place).name())
+    }
+
     pub fn rows(&self) -> usize {
         self.pieces.iter().map(|piece| piece.rows).sum()
     }
 
     pub fn row_group(&self, piece: &Piece) -> Result<RowGroup> {
-        RowGroup::of(&self.table.files[piece.file].data, piece.row_group)
+        RowGroup::of(&self.table.files[piece.file].data, piece.file, piece.row_group)
+    }
+
+    /// What is left of a piece without the rows that have these values of [`ROW_NUMBER`](crate::ROW_NUMBER).
+    pub fn without(&self, piece: &Piece, numbers: &RoaringTreemap) -> Result<Vec<Piece>> {
+        let first = self.row_group(piece)?.first_number;
+        let end = piece.offset + piece.rows;
+        let mut taken = numbers.iter();
+        taken.advance_to(first + piece.offset as u64);
+        let (mut left, mut offset) = (Vec::new(), piece.offset);
+        for row in taken.map(|number| (number - first) as usize).take_while(|row| *row < end).chain([end]) {
+            left.extend((row > offset).then(|| Piece { offset, rows: row - offset, ..*piece }));
+            offset = row + 1;
+        }
+        Ok(left)
     }
 
     fn batch(&self, piece: &Piece, schema: &SchemaRef) -> Result<RecordBatch> {

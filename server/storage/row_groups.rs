@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use crate::cache::ColumnCache;
 use crate::columns::compact_vector;
 use crate::files::{DataFile, NewFile};
-use crate::store::Store;
+use crate::writer::fitted;
 
 pub struct RowGroupWriter {
     file: Mutex<SerializedFileWriter<NewFile>>,
@@ -23,11 +23,9 @@ pub struct RowGroupWriter {
 }
 
 impl RowGroupWriter {
-    pub fn new(store: &Store, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
-        let file = store.create()?;
-        let serial = file.serial();
-        let (file, encoders) =
-            ArrowWriter::try_new(file, schema, Some(properties.build()))?.into_serialized_writer()?;
+    pub fn new(file: NewFile, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
+        let (serial, properties) = (file.serial(), fitted(properties, &file));
+        let (file, encoders) = ArrowWriter::try_new(file, schema, Some(properties))?.into_serialized_writer()?;
         Ok(Self { file: Mutex::new(file), encoders, serial })
     }
 

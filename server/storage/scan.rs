@@ -30,6 +30,12 @@ impl Table {
         provider.downcast().ok()
     }
 
+    /// Whether its rows are just those of its files, with none in the log and none marked as deleted.
+    pub fn is_plain_parquet(&self) -> bool {
+        self.schema.fields().find(ROW_NUMBER).is_none()
+            && self.files.iter().all(|file| file.deleted.is_none() && !file.data.is_logged())
+    }
+
     /// Its files as DataFusion finds them, each checked.
     pub fn objects(&self) -> Result<Vec<(ObjectStoreUrl, ObjectMeta)>> {
         Ok(self
@@ -69,8 +75,9 @@ impl TableProvider for Table {
         if self.files.is_empty() {
             return scan_parquet(session, &self.schema, Vec::new(), 0, projection, limit);
         }
-        if self.schema.fields().find(ROW_NUMBER).is_some() {
-            return self.scan_numbered(projection);
+        if !self.is_plain_parquet() {
+            let schema = datafusion::common::project_schema(&self.schema, projection)?;
+            return self.scan_row_groups(schema, session.config().target_partitions());
         }
         if let Place::Remote(remote) = &self.files[0].data.place {
             session.runtime_env().register_object_store(remote.bucket.as_ref(), remote.objects.clone());

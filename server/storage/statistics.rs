@@ -117,7 +117,8 @@ impl Table {
         if let Some(summary) = kept.get() {
             return *summary;
         }
-        let nulls = self.files.iter().filter_map(|file| file.null_counts.get(column)).sum();
+        let nulls_in = |file: &TableFile| Some(file.null_counts.get(column)? * file.live_rows() / file.rows.max(1));
+        let nulls = self.files.iter().filter_map(nulls_in).sum();
         let statistics = self.files.iter().map(|file| file.statistics.get()?.get(column));
         let Some(statistics) = statistics.collect::<Option<Vec<_>>>() else {
             return ColumnSummary { nulls, ..ColumnSummary::default() };
@@ -136,7 +137,9 @@ impl Table {
             one.zip(other).map(|(one, other)| (one.0.min(other.0), one.1.max(other.1)))
         };
         let range = valued.map(range).reduce(widest).flatten();
-        let most = range.map_or(u64::MAX, |(min, max)| max.abs_diff(min).saturating_add(1)).min(self.rows - nulls);
+        let most = range
+            .map_or(u64::MAX, |(min, max)| max.abs_diff(min).saturating_add(1))
+            .min(self.rows.saturating_sub(nulls));
         let distinct = merged.map(|sketch| sketch.estimate().min(most as f64));
         *kept.get_or_init(|| ColumnSummary { distinct, nulls, range })
     }

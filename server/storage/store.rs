@@ -1,6 +1,6 @@
 //! The data folder: its lock, its scratch space, and where its data files go.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -10,6 +10,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::UNIX_EPOCH;
 
 use base::error::{Error, Kind, Result};
+use bytes::Bytes;
+use parking_lot::Mutex;
 
 use crate::file_record::FileRecord;
 use crate::files::{DataFile, NewFile, Place};
@@ -22,6 +24,8 @@ pub struct Store {
     /// Held for the life of the server. The system releases it however the process ends.
     _lock: File,
     files_opened: AtomicU64,
+    /// By name, what a start has read from the catalog's log and not yet given to a file.
+    logged: Mutex<HashMap<String, Bytes>>,
 }
 
 impl Store {
@@ -37,6 +41,7 @@ impl Store {
                 root,
                 _lock: lock,
                 files_opened: AtomicU64::new(0),
+                logged: Mutex::default(),
             }),
             Err(TryLockError::Error(error)) => Err(unusable(error)),
             Err(TryLockError::WouldBlock) => Err(Kind::Conflict
@@ -45,7 +50,11 @@ impl Store {
         }
     }
 
-    /// A file that the catalog names.
+    pub fn recall(&self, name: String, logged: Vec<u8>) {
+        self.logged.lock().insert(name, logged.into());
+    }
+
+    /// A file that the catalog names. A logged one must have been [recalled](Self::recall).
     pub fn published(&self, record: FileRecord) -> Arc<DataFile> {
         let file = self.file(record);
         file.set_published(true);
@@ -53,15 +62,21 @@ impl Store {
     }
 
     /// Starts a file. Its name is random, so no user's text reaches a path.
-    pub fn create(&self) -> Result<NewFile> {
+    pub fn create(&self, is_logged: bool) -> Result<NewFile> {
         let name = format!("{}.parquet", uuid::Uuid::new_v4().simple());
-        self.marks.add(&name)?;
-        NewFile::create(self.file(FileRecord { name, bytes: 0, checksum: 0 }), &self.scratch())
+        if !is_logged {
+            self.marks.add(&name)?;
+        }
+        NewFile::create(self.file(FileRecord { name, bytes: 0, checksum: 0, is_logged }), &self.scratch())
     }
 
     fn file(&self, record: FileRecord) -> DataFile {
         let serial = self.files_opened.fetch_add(1, Ordering::Relaxed);
-        DataFile::new(record, serial, self.place.clone(), self.marks.clone())
+        let place = match record.is_logged {
+            true => Place::Log(self.logged.lock().remove(&record.name).unwrap_or_default()),
+            false => self.place.clone(),
+        };
+        DataFile::new(record, serial, place, self.marks.clone())
     }
 
     pub fn root(&self) -> &Path {

@@ -5,10 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use base::names::{TableName, fold_case};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use roaring::RoaringBitmap;
 
 use crate::files::DataFile;
 use crate::fragments::FileFragments;
-use crate::keys::{CheckedKeys, Key, Uniqueness};
+use crate::keys::CheckedKeys;
+use crate::row_set::RowSet;
 use crate::statistics::{ColumnSummary, FileStatistics};
 
 const UNSETTLED: &str = "tessera.unsettled";
@@ -31,6 +33,7 @@ pub struct Table {
     /// Two tables with one version hold the same rows. It is not stored, and means nothing across runs.
     pub version: u64,
     pub(crate) keys: CheckedKeys,
+    pub(crate) row_set: OnceLock<Arc<RowSet>>,
     /// By column.
     pub(crate) summaries: Vec<OnceLock<ColumnSummary>>,
 }
@@ -38,7 +41,10 @@ pub struct Table {
 #[derive(Debug, Clone)]
 pub struct TableFile {
     pub data: Arc<DataFile>,
+    /// With those that are deleted, as in all that follows.
     pub rows: u64,
+    /// The delete marks. Each commit only adds to them.
+    pub deleted: Option<Arc<RoaringBitmap>>,
     /// By column.
     pub null_counts: Vec<u64>,
     /// Empty for a file of an earlier format, until upkeep has read it.
@@ -61,7 +67,8 @@ impl Table {
             schema: Self::in_lower_case(&columns),
             summaries: vec![OnceLock::new(); columns.fields().len()],
             columns,
-            rows: files.iter().map(|file| file.rows).sum(),
+            rows: files.iter().map(TableFile::live_rows).sum(),
+            row_set: OnceLock::new(),
             files,
             keys: CheckedKeys::default(),
         }
@@ -72,22 +79,13 @@ impl Table {
         let file = |data: &Arc<DataFile>| TableFile {
             data: data.clone(),
             rows: 0,
+            deleted: None,
             null_counts: vec![1; columns.fields().len()],
             statistics: FileStatistics::default(),
             fragments: None,
         };
         let summaries = summaries.into_iter().map(OnceLock::from).collect();
         Self { rows, summaries, ..Self::new("", columns.clone(), files.iter().map(file).collect()) }
-    }
-
-    /// `None` until the key has been checked in this version.
-    pub fn uniqueness(&self, key: &Key) -> Option<Uniqueness> {
-        self.keys.get(key)
-    }
-
-    /// Remembers what a check found.
-    pub fn note_uniqueness(&self, key: &Key, uniqueness: Uniqueness) {
-        self.keys.insert(key, uniqueness);
     }
 
     pub(crate) fn in_lower_case(columns: &Schema) -> SchemaRef {
@@ -97,7 +95,7 @@ impl Table {
 
     /// The same table with other files.
     pub fn with_files(&self, files: Vec<TableFile>) -> Self {
-        self.with_columns(self.columns.clone(), files)
+        Self { keys: self.keys.for_other_rows(), ..self.with_columns(self.columns.clone(), files) }
     }
 
     pub fn with_columns(&self, columns: SchemaRef, files: Vec<TableFile>) -> Self {
@@ -120,13 +118,6 @@ impl Table {
     /// The same rows in other files.
     pub fn repacked(&self, files: Vec<TableFile>) -> Self {
         Self { version: self.version, keys: self.keys.clone(), ..self.with_files(files) }
-    }
-
-    /// The files that it has beyond an earlier version's. `None` if anything else has changed.
-    pub fn appended_since(&self, earlier: &Self) -> Option<&[TableFile]> {
-        let (same, appended) = self.files.split_at_checked(earlier.files.len())?;
-        let is_prefix = same.iter().zip(&earlier.files).all(|(own, other)| Arc::ptr_eq(&own.data, &other.data));
-        (is_prefix && self.schema == earlier.schema).then_some(appended)
     }
 
     pub fn bytes(&self) -> u64 {
@@ -154,6 +145,6 @@ impl Table {
 
     pub fn has_nulls(&self, column: &str) -> bool {
         let column = self.schema.fields().find(column);
-        column.is_none_or(|(index, _)| self.files.iter().any(|file| file.null_counts[index] > 0))
+        column.is_none_or(|(index, _)| self.files.iter().any(|file| file.null_counts.get(index) != Some(&0)))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base::error::{Kind, Result};
 use base::lanes::checkpoint;
 use base::types::{one_zero_and_one_nan, type_name};
-use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::ArrowWriter;
@@ -20,8 +20,33 @@ use crate::table::{Table, TableFile};
 
 pub const ROW_GROUP_ROWS: usize = 131_072;
 const ROW_GROUP_BYTES: usize = 32 << 20;
-/// A delete rewrites the files that it touches, so none grows without bound.
+/// A file is written again when many of its rows are deleted, so none grows without bound.
 pub const FILE_ROWS: u64 = 8 * ROW_GROUP_ROWS as u64;
+
+const LOGGED_ROWS: usize = 4_096;
+const LOGGED_BYTES: usize = 512 << 10;
+
+/// Whether these rows are so few that a file of their own, with its syncs, would cost far more than they do.
+pub fn fits_in_log(batches: &[RecordBatch]) -> bool {
+    let bytes = |array: &ArrayRef| {
+        let apart = match array.data_type() {
+            DataType::Utf8View => array.as_string_view().total_buffer_bytes_used(),
+            DataType::BinaryView => array.as_binary_view().total_buffer_bytes_used(),
+            _ => return array.to_data().get_slice_memory_size().unwrap_or(LOGGED_BYTES),
+        };
+        apart + size_of::<u128>() * array.len()
+    };
+    batches.iter().map(RecordBatch::num_rows).sum::<usize>() <= LOGGED_ROWS
+        && batches.iter().flat_map(RecordBatch::columns).map(bytes).sum::<usize>() <= LOGGED_BYTES
+}
+
+/// To set up a compressor and a dictionary takes longer than to write a logged file without them.
+pub(crate) fn fitted(properties: WriterPropertiesBuilder, file: &NewFile) -> WriterProperties {
+    match file.is_logged() {
+        true => properties.set_compression(Compression::UNCOMPRESSED).set_dictionary_enabled(false).build(),
+        false => properties.build(),
+    }
+}
 
 pub struct ParquetWriter(ArrowWriter<NewFile>);
 
@@ -30,8 +55,9 @@ impl ParquetWriter {
         WriterProperties::builder().set_compression(Compression::ZSTD(ZstdLevel::default()))
     }
 
-    pub fn new(store: &Store, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
-        Ok(Self(ArrowWriter::try_new(store.create()?, schema, Some(properties.build()))?))
+    pub fn new(file: NewFile, schema: SchemaRef, properties: WriterPropertiesBuilder) -> Result<Self> {
+        let properties = fitted(properties, &file);
+        Ok(Self(ArrowWriter::try_new(file, schema, Some(properties))?))
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -84,6 +110,8 @@ pub fn check_storable(columns: &Schema) -> Result<()> {
 pub struct TableWriter<'a> {
     store: &'a Store,
     schema: SchemaRef,
+    /// The rows so far, while they may yet go to the log.
+    few: Option<Vec<RecordBatch>>,
     open: Option<OpenFile>,
     files: Vec<TableFile>,
 }
@@ -97,7 +125,12 @@ struct OpenFile {
 
 impl<'a> TableWriter<'a> {
     pub fn new(store: &'a Store, columns: &Schema) -> Self {
-        Self { store, schema: Table::in_lower_case(columns), open: None, files: Vec::new() }
+        Self { store, schema: Table::in_lower_case(columns), few: None, open: None, files: Vec::new() }
+    }
+
+    /// Makes a logged file, if the rows turn out to be few.
+    pub fn or_in_log(self) -> Self {
+        Self { few: Some(Vec::new()), ..self }
     }
 
     /// Takes one array per column of the table, and casts each to the column's type.
@@ -121,16 +154,26 @@ impl<'a> TableWriter<'a> {
         if batch.num_rows() == 0 {
             return Ok(());
         }
+        let Some(few) = &mut self.few else { return self.put(&batch, false) };
+        few.push(batch);
+        if fits_in_log(few) { Ok(()) } else { self.put_few(false) }
+    }
+
+    fn put_few(&mut self, is_logged: bool) -> Result<()> {
+        self.few.take().iter().flatten().try_for_each(|batch| self.put(batch, is_logged))
+    }
+
+    fn put(&mut self, batch: &RecordBatch, is_logged: bool) -> Result<()> {
         let OpenFile { writer, rows, null_counts, statistics } = match &mut self.open {
             Some(open) => open,
             closed => closed.insert(OpenFile {
-                writer: new_file(self.store, &self.schema)?,
+                writer: new_file(self.store.create(is_logged)?, &self.schema)?,
                 rows: 0,
-                null_counts: vec![0; arrays.len()],
+                null_counts: vec![0; batch.num_columns()],
                 statistics: Collector::new(&self.schema),
             }),
         };
-        writer.write(&batch)?;
+        writer.write(batch)?;
         statistics.add(batch.columns());
         *rows += batch.num_rows() as u64;
         null_counts
@@ -150,18 +193,26 @@ impl<'a> TableWriter<'a> {
     fn end_file(&mut self) -> Result<()> {
         if let Some(OpenFile { writer, rows, null_counts, statistics }) = self.open.take() {
             let statistics = Arc::new(statistics.finish().into());
-            self.files.push(TableFile { data: writer.finish()?, rows, null_counts, statistics, fragments: None });
+            self.files.push(TableFile {
+                data: writer.finish()?,
+                rows,
+                deleted: None,
+                null_counts,
+                statistics,
+                fragments: None,
+            });
         }
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<Vec<TableFile>> {
+        self.put_few(true)?;
         self.end_file()?;
         Ok(self.files)
     }
 }
 
-fn new_file(store: &Store, schema: &SchemaRef) -> Result<ParquetWriter> {
+fn new_file(file: NewFile, schema: &SchemaRef) -> Result<ParquetWriter> {
     let mut properties = ParquetWriter::properties()
         .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
         .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
@@ -170,5 +221,5 @@ fn new_file(store: &Store, schema: &SchemaRef) -> Result<ParquetWriter> {
         properties = properties
             .set_column_statistics_enabled(ColumnPath::new(vec![field.name().clone()]), EnabledStatistics::None);
     }
-    ParquetWriter::new(store, schema.clone(), properties)
+    ParquetWriter::new(file, schema.clone(), properties)
 }

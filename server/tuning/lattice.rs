@@ -87,7 +87,8 @@ impl Lattice {
 
     /// Adds what the next query is likely to ask for: other measures of the same values, sums of
     /// the other numbers, other grains of time, and the other columns of the tables in use.
-    pub fn add_neighbours(&mut self, schema: &DFSchema, tables: &Tables, failing: &[Expr]) {
+    /// Where the tables lose rows, it adds no measure that would then have to be computed again.
+    pub fn add_neighbours(&mut self, schema: &DFSchema, tables: &Tables, failing: &[Expr], loses_rows: bool) {
         let type_of = |expr: &Expr| Engine::type_of(expr, schema).unwrap_or(DataType::Null);
         let keys: Vec<Column> = self.tree.joins.iter().flat_map(|join| join.key_columns()).collect();
         let columns =
@@ -107,10 +108,17 @@ impl Lattice {
             let is_of_fact = column.try_as_col().is_some_and(|column| self.tree.fact_role().owns(column));
             is_of_fact && type_of(column).is_numeric() && !is_key(column) && !self.tree.may_overflow(column, tables)
         };
-        let amounts = columns.iter().filter(is_amount).take(MAX_UNASKED_SUMS);
+        // Nobody sums a column of integers that are nearly all different: it numbers the rows.
+        let is_row_id = |column: &&Expr| {
+            let values = self.tree.summary(column, tables).and_then(|summary| summary.distinct);
+            type_of(column).is_integer() && values > Some((0.9 * tables[&self.tree.fact].rows as f64).max(1_000.0))
+        };
+        let is_dear = |column: &&Expr| loses_rows && type_of(column).is_floating();
+        let amounts =
+            columns.iter().filter(|own| is_amount(own) && !is_row_id(own) && !is_dear(own)).take(MAX_UNASKED_SUMS);
         let mut measures = self.measures.iter().flat_map(Measure::terms).collect_vec();
         measures.extend(summed.iter().chain(amounts).flat_map(|argument| Measure::family(Function::Sum, argument)));
-        measures.extend(summed.iter().flat_map(|argument| {
+        measures.extend(summed.iter().filter(|_| !loses_rows).flat_map(|argument| {
             [Function::Min, Function::Max].map(|function| Measure { function, argument: argument.clone() })
         }));
         // The terms of `date - date` cannot be summed.

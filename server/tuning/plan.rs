@@ -78,7 +78,8 @@ impl Planner<'_> {
             let mut samples = Vec::new();
             for mut lattice in lattices {
                 let schema = lattice.tree.schema(self.router.tables)?;
-                lattice.add_neighbours(&schema, self.router.tables, failing);
+                let loses_rows = lattice.tree.table_keys().any(|table| self.changes.loses_rows(table));
+                lattice.add_neighbours(&schema, self.router.tables, failing, loses_rows);
                 let of_fact = groups.iter().filter(|group| group.needs.fact == lattice.fact).collect_vec();
                 let rows = match sample::draw(&lattice, self.router.tables, self.router.engine).await {
                     Err(error) if error.kind.is_about_the_query() => {
@@ -196,11 +197,11 @@ impl Planner<'_> {
     }
 
     fn upkeep(&self, lattice: &Lattice, build_cost: f64) -> Upkeep {
-        let builds = self.changes.builds_caused(&lattice.tree.fact, true) + f64::from(self.goal.counts_building);
+        let builds = self.changes.builds_caused(&lattice.tree.fact) + f64::from(self.goal.counts_building);
         let of_dimension = |join: &views::Join| {
             let reads_it =
                 |attribute: &usize| lattice.tree.reaching([&lattice.attributes[*attribute]]).join(&join.role).is_some();
-            let cost = Some(build_cost * self.changes.builds_caused(&join.table, false)).filter(|cost| *cost > 0.0)?;
+            let cost = Some(build_cost * self.changes.builds_caused(&join.table)).filter(|cost| *cost > 0.0)?;
             Some(((0..lattice.attributes.len()).filter(reads_it).collect::<IdSet>(), cost))
         };
         Upkeep {

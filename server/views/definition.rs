@@ -9,6 +9,7 @@ use base::error::{Kind, Result};
 use base::names::TableName;
 use base::types::type_name;
 use base::values::is_ordered;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, DFSchema, DFSchemaRef};
@@ -156,11 +157,19 @@ impl Definition {
     }
 
     pub fn reads(&self, table: &str) -> bool {
-        self.tree.roles().any(|(_, own)| own == table)
+        self.tree.table_keys().any(|own| own == table)
     }
 
-    pub fn reads_only_as_fact(&self, table: &str) -> bool {
-        self.tree.fact == table && self.tree.joins.iter().all(|join| join.table != table)
+    /// The columns of its tables that its rows depend on.
+    pub fn columns_read(&self) -> impl Iterator<Item = Column> {
+        let parents = self.tree.joins.iter().flat_map(|join| &join.keys).map(|(parent, _)| parent);
+        let keys = self.tree.joins.iter().flat_map(Join::key_columns);
+        self.inputs().chain(parents).flat_map(Expr::column_refs).cloned().chain(keys)
+    }
+
+    pub fn reads_any_of(&self, table: &str, names: &[String]) -> bool {
+        let is_its = |column: &Column| self.tree.roles().any(|(role, own)| own == table && role.owns(column));
+        self.columns_read().any(|column| names.contains(&column.name) && is_its(&column))
     }
 
     /// The expressions over base rows that it is computed from.
@@ -183,9 +192,17 @@ impl Definition {
         std::iter::once(sum(ident(ROW_COUNT))).chain(self.measures.iter().enumerate().map(merge)).collect()
     }
 
-    /// Merges rows of the view so that each group is there once.
-    pub fn merged(&self, rows: LogicalPlanBuilder) -> Result<LogicalPlan> {
-        Ok(rows.aggregate((0..self.attributes.len()).map(attribute_column), self.merges())?.build()?)
+    /// Merges the rows of plans that yield the view's columns, so that each group is there once.
+    pub fn merged(&self, parts: Vec<LogicalPlanBuilder>) -> Result<Option<LogicalPlan>> {
+        let mut parts = parts.into_iter();
+        let Some(first) = parts.next() else { return Ok(None) };
+        let rows = parts.try_fold(first, |all, part| all.union(part.build()?))?;
+        Ok(Some(rows.aggregate((0..self.attributes.len()).map(attribute_column), self.merges())?.build()?))
+    }
+
+    /// Some of its rows, as the start of a plan.
+    pub fn plan_of(&self, rows: RecordBatch) -> Result<LogicalPlanBuilder> {
+        storage::in_memory(&[rows], &DFSchema::try_from(self.schema.clone())?)
     }
 
     pub fn brief(&self, expr: &Expr) -> String {

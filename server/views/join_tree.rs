@@ -74,7 +74,7 @@ impl Join {
         Ok(rows.join_on(table.build()?, JoinType::Left, self.conditions())?)
     }
 
-    fn conditions(&self) -> impl Iterator<Item = Expr> {
+    pub fn conditions(&self) -> impl Iterator<Item = Expr> {
         self.keys.iter().map(|(parent, name)| parent.clone().eq(Expr::Column(self.column(name))))
     }
 }
@@ -163,9 +163,19 @@ impl JoinTree {
         })
     }
 
+    /// In the order of [`Self::roles`].
+    pub fn table_keys(&self) -> impl Iterator<Item = &str> + Clone {
+        std::iter::once(self.fact.as_str()).chain(self.joins.iter().map(|join| join.table.as_str()))
+    }
+
+    /// Each role's table.
+    pub fn basis(&self, tables: &Tables) -> Result<Vec<Arc<Table>>> {
+        self.table_keys().map(|key| find(tables, key).cloned()).collect()
+    }
+
     /// The version of each role's table.
     pub fn versions(&self, tables: &Tables) -> Option<Vec<u64>> {
-        self.roles().map(|(_, table)| Some(tables.get(table)?.version)).collect()
+        self.table_keys().map(|key| Some(tables.get(key)?.version)).collect()
     }
 
     pub fn is_matched_flag(&self, expr: &Expr) -> bool {

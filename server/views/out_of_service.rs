@@ -1,12 +1,17 @@
 //! Why a view has no rows to serve from.
 
 use std::fmt;
+use std::sync::Arc;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+use crate::view::Contents;
+
+#[derive(Debug, Clone)]
 pub enum OutOfService {
     /// It is only planned so far.
     NotBuilt,
-    /// A table that it reads has changed in a way that it does not follow.
+    /// Its tables have changed since these rows were computed, and it is about to follow.
+    Behind(Arc<Contents>),
+    /// So much has changed that it is quicker to build it again.
     Stale,
     /// This table was replaced, or its columns have new types.
     TableReplaced(String),
@@ -14,7 +19,7 @@ pub enum OutOfService {
     Outdated,
     /// With what is wrong with one of its files.
     Damaged(String),
-    /// With the error that kept it from following a change to its fact table.
+    /// With the error that kept it from following a change.
     MaintenanceFailed(String),
     /// With the error.
     BuildFailed(String),
@@ -26,6 +31,7 @@ impl fmt::Display for OutOfService {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::NotBuilt => write!(out, "it has not been built"),
+            Self::Behind(_) => write!(out, "it is following a change to its tables"),
             Self::Stale => write!(out, "a table that it reads has changed, and it is being rebuilt"),
             Self::TableReplaced(table) => write!(out, "the table {table} has changed, and the view is being rebuilt"),
             Self::Outdated => {

@@ -9,15 +9,14 @@ use base::error::{Kind, Result};
 use base::values::set_sql;
 use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
+use sql::functions::Numbering;
 use sql::{Engine, Tables};
 use storage::{DataFile, FileRecord, Piece, Store, Table};
 
+use crate::basis::{DeleteMarks, VersionRecord};
 use crate::definition::{Definition, DefinitionRecord};
 use crate::filter::QueryFilter;
 use crate::out_of_service::OutOfService;
-
-/// Each file adds a piece to the fragments that it touches, and a query pays for each piece.
-pub const MOST_FILES: usize = 6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ViewId(pub u32);
@@ -46,16 +45,21 @@ pub struct Usage {
     pub rows_read: AtomicU64,
 }
 
-#[derive(Debug)]
+/// A copy is cheap.
+#[derive(Debug, Clone)]
 pub struct Contents {
-    /// The version of each role's table from which the rows were computed.
-    pub versions: Vec<u64>,
-    pub tree: FragmentTree,
+    /// Each role's table, in the version from which the rows were computed.
+    pub basis: Vec<Arc<Table>>,
+    pub tree: Arc<FragmentTree>,
     /// Where each fragment's rows are. A group may appear in several pieces, which queries merge.
-    pub pieces: Vec<Vec<Piece>>,
+    pub pieces: Arc<[Vec<Piece>]>,
     pub files: Vec<Arc<DataFile>>,
     /// The values that bitmaps hold by number, in order.
     pub numbering: Vec<Arc<DataFile>>,
+    /// Those values in memory, once a change has needed them, and how many of them the files have.
+    pub numbers: Option<(Arc<Numbering>, u64)>,
+    /// By measure, the most that may have been subtracted from any one sum of floats, in absolute values. It may be empty.
+    pub subtracted: Vec<f64>,
     /// The workload's predicates when the view was cut, the most important first.
     pub importances: Arc<[ImportanceRecord]>,
     /// The mean rows that the workload read from it when it was cut.
@@ -95,8 +99,9 @@ impl Contents {
         self.pieces.len()
     }
 
-    pub fn has_many_files(&self) -> bool {
-        self.files.len().max(self.numbering.len()) > MOST_FILES
+    /// Whether the other is this with some changes, and was not built or cut anew.
+    pub fn has_cuts_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.fragment_hits, &other.fragment_hits)
     }
 
     /// Whether so much has changed since it was cut that the cuts, and its first file, no longer fit.
@@ -139,15 +144,43 @@ impl Definition {
 }
 
 impl View {
-    pub fn bytes(&self) -> u64 {
-        self.contents.as_ref().map_or(0, |contents| contents.bytes())
+    /// The rows that it has, whether or not they are behind its tables.
+    pub fn held(&self) -> Option<&Arc<Contents>> {
+        match &self.contents {
+            Ok(contents) | Err(OutOfService::Behind(contents)) => Some(contents),
+            Err(_) => None,
+        }
     }
 
-    /// Whether its rows were computed from exactly these tables.
-    pub fn is_current(&self, tables: &Tables) -> bool {
-        self.contents
-            .as_ref()
-            .is_ok_and(|contents| self.definition.tree.versions(tables).as_ref() == Some(&contents.versions))
+    pub fn is_behind(&self) -> bool {
+        matches!(self.contents, Err(OutOfService::Behind(_)))
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.held().map_or(0, |contents| contents.bytes())
+    }
+
+    /// The view as it stands beside these tables. It serves only if its rows were computed from exactly theirs.
+    pub fn aligned(self: &Arc<Self>, tables: &Tables) -> Arc<Self> {
+        let Some(held) = self.held() else { return self.clone() };
+        let with = |contents| Arc::new(Self { contents, ..Self::clone(self) });
+        let pairs = || self.definition.tree.table_keys().map(|key| tables.get(key)).zip(&held.basis);
+        if self.contents.is_ok() && pairs().all(|(now, then)| now.is_some_and(|now| Arc::ptr_eq(now, then))) {
+            return self.clone();
+        }
+        if !pairs().all(|(now, then)| now.is_some_and(|now| now.schema == then.schema)) {
+            return with(Err(OutOfService::Stale));
+        }
+        // Rows that upkeep has moved to other files would otherwise look changed.
+        let basis = pairs().map(|(now, then)| now.filter(|now| now.version == then.version).unwrap_or(then));
+        let contents = match basis.clone().zip(&held.basis).all(|(own, then)| Arc::ptr_eq(own, then)) {
+            true => held.clone(),
+            false => Arc::new(Contents { basis: basis.cloned().collect(), ..Contents::clone(held) }),
+        };
+        match pairs().all(|(now, then)| now.is_some_and(|now| now.version == then.version)) {
+            true => with(Ok(contents)),
+            false => with(Err(OutOfService::Behind(contents))),
+        }
     }
 
     pub fn with_contents(&self, contents: Result<Contents, OutOfService>) -> Arc<Self> {
@@ -163,7 +196,7 @@ impl View {
     }
 
     pub fn fragment_hits(&self) -> Vec<u64> {
-        self.contents
+        self.held()
             .iter()
             .flat_map(|contents| &*contents.fragment_hits)
             .map(|hits| hits.load(Ordering::Relaxed))
@@ -172,13 +205,13 @@ impl View {
 
     /// Counts that were saved for other cuts are left out.
     pub fn restore_fragment_hits(&self, saved: &[u64]) {
-        for contents in self.contents.iter().filter(|contents| contents.fragment_count() == saved.len()) {
+        for contents in self.held().iter().filter(|contents| contents.fragment_count() == saved.len()) {
             contents.fragment_hits.iter().zip(saved).for_each(|(hits, &saved)| hits.store(saved, Ordering::Relaxed));
         }
     }
 
     pub fn fragments(&self) -> Vec<FragmentSummary> {
-        let Ok(contents) = &self.contents else { return Vec::new() };
+        let Some(contents) = self.held() else { return Vec::new() };
         let subjects = self.definition.subjects();
         let predicate = |tests: Vec<Test>| match &tests[..] {
             [] => "TRUE".to_owned(),
@@ -195,7 +228,10 @@ impl View {
 
     pub fn record(&self) -> ViewRecord {
         let records = |files: &[Arc<DataFile>]| files.iter().map(|file| file.record.clone()).collect();
-        let contents = self.contents.as_ref().map_err(OutOfService::to_string).map(|contents| ContentsRecord {
+        let reason = || self.contents.as_ref().err().map(OutOfService::to_string).unwrap_or_default();
+        let contents = self.held().ok_or_else(reason).map(|contents| ContentsRecord {
+            basis: contents.basis.iter().map(|table| VersionRecord::of(table)).collect(),
+            subtracted: contents.subtracted.clone(),
             layout: contents.tree.layout().clone(),
             pieces: contents.pieces.clone(),
             files: records(&contents.files),
@@ -212,15 +248,33 @@ impl View {
         }
     }
 
-    pub fn from_record(record: ViewRecord, tables: &Tables, store: &Store, engine: &Engine) -> Result<Self> {
+    /// It is yet to be [aligned](Self::aligned).
+    pub fn from_record(
+        record: ViewRecord,
+        tables: &Tables,
+        marks: &DeleteMarks,
+        store: &Store,
+        engine: &Engine,
+    ) -> Result<Self> {
         let definition = Definition::from_record(&record.definition, tables, engine)?;
         let open = |records: Vec<FileRecord>| records.into_iter().map(|record| store.published(record)).collect();
-        let contents = match record.contents {
-            Ok(_) if definition.is_outdated_in(&record.definition) => Err(OutOfService::Outdated),
-            Ok(stored) => Ok(Arc::new(Contents {
-                versions: definition.tree.versions(tables).unwrap_or_default(),
+        let now = definition.tree.basis(tables)?;
+        let basis = match &record.contents {
+            Ok(ContentsRecord { basis, .. }) if !basis.is_empty() => {
+                basis.iter().zip(&now).map(|(then, now)| then.within(now, marks)).collect()
+            }
+            _ => Some(now),
+        };
+        let contents = match (record.contents, basis) {
+            (Ok(_), _) if definition.is_outdated_in(&record.definition) => Err(OutOfService::Outdated),
+            (Ok(_), None) => Err(OutOfService::Stale),
+            (Ok(stored), Some(basis)) => Ok(Arc::new(Contents {
+                basis,
+                numbers: None,
+                subtracted: stored.subtracted,
                 tree: FragmentTree::new(stored.layout)
-                    .ok_or_else(|| Kind::Damaged.error("its fragments form no tree"))?,
+                    .ok_or_else(|| Kind::Damaged.error("its fragments form no tree"))?
+                    .into(),
                 fragment_hits: no_hits(stored.pieces.len()),
                 pieces: stored.pieces,
                 files: open(stored.files),
@@ -229,7 +283,7 @@ impl View {
                 expected_rows: stored.expected_rows,
                 table: OnceLock::new(),
             })),
-            Err(reason) => Err(OutOfService::Recorded(reason)),
+            (Err(reason), _) => Err(OutOfService::Recorded(reason)),
         };
         let ViewRecord { id, pinned, strategy, .. } = record;
         Ok(Self { id, pinned, strategy, definition: Arc::new(definition), contents, usage: Arc::default() })
@@ -259,6 +313,15 @@ pub struct ViewRecord {
 }
 
 impl ViewRecord {
+    pub fn has_rows(&self) -> bool {
+        self.contents.is_ok()
+    }
+
+    /// Whether it takes for granted that its tables have not changed since it was saved.
+    pub fn lacks_basis(&self) -> bool {
+        self.contents.as_ref().is_ok_and(|contents| contents.basis.is_empty())
+    }
+
     /// The same view, to be built again.
     pub fn without_contents(self, reason: &OutOfService) -> Self {
         Self { contents: Err(reason.to_string()), ..self }
@@ -272,9 +335,14 @@ impl ViewRecord {
 #[derive(Serialize, Deserialize)]
 struct ContentsRecord {
     layout: Layout,
-    pieces: Vec<Vec<Piece>>,
+    /// Formats before 4 saved a view with every change to its tables, and have none.
+    #[serde(default)]
+    basis: Vec<VersionRecord>,
+    pieces: Arc<[Vec<Piece>]>,
     files: Vec<FileRecord>,
     numbering: Vec<FileRecord>,
     importances: Arc<[ImportanceRecord]>,
     expected_rows: f64,
+    #[serde(default)]
+    subtracted: Vec<f64>,
 }

@@ -26,7 +26,7 @@ impl Warehouse {
 
     /// Re-selects if the workload has given cause, and returns how that ended.
     async fn tune(self: &Arc<Self>, triggers: &mut Triggers) -> Option<Status> {
-        let snapshot = self.snapshot();
+        let snapshot = self.followed_snapshot().await;
         if snapshot.settings.tuning_paused {
             *triggers = Triggers::default();
             return None;

@@ -99,7 +99,7 @@ impl Warehouse {
         let mut supervision = self.supervise(&sql.text, Work::Read, caller)?;
         let explain = async move {
             let engine = &warehouse.engine;
-            let snapshot = warehouse.snapshot();
+            let snapshot = warehouse.snapshot_for(Some(&sql.text)).await;
             let plan = engine.bind(&sql.parse()?, &snapshot.tables)?.verified(engine).await?.plan;
             engine.analyze(plan.clone())?;
             let router = Router { explain: true, ..warehouse.router_for(&snapshot, use_views) };

@@ -98,6 +98,6 @@ impl Warehouse {
             samples.iter().filter_map(|(_, sql, _)| Some((sql.tokens().ok()?, &sql.settings))).collect();
         let templates: Vec<Template> =
             tokens.iter().filter_map(|(tokens, settings)| Template::of(tokens, settings)).collect();
-        self.plan_cache.plan_ahead(&templates, self.router(&self.snapshot())).await;
+        self.plan_cache.plan_ahead(&templates, self.router(&*self.followed_snapshot().await)).await;
     }
 }

@@ -5,6 +5,7 @@ mod auto_tune;
 mod base_routes;
 mod describe;
 mod explain;
+mod following;
 mod kept_plans;
 mod load;
 mod metrics;
@@ -58,7 +59,9 @@ use tuning::workload::Workload;
 use views::ViewId;
 pub use workload::Skipped;
 
+use self::following::Follower;
 use self::table_locks::TableLocks;
+use self::transaction::CommitQueue;
 
 /// Statements that spill take a fixed share of memory each, so only this many run at once.
 const SPILLING_AT_ONCE: usize = 3;
@@ -92,6 +95,8 @@ pub struct Warehouse {
     queue: Queue,
     spilling: Arc<Semaphore>,
     table_locks: TableLocks,
+    commits: CommitQueue,
+    follower: Follower,
     changes: Changes,
     plan_cache: PlanCache,
     /// Held while views are chosen, built or compacted. It is taken before any other lock.
@@ -145,6 +150,8 @@ impl Warehouse {
             queue: Queue::new(config.memory),
             spilling: Arc::new(Semaphore::new(SPILLING_AT_ONCE)),
             table_locks: TableLocks::default(),
+            commits: CommitQueue::default(),
+            follower: Follower::default(),
             plan_cache: PlanCache::new(tuning::is_worth_logging),
             tuning: Mutex::default(),
             upkeep_is_due: Notify::new(),
@@ -156,6 +163,7 @@ impl Warehouse {
     }
 
     pub fn start_background_work(self: &Arc<Self>, threads: &Handle) {
+        self.start_following(threads);
         threads.spawn(self.clone().keep_up());
         threads.spawn(self.clone().keep_saving());
         if self.config.auto_tune {
@@ -193,6 +201,9 @@ impl Warehouse {
     /// Saves what is not yet saved, and leaves the catalog in one file. Any later change fails.
     pub fn close(&self) -> Result<()> {
         let saved = self.save_statistics();
+        if let Err(error) = self.catalog.save_views_if_idle() {
+            tracing::warn!("the views will follow their latest changes again at the next start: {error}");
+        }
         self.catalog.database.close().and(saved)
     }
 

@@ -21,7 +21,7 @@ use storage::{Table, TableFile, TableWriter};
 use utoipa::ToSchema;
 
 use crate::supervision::Work;
-use crate::transaction::RowChange;
+use crate::table_locks::LockMode;
 use crate::{Caller, Warehouse, Workspace};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -85,7 +85,7 @@ impl Warehouse {
         let appends = mode == Mode::Append;
         let name = self.snapshot().tables.name_outside_sql(name);
         ingest::check_name(&name.name)?;
-        let lock = || self.table_locks.lock_all(vec![name.key()]);
+        let lock = || self.table_locks.lock(vec![name.key()], LockMode::Exclusive);
         let early_locks = if appends && !dry_run { Some(lock().await) } else { None };
         let draft = Workspace::default().draft(self);
         let existing = draft.tables().relation(&name.key()).map(Relation::into_table).transpose()?;
@@ -108,17 +108,18 @@ impl Warehouse {
                 }
             };
             if let Some(target) = &target {
-                let table = target.with_columns(placement.columns.declared_as(&target.columns), Vec::new());
-                draft.change_rows(
-                    &table,
-                    RowChange { unchanged: target.files.clone(), added: files, removed: Vec::new() },
-                    false,
-                );
+                let (columns, all) =
+                    (placement.columns.declared_as(&target.columns), [&target.files[..], &files].concat());
+                match columns == target.columns {
+                    true if files.is_empty() => {}
+                    true => draft.change_rows(target.with_files(all), false, None),
+                    false => draft.change_rows(target.with_columns(columns, all), false, None),
+                }
             } else {
                 draft.tables().relation(&name.key()).map(Relation::into_table).transpose()?;
-                draft.rows_loaded += rows;
                 draft.define(Relation::Table(Arc::new(Table::new(&name.stored(), placement.columns.clone(), files))));
             }
+            draft.rows_loaded += rows;
             warnings.extend(self.commit_draft(&draft, locks).await?);
         }
         let rows_total = rows + target.as_ref().map_or(0, |target| target.rows);
@@ -130,6 +131,9 @@ impl Warehouse {
         let placement = Placement::new(&columns, target, &mut warnings)?;
         storage::check_storable(&placement.columns)?;
         let mut writer = TableWriter::new(&self.builder.store, &placement.columns);
+        if target.is_some_and(|table| !table.files.is_empty()) {
+            writer = writer.or_in_log();
+        }
         let mut rows = 0;
         let as_file_error = |error: Error| {
             if error.kind == Kind::QueryFailed { Error { kind: Kind::InvalidFile, ..error } } else { error }

@@ -50,6 +50,7 @@ pub struct Metrics {
     query_seconds: Histogram,
     pub(crate) rows_loaded: Counter,
     pub(crate) views_built: Counter,
+    pub(crate) commits: Counter,
 }
 
 impl Metrics {
@@ -70,6 +71,7 @@ impl Metrics {
             query_seconds: Histogram::new(exponential_buckets(0.000_125, 2.0, 20)),
             rows_loaded: Counter::default(),
             views_built: Counter::default(),
+            commits: Counter::default(),
         }
     }
 
@@ -119,6 +121,7 @@ impl Warehouse {
             ("rows_scanned", "Rows that aggregates read", &metrics.rows_scanned),
             ("rows_skipped", "Fact rows that views spared them", &metrics.rows_skipped),
             ("rows_loaded", "Rows added to tables", &metrics.rows_loaded),
+            ("commits", "Syncs of the catalog for changes to tables", &metrics.commits),
             ("views_built", "Views built or cut anew", &metrics.views_built),
             ("cluster_plans", "Queries and views that the cluster computed", &self.engine.cluster_counts.done),
             ("cluster_failures", "Those that failed there, and ran on the server", &self.engine.cluster_counts.failed),
@@ -134,7 +137,7 @@ impl Warehouse {
             (
                 "views_out_of_service",
                 "Views that cannot serve",
-                snapshot.views.iter().filter(|view| view.contents.is_err()).count() as u64,
+                snapshot.views.iter().filter(|view| view.held().is_none()).count() as u64,
             ),
             ("view_bytes", "Stored size of the views", snapshot.view_bytes()),
             ("budget_bytes", "Budget for the views", snapshot.budget()),

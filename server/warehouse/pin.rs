@@ -12,6 +12,7 @@ use sql::{Relation, Sql, SqlView};
 use views::{Definition, Measure, OutOfService, View, ViewId};
 
 use crate::supervision::Work;
+use crate::upkeep::fitted;
 use crate::{Caller, Warehouse};
 
 #[derive(Serialize)]
@@ -99,10 +100,10 @@ impl Warehouse {
     /// `holder` is the materialized SQL view that it is for, if any.
     async fn build_pinned(&self, star: &Star, strategy: Strategy, holder: Option<&SqlView>) -> Result<Pinned> {
         let _turn = self.tuning.lock().await;
-        let snapshot = self.snapshot();
+        let snapshot = self.followed_snapshot().await;
         let asked = self.bound_workload(&snapshot).await;
         let mut failing = Vec::new();
-        let (view, spec) = loop {
+        let view = loop {
             let definition = self.definition_for(star, &failing)?;
             let same = snapshot.views.iter().find(|view| view.definition.is_same(&definition));
             let (id, usage) = same.map_or((ViewId(snapshot.settings.last_view + 1), Arc::default()), |view| {
@@ -117,12 +118,12 @@ impl Warehouse {
                         return Err(error);
                     }
                 }
-                contents => break (view.with_contents(Ok(contents?)), spec),
+                contents => break view.with_contents(Ok(contents?)),
             }
         };
         let writer = self.catalog.writer().await;
-        let view = self.caught_up(view, &spec, &snapshot, &writer).await?;
         let mut draft = writer.draft();
+        let view = fitted(&view, &draft.tables)?;
         draft.settings.last_view = draft.settings.last_view.max(view.id.0);
         // One that an administrator has pinned is theirs to release.
         let is_held = draft.settings.pins.values().any(|held| held.contains(&view.id));
@@ -137,8 +138,8 @@ impl Warehouse {
         draft.fit_budget();
         writer.commit(draft)?;
         self.metrics.views_built.inc();
-        let (rows, fragments) =
-            view.contents.as_ref().map_or((0, 0), |contents| (contents.rows(), contents.fragment_count()));
+        self.upkeep_is_due.notify_one();
+        let (rows, fragments) = view.held().map_or((0, 0), |contents| (contents.rows(), contents.fragment_count()));
         Ok(Pinned { view: view.id.to_string(), rows, bytes: view.bytes(), fragments })
     }
 

@@ -143,10 +143,14 @@ struct Started {
 }
 
 impl Warehouse {
-    pub async fn query(self: &Arc<Self>, query: Query) -> Result<Answer> {
+    pub async fn query(self: &Arc<Self>, mut query: Query) -> Result<Answer> {
         static QUERIES: AtomicU64 = AtomicU64::new(0);
         let span = debug_span!(target: STAGES, "query", number = QUERIES.fetch_add(1, Ordering::Relaxed));
-        let (query, started) = (Arc::new(query), Instant::now());
+        let started = Instant::now();
+        if query.use_views {
+            query.workspace.await_views(self, &query.sql.text).await;
+        }
+        let query = Arc::new(query);
         let answer = async {
             match self.answer(query.clone(), started).await {
                 Err(error) if error.message.contains("overflow") && self.may_sum_wider(&query) => {
@@ -333,8 +337,8 @@ pub(crate) fn count_reads(aggregations: &mut [RoutedAggregate]) {
     }
 }
 
-/// Only its place in the queue depends on it, so the first word will do.
-fn is_write(sql: &str) -> bool {
+/// Only what it waits for depends on it, so the first word will do.
+pub(crate) fn is_write(sql: &str) -> bool {
     let first = sql.split_ascii_whitespace().next().unwrap_or_default();
     ["insert", "update", "delete", "merge", "create", "alter", "drop"]
         .iter()

@@ -77,7 +77,17 @@ fn round(seed: u64, repeats: u64, server: &Server, duckdb: &mut Option<DuckDb>, 
 
     for pass in 0..PASSES {
         if pass > 0 {
-            run(&schema::change(&mut random), duckdb);
+            // With no pause between them, so that views follow several at once, and beside compaction.
+            for change in (0..random.usize(1..8)).map(|_| schema::change(&mut random)) {
+                println!("seed {seed}, pass {pass}: {change:.120}");
+                run(&change, duckdb);
+            }
+            if let Some(failed) = server.views().iter().find(|view| {
+                view["out_of_service"].as_str().is_some_and(|why| why.contains("follow") && !why.contains("not unique"))
+            }) {
+                println!("seed {seed}, pass {pass}: {}: {}", failed["sql"], failed["out_of_service"]);
+                tally.differences += 1;
+            }
             let is_back = |view: &serde_json::Value| {
                 view["out_of_service"].as_str().is_none_or(|reason| reason.contains("not unique"))
             };

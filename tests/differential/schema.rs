@@ -111,7 +111,7 @@ pub fn create(random: &mut Rng) -> Vec<String> {
 }
 
 pub fn change(random: &mut Rng) -> String {
-    let (choice, number) = (random.u8(..10), random.i64(0..9));
+    let (choice, number) = (random.u8(..18), random.i64(0..9));
     let mut values = Values::new(random);
     match choice {
         0..=2 => insert("f", (0..1 + number * 10).map(|_| values.fact())),
@@ -122,6 +122,16 @@ pub fn change(random: &mut Rng) -> String {
         // It adopts orphans.
         7 => insert("place", [values.place(PLACES + number % 2)].into_iter()),
         8 => format!("update place set name = {}, zone_id = 1 where id = {number}", values.word()),
+        9 => format!("update place set id = id + 100 where id = {number}"),
+        10 => format!("update zone set label = {} where zone_id = {}", values.word(), number % 4),
+        11 => format!("update item set family = {} where item = {}", values.word(), number % 3),
+        12 => format!(
+            "create or replace table place as select * replace (cast(case when id = {number} then 9 else size end as integer) as size) from place"
+        ),
+        13 => "delete from place where id in (select id from place group by id having count(*) > 1)".to_owned(),
+        14 => format!("update f set weight = weight + 0.5 where n = {number}"),
+        15 => format!("insert into f select * from f where n = {number}"),
+        16 => format!("delete from f where qty % 50 = {number}"),
         _ => format!("delete from zone where zone_id = {}", number % 4),
     }
 }

@@ -32,7 +32,7 @@ use futures::TryStreamExt;
 use itertools::Itertools;
 use rayon::prelude::*;
 use sql::{Tables, on_each_stream};
-use storage::DataFile;
+use storage::{DataFile, Table};
 use tokio_util::sync::CancellationToken;
 use views::{Contents, JoinTree, ROW_COUNT, attribute_column, measure_column};
 
@@ -91,8 +91,8 @@ impl Builder {
         let builder = self.clone();
         let tables = tables.clone();
         self.run(nodes, source, progress, move |node, regions| {
-            let numbering = builder.write_numbering(&node.numbering, 0)?.into_iter().collect();
-            regions.finish(node, node.spec.definition.tree.versions(&tables).unwrap_or_default(), numbering)
+            let numbering = builder.write_numbering(&node.numbering.values_from(0))?.into_iter().collect();
+            regions.finish(node, node.spec.definition.tree.basis(&tables)?, numbering)
         })
         .await
     }
@@ -101,8 +101,9 @@ impl Builder {
     pub async fn recut(&self, spec: &BuildSpec, contents: &Arc<Contents>, tables: &Tables) -> Result<Contents> {
         let pieces = contents.pieces_of(&Vec::from_iter(0..contents.fragment_count()));
         let stored = Arc::new(contents.scan(&spec.definition, &self.cache, pieces)).plan()?;
-        self.cut_groups(spec, (stored, contents.rows()), tables, contents.versions.clone(), contents.numbering.clone())
-            .await
+        let (basis, numbering) = (contents.basis.clone(), contents.numbering.clone());
+        let cut = self.cut_groups(spec, (stored, contents.rows()), tables, basis, numbering).await?;
+        Ok(Contents { numbers: contents.numbers.clone(), subtracted: contents.subtracted.clone(), ..cut })
     }
 
     /// Takes a plan that yields rows of the view, and their number.
@@ -111,7 +112,7 @@ impl Builder {
         spec: &BuildSpec,
         (stored, rows): (LogicalPlanBuilder, u64),
         tables: &Tables,
-        versions: Vec<u64>,
+        basis: Vec<Arc<Table>>,
         numbering: Vec<Arc<DataFile>>,
     ) -> Result<Contents> {
         let view = &spec.definition;
@@ -129,7 +130,7 @@ impl Builder {
         };
         let spec = BuildSpec { rows: Some(rows as f64), ..spec.clone() };
         let nodes = plan(&[spec], Values::Measures(&view.measures), rows, &context)?;
-        let finish = move |node: &Node, regions: Regions| regions.finish(node, versions.clone(), numbering.clone());
+        let finish = move |node: &Node, regions: Regions| regions.finish(node, basis.clone(), numbering.clone());
         Ok(self.run(nodes, source, Arc::new(|_| {}), finish).await?.swap_remove(0))
     }
 

@@ -10,7 +10,7 @@ use base::error::{Kind, Result};
 use datafusion::arrow::array::RecordBatch;
 use itertools::Itertools;
 use parking_lot::Mutex;
-use storage::{DataFile, Piece};
+use storage::{DataFile, Piece, Table};
 use views::{Contents, ImportanceRecord, no_hits};
 
 use super::buffer::{BufferPool, PartitionedBuffer};
@@ -41,7 +41,12 @@ type Written = (Layout, Vec<Vec<Piece>>);
 
 impl Regions {
     pub fn new(node: &Node, builder: &Builder) -> Result<Self> {
-        let file = FragmentFile::create(&node.spec.definition, &node.spec.filters, &builder.store, &builder.cache)?;
+        let file = FragmentFile::create(
+            &node.spec.definition,
+            &node.spec.filters,
+            builder.store.create(false)?,
+            &builder.cache,
+        )?;
         Ok(Self { plan: OnceLock::new(), importances: Mutex::default(), file })
     }
 
@@ -116,7 +121,7 @@ impl Regions {
     }
 
     /// The view, once every region has been written.
-    pub fn finish(self, node: &Node, versions: Vec<u64>, numbering: Vec<Arc<DataFile>>) -> Result<Contents> {
+    pub fn finish(self, node: &Node, basis: Vec<Arc<Table>>, numbering: Vec<Arc<DataFile>>) -> Result<Contents> {
         let no_tree = || Kind::Internal.error("the cuts form no tree");
         let Plan { first_cuts, written, .. } = self.plan.into_inner().ok_or_else(no_tree)?;
         let mut written = written.into_iter();
@@ -144,11 +149,13 @@ impl Regions {
                 importance: entry.value(),
             });
         Ok(Contents {
-            versions,
+            basis,
+            numbers: None,
+            subtracted: Vec::new(),
             expected_rows: tree.mean_rows_read(&node.spec.filters),
-            tree,
+            tree: tree.into(),
             fragment_hits: no_hits(pieces.len()),
-            pieces,
+            pieces: pieces.into(),
             files: vec![self.file.finish()?],
             numbering,
             importances: importances.collect(),

@@ -68,7 +68,8 @@ fn read(table: &Table, column: usize, step: usize, cache: &ColumnCache) -> Resul
     let field = table.schema.field(column);
     let of_group = |group: &storage::RowGroup| {
         checkpoint();
-        let values = group.vector(field, cache)?.take(&drawn(group.rows, step))?;
+        let values =
+            group.vector(field, cache)?.take(&group.live(0..group.rows).pick(&drawn(group.live_rows(), step)))?;
         Ok(if step > 1 && field.data_type().is_string() {
             Vector::Plain(storage::without_other_rows(values.to_array()?))
         } else {
@@ -119,7 +120,7 @@ impl Builder {
     pub fn sample_table(&self, table: &Table, attributes: &[Attribute], tables: &Tables) -> Result<TableSample> {
         let step = (table.rows as usize).div_ceil(SAMPLE_ROWS).max(1);
         let row_groups: Vec<_> =
-            table.all_row_groups()?.iter().map(|group| (group.rows, group.rows.div_ceil(step))).collect();
+            table.all_row_groups()?.iter().map(|group| (group.live_rows(), group.live_rows().div_ceil(step))).collect();
         let rows = row_groups.iter().map(|(_, drawn)| drawn).sum();
         let columns = attributes.iter().map(|own| coded(table, &own.path, own.column, step, tables, &self.cache));
         let rows =

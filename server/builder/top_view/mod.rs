@@ -88,7 +88,7 @@ impl Builder {
         });
         let budget = self.engine.memory_limit() / 3;
         let first = cutting.piece(0, 0..cutting.placer.cuts.fragments)?;
-        let row_bytes = (bytes(&first.columns) / cutting.sources[0].rows).max(1);
+        let row_bytes = (bytes(&first.columns) / cutting.sources[0].live_rows()).max(1);
         drop(first);
         let pass_rows = (budget / row_bytes).max(1);
         if table.rows as usize / pass_rows >= MOST_PASSES {
@@ -219,9 +219,10 @@ impl Cutting {
         }
         let mut parts = parts.into_iter().peekable();
         let mut files = writer.finish()?;
-        for file in &mut files {
+        let written = self.table.with_files(files.clone());
+        for (place, file) in files.iter_mut().enumerate() {
             let mut row_groups = Vec::new();
-            for group in self.table.row_groups(file)? {
+            for group in written.row_groups(place)? {
                 let Some((rows, part)) = parts.peek_mut().filter(|(rows, _)| *rows >= group.rows) else {
                     return Err(Kind::Internal.error("a row group has rows of two fragments"));
                 };

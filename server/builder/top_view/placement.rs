@@ -91,11 +91,12 @@ impl Placer {
         Ok(Self { cuts, own: own.collect(), layout, thresholds, through_keys })
     }
 
-    /// The row group's rows in the order of their fragments, and how many each fragment has.
+    /// The row group's live rows in the order of their fragments, and how many each fragment has.
     pub fn place(&self, group: &RowGroup, cache: &ColumnCache) -> Result<(Vec<u32>, Vec<usize>)> {
+        let live = group.live(0..group.rows);
         let mut codes = vec![Vec::new(); self.thresholds.len()];
         for (attribute, field) in &self.own {
-            let values = group.vector(field, cache)?;
+            let values = group.vector(field, cache)?.take(&live)?;
             let thresholds = &self.thresholds[*attribute];
             codes[*attribute] = match values.as_ints().filter(|ints| ints.nulls.is_none()) {
                 Some(ints) => {
@@ -105,23 +106,28 @@ impl Placer {
             };
         }
         for (keys, ThroughKey { field, attributes }) in self.cuts.keys.iter().zip(&self.through_keys) {
-            let classes =
-                group.vector(field, cache)?.as_ints().map(|ints| ints.map(|key| keys.class(key))).unwrap_or_default();
+            let classes = group
+                .vector(field, cache)?
+                .take(&live)?
+                .as_ints()
+                .map(|ints| ints.map(|key| keys.class(key)))
+                .unwrap_or_default();
             for (attribute, by_class) in attributes {
                 codes[*attribute] = classes.iter().map(|class| by_class[usize::from(*class)]).collect();
             }
         }
         let column = |(mut codes, thresholds): (Vec<u32>, &Arc<[Value]>)| {
-            codes.resize(group.rows, 0);
+            codes.resize(live.len(), 0);
             CodedColumn { dictionary: thresholds.clone(), codes }
         };
         let rows = CodedRows {
             columns: codes.into_iter().zip(&self.thresholds).map(column).collect(),
-            rows: group.rows,
+            rows: live.len(),
             weight: 1.0,
         };
         let cutting = cut_like(&self.layout, &rows);
-        Ok((cutting.order, cutting.layout.iter().filter_map(Node::rows).map(|rows| rows as usize).collect()))
+        let order = cutting.order.iter().map(|place| live.get(*place as usize) as u32).collect();
+        Ok((order, cutting.layout.iter().filter_map(Node::rows).map(|rows| rows as usize).collect()))
     }
 }
 

@@ -97,7 +97,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         cache: stage.run.context.cache.clone(),
     });
     let reader = |_| {
-        let mut reader = Reader { shared: shared.clone(), test: test.clone(), group: Chunk::new(0, []), rest: 0..0 };
+        let mut reader = Reader { shared: shared.clone(), test: test.clone(), group: None, rest: 0..0 };
         stream::iter(std::iter::from_fn(move || reader.next().transpose())).boxed()
     };
     Ok((0..count).map(reader).collect_vec())
@@ -106,7 +106,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
 struct Reader {
     shared: Arc<Shared>,
     test: Conjunction,
-    group: Chunk,
+    group: Option<(RowGroup, Chunk)>,
     /// Its rows that are still to be tested.
     rest: Range<usize>,
 }
@@ -119,38 +119,40 @@ impl Reader {
                 let Some((group, rows)) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
                 // A top-N's filter has narrowed since the start.
                 if pruner.may_pass(group, rows.len(), cache) {
-                    self.group = whole(group, fields, cache);
+                    self.group = Some((group.clone(), whole(group, fields, cache)));
                     self.rest = rows.clone();
                 }
                 continue;
             }
-            let rows = self.next_rows()?;
-            if !rows.is_empty() {
-                return Ok(Some(self.group.select(&self.shared.passed).pick(&rows)));
+            if let Some(chunk) = self.next_rows()? {
+                return Ok(Some(chunk));
             }
         }
     }
 
     /// Tests rows until enough have passed to be worth passing on.
-    fn next_rows(&mut self) -> Result<Rows> {
+    fn next_rows(&mut self) -> Result<Option<Chunk>> {
+        let Some((group, all)) = &self.group else { return Ok(None) };
+        let passed = |rows: &Rows| (!rows.is_empty()).then(|| all.select(&self.shared.passed).pick(rows));
         let mut kept: Vec<u32> = Vec::new();
         while !self.rest.is_empty() && kept.len() < CHUNK_ROWS / 2 {
             checkpoint();
             let block = self.rest.start..self.rest.end.min(self.rest.start + CHUNK_ROWS);
             self.rest.start = block.end;
-            let start = block.start as u32;
-            let block = Rows::Range(block);
-            let places = if self.test.is_empty() {
+            // A deleted row is not tested, since it could raise an error.
+            let block = group.live(block);
+            let places = if self.test.is_empty() || block.is_empty() {
                 Rows::all(block.len())
             } else {
-                self.test.select(&self.group.pick(&block))?
+                self.test.select(&all.pick(&block))?
             };
-            match places {
-                _ if places.len() == block.len() && kept.is_empty() => return Ok(block),
-                Rows::Range(places) => kept.extend(places.map(|place| start + place as u32)),
-                Rows::List(places) => kept.extend(places.iter().map(|place| start + place)),
+            match (&block, &places) {
+                (Rows::Range(_), _) if places.len() == block.len() && kept.is_empty() => return Ok(passed(&block)),
+                (Rows::Range(own), Rows::List(places)) => kept.extend(places.iter().map(|row| own.start as u32 + row)),
+                (Rows::Range(_), Rows::Range(places)) => kept.extend(places.clone().map(|row| block.get(row) as u32)),
+                (Rows::List(live), _) => kept.extend_from_slice(&places.gather(live)),
             }
         }
-        Ok(kept.into())
+        Ok(passed(&kept.into()))
     }
 }

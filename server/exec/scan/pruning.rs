@@ -108,7 +108,7 @@ impl Pruner {
             wanted.iter().all(|(key, wanted)| part.classes.get(*key).is_none_or(|own| own.meets(wanted)))
         };
         let mut groups = Vec::new();
-        for file in &self.table.files {
+        for (place, file) in self.table.files.iter().enumerate() {
             let of_file = |column| file.bounds(column, field(column).data_type());
             let has_any = file.fragments.as_ref().is_none_or(|own| own.row_groups.iter().any(has_classes));
             if has_any && self.test.may_pass(&of_file) && self.keys_may_pass(&of_file, &|_| true) {
@@ -117,7 +117,7 @@ impl Pruner {
                         && self.test.may_pass(&|column| group.bounds(field(column)))
                         && self.may_have_keys(group)
                 };
-                groups.extend(self.table.row_groups(file)?.into_iter().filter(is_kept));
+                groups.extend(self.table.row_groups(place)?.into_iter().filter(is_kept));
             }
         }
         Ok(groups)

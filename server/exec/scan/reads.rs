@@ -62,7 +62,7 @@ impl Reads {
                     .dedup()
                     .collect(),
                 fragments_total: table.cuts().map_or(0, |cuts| cuts.fragments),
-                rows: groups.map(|group| group.rows as u64).sum(),
+                rows: groups.map(|group| group.live_rows() as u64).sum(),
             });
         }
         let is_unread = self.unread.contains(&table.key);

@@ -31,7 +31,7 @@ impl CacheSampler<'_> {
             Compiler { layout: &layout, columns, session: &self.0.session }.conjunction(scan.filters.clone())?;
         let groups = stretches(scan, &Pruner::new(scan, &scan.filters, columns), &self.0.cache)?;
         let rows: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
-        let unskipped = rows as f64 / scan.table.rows.max(1) as f64;
+        let unskipped = (rows as f64 / scan.table.rows.max(1) as f64).min(1.0);
         // Each row group is as likely to be drawn as it is large.
         let ends =
             groups.iter().scan(0, |end, (_, rows)| Some(*end + rows.len()).inspect(|next| *end = *next)).collect_vec();

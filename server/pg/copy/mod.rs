@@ -64,7 +64,7 @@ impl Connection<'_> {
 
     /// The rows are received in full before the table is locked, so a slow client holds up no other.
     async fn copy_in(&mut self, sql: Sql, options: &Options) -> Outcome<u64> {
-        let mut query = self.session.query(sql);
+        let mut query = self.session.query(sql).await;
         let columns = self.session.warehouse.columns_to_fill(&query)?;
         let (format, count, formats) = formats(options, columns.len());
         self.wire.send(Reply::CopyInResponse(CopyInResponse::new(format, count, formats))).await?;

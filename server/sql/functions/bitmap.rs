@@ -7,7 +7,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, UInt64Type};
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, ScalarUDF, Signature, Volatility};
-use foldhash::HashMap;
+use indexmap::IndexSet;
 use parking_lot::Mutex;
 use roaring::RoaringTreemap;
 
@@ -17,30 +17,19 @@ use super::kernel::{Kernel, Returns};
 /// Numbers for the values that do not fit in 64 bits, such as text. Bitmaps that are to be merged
 /// must share one numbering.
 #[derive(Debug, Default)]
-pub struct Numbering(Mutex<HashMap<Box<str>, u64>>);
+pub struct Numbering(Mutex<IndexSet<Box<str>, foldhash::fast::RandomState>>);
 
 impl Numbering {
     /// Numbers each new value with the count of those before it.
     pub fn numbers(&self, values: &StringViewArray) -> Vec<u64> {
         let mut known = self.0.lock();
-        let number = |value: Option<&str>| {
-            let Some(value) = value else { return 0 };
-            known.get(value).copied().unwrap_or_else(|| {
-                let next = known.len() as u64;
-                known.insert(value.into(), next);
-                next
-            })
-        };
-        values.iter().map(number).collect()
+        let mut number = |value: &str| known.get_index_of(value).unwrap_or_else(|| known.insert_full(value.into()).0);
+        values.iter().map(|value| value.map_or(0, &mut number) as u64).collect()
     }
 
     /// The values from number `first` on, in order.
     pub fn values_from(&self, first: u64) -> StringViewArray {
-        let known = self.0.lock();
-        let mut values: Vec<(u64, &str)> =
-            known.iter().filter(|(_, number)| **number >= first).map(|(value, number)| (*number, &**value)).collect();
-        values.sort_unstable();
-        StringViewArray::from_iter_values(values.into_iter().map(|(_, value)| value))
+        StringViewArray::from_iter_values(self.0.lock()[first as usize..].iter())
     }
 }
 

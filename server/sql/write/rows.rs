@@ -3,8 +3,8 @@
 use base::error::{Kind, Result};
 use datafusion::sql::sqlparser::ast::{
     self, Assignment, AssignmentTarget, ConflictTarget, Expr, FromTable, Ident, MergeAction, MergeClause,
-    MergeClauseKind, MergeInsertKind, ObjectName, OnConflictAction, OnInsert, Query, Statement, TableFactor,
-    TableObject, TableWithJoins, UpdateTableFromKind, With,
+    MergeClauseKind, MergeInsertKind, ObjectName, OnConflictAction, OnInsert, Query, SetExpr, Statement, TableFactor,
+    TableObject, TableWithJoins, UpdateTableFromKind, With, visit_relations,
 };
 use storage::Table;
 
@@ -70,6 +70,10 @@ pub(super) enum Action {
         columns: Vec<String>,
         values: Vec<Expr>,
     },
+}
+
+fn reads_a_table(value: &Expr) -> bool {
+    !matches!(value, Expr::Value(_)) && visit_relations(value, |_| std::ops::ControlFlow::Break(())).is_break()
 }
 
 fn column(name: &ObjectName) -> Result<String> {
@@ -219,6 +223,24 @@ impl RowWrite {
             Form::Insert { columns, .. } if !columns.is_empty() => super::column_places(table, columns),
             _ => Ok((0..table.schema.fields().len()).collect()),
         }
+    }
+
+    /// Whether it adds rows that depend on no table, so that others may do the same at the same time.
+    pub fn only_appends(&self) -> bool {
+        let Form::Insert { source, on_conflict: None, .. } = &self.form else { return false };
+        let lists_values = |row: &[Expr]| row.iter().all(|value| !reads_a_table(value));
+        match source.as_ref().map(|query| &*query.body) {
+            Some(SetExpr::Values(values)) => values.rows.iter().all(|row| lists_values(row)),
+            other => other.is_none(),
+        }
+    }
+
+    /// The only columns that it changes, if it leaves all the table's rows there and adds none.
+    pub fn updated_columns(&self, table: &storage::Table) -> Option<Vec<String>> {
+        let Form::Rewrite { assignments, .. } = &self.form else { return None };
+        let names: Vec<String> = assignments.iter().map(|(name, _)| name.clone()).collect();
+        let places = super::column_places(table, &names).ok().filter(|places| !places.is_empty())?;
+        Some(places.into_iter().map(|place| table.schema.field(place).name().clone()).collect())
     }
 
     /// Whether it adds a row because the table has none like it.

@@ -39,6 +39,7 @@ impl Bench {
             clock,
         };
         let warehouse = Warehouse::open(config).await.unwrap();
+        warehouse.start_following(&tokio::runtime::Handle::current());
         let bench = Self { warehouse, triggers: Triggers::default(), seconds, _folder: folder };
         bench
             .run("create table t as select value % 499 as a, value % 503 as b, value % 7 as v from range(30000)")
@@ -135,7 +136,7 @@ async fn a_view_whose_predicates_have_moved_is_cut_anew() {
 async fn a_table_that_changes_often_gets_fewer_views_and_a_pause_gets_none() {
     let mut bench = Bench::new().await;
     for _ in 0..100 {
-        bench.warehouse.changes.count("t", tuning::Change::Rows);
+        bench.warehouse.changes.count("t", tuning::Change::Rows { removed: 0.0, added: 0.05 });
     }
     bench.ask(BY_A, 5).await;
     bench.ask(BY_B, 25).await;

@@ -18,6 +18,7 @@ use tuning::{Decision, Goal, Plan, Planner, WorkloadQuery, bind_workload};
 use views::View;
 
 use crate::Warehouse;
+use crate::upkeep::fitted;
 
 const DEFAULT_MAX_VIEWS: usize = 64;
 /// Each attempt finds expressions that fail on some row, and plans around them.
@@ -36,7 +37,7 @@ pub struct Reselection {
     pub trigger: Option<String>,
 }
 
-/// A view of the new selection, and how to build it again if its tables change meanwhile.
+/// A view of the new selection, and how it was cut, unless it stays as it was.
 struct SelectedView {
     view: Arc<View>,
     spec: Option<BuildSpec>,
@@ -65,7 +66,7 @@ impl Warehouse {
     async fn run_reselection(&self, request: &Reselection, job: &Arc<Job>) -> Result<Decision> {
         let _turn = if request.dry_run { None } else { Some(self.tuning.lock().await) };
         job.report(0.02, "reading the workload");
-        let snapshot = self.snapshot();
+        let snapshot = self.followed_snapshot().await;
         let entries = self.workload.entries();
         let asked = bind_workload(&entries, self.router(&snapshot)).await;
         let is_automatic = request.trigger.is_some();
@@ -95,6 +96,7 @@ impl Warehouse {
         let (plan, mut chosen) = run.choose().await?;
         if !request.dry_run {
             run.publish(&mut chosen).await?;
+            self.upkeep_is_due.notify_one();
         }
         let tables = run.cut_tables(&entries, &chosen.iter().map(|chosen| chosen.view.clone()).collect_vec()).await;
         if !request.dry_run {
@@ -165,13 +167,8 @@ impl ReselectionRun<'_> {
             .iter()
             .filter(|view| !view.pinned && chosen.iter().all(|chosen| chosen.view.id != view.id));
         for view in others.sorted_by(|a, b| use_of(b).total_cmp(&use_of(a))).collect_vec() {
-            let upkeep: f64 = view
-                .definition
-                .tree
-                .roles()
-                .enumerate()
-                .map(|(role, (_, table))| self.warehouse.changes.builds_caused(table, role == 0))
-                .sum();
+            let upkeep: f64 =
+                view.definition.tree.table_keys().map(|key| self.warehouse.changes.builds_caused(key)).sum();
             let bytes = view.bytes() + chosen.iter().map(|chosen| chosen.view.bytes()).sum::<u64>();
             if bytes <= self.goal.budget_bytes && chosen.len() < self.goal.max_views && upkeep <= use_of(view) {
                 chosen.push(SelectedView { view: view.clone(), spec: None, step: None });
@@ -191,10 +188,8 @@ impl ReselectionRun<'_> {
                 (None, _) if !is_new(view) => {}
                 // The catalog's version has followed every change since the snapshot.
                 (Some(current), None) => views.push(current.clone()),
-                (current, spec) => {
-                    let spec =
-                        spec.clone().unwrap_or_else(|| self.warehouse.spec_for(view, &self.asked, &self.snapshot));
-                    match self.warehouse.caught_up(view.clone(), &spec, &self.snapshot, &writer).await {
+                (current, _) => {
+                    match fitted(view, &draft.tables) {
                         Ok(view) => views.push(view),
                         Err(error) => {
                             self.warnings.push(format!("{} could not follow a change to its tables: {error}", view.id));

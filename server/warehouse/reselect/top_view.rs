@@ -1,12 +1,12 @@
 //! The last step of a re-selection: puts large tables in the order of cuts, where that pays.
 //!
-//! A table takes writes all the while. Its lock is held only to swap the files, which keeps the rows that were appended
+//! A table takes writes all the while. The swap of its files keeps the rows that were appended
 //! meanwhile, and the table's version, so its views stay in service.
 
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
-use storage::{Table, TableFile};
+use storage::{Repack, Table, TableFile};
 use tuning::workload::Entry;
 use tuning::{TableCutting, TableOutcome};
 use views::View;
@@ -20,13 +20,13 @@ impl ReselectionRun<'_> {
             return Vec::new();
         }
         let warehouse = self.warehouse;
-        let now = warehouse.snapshot();
+        let now = warehouse.followed_snapshot().await;
         let router =
             router::Router { views: if self.request.dry_run { views } else { &now.views }, ..warehouse.router(&now) };
         let mut outcomes = Vec::new();
         for demand in tuning::demands(entries, router).await {
             let table = demand.table.clone();
-            let rewrites = self.request.trigger.as_ref().map(|_| warehouse.changes.builds_caused(&table.key, true));
+            let rewrites = self.request.trigger.as_ref().map(|_| warehouse.changes.builds_caused(&table.key));
             let outcome =
                 match tokio::task::block_in_place(|| demand.cutting(&warehouse.builder, &now.tables, rewrites)) {
                     Ok(Some(cutting)) => self.cut(cutting, &now.tables).await,
@@ -63,20 +63,13 @@ impl ReselectionRun<'_> {
         Ok(outcome)
     }
 
-    async fn swap_files(&self, old: &Table, mut files: Vec<TableFile>) -> Result<()> {
-        let _lock = self.warehouse.table_locks.lock(&old.key).await;
-        let writer = self.warehouse.catalog.writer().await;
-        let mut draft = writer.draft();
-        let appended =
-            draft.tables.get(&old.key).and_then(|now| Some((now.clone(), now.appended_since(old)?.to_vec())));
-        let Some((now, appended)) = appended else {
-            return Err(Kind::Conflict.error("its rows were changed meanwhile"));
-        };
-        if self.request.trigger.is_some() && draft.settings.tuning_paused {
+    async fn swap_files(&self, old: &Table, new: Vec<TableFile>) -> Result<()> {
+        if self.request.trigger.is_some() && self.warehouse.snapshot().settings.tuning_paused {
             return Err(Kind::Cancelled.error("tuning was paused"));
         }
-        files.extend(appended);
-        draft.tables.insert(old.key.clone(), Arc::new(now.repacked(files)));
-        writer.commit(draft)
+        match self.warehouse.commit_repack(old, &Repack { old: old.files.clone(), new }).await? {
+            true => Ok(()),
+            false => Err(Kind::Conflict.error("its rows were changed meanwhile")),
+        }
     }
 }

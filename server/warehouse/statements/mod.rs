@@ -15,6 +15,7 @@ use sql::write::{Alteration, Commented, RelationKind, Write};
 use sql::{ExecutionMode, Parsed, Relation, Settings, Tables, WrittenName};
 
 pub(crate) use self::create::declared_type;
+use crate::table_locks::LockMode;
 use crate::transaction::{Draft, is_conflict};
 use crate::{Answer, Query, Warehouse, Workspace};
 
@@ -67,11 +68,17 @@ impl Warehouse {
 
     async fn try_write(&self, write: &Write, parsed: &Parsed, query: &Query, mode: ExecutionMode) -> Result<Answer> {
         let workspace = &query.workspace;
+        let only_appends = query.copied.is_some() || matches!(write, Write::Rows(write) if write.only_appends());
         let locks = match workspace.is_in_block() {
             true => None,
-            false => Some(
-                self.table_locks.lock_all(targets(write, &workspace.snapshot(self).tables, &parsed.settings)).await,
-            ),
+            false => {
+                let keys = targets(write, &workspace.snapshot(self).tables, &parsed.settings);
+                Some(
+                    self.table_locks
+                        .lock(keys, if only_appends { LockMode::Shared } else { LockMode::Exclusive })
+                        .await,
+                )
+            }
         };
         let mut statement = Statement {
             warehouse: self,
@@ -107,7 +114,7 @@ impl Warehouse {
     /// Drops a table, and every view that reads it.
     pub async fn drop_table(&self, name: &str) -> Result<()> {
         let key = self.snapshot().table(name)?.key.clone();
-        let locks = self.table_locks.lock_all(vec![key.clone()]).await;
+        let locks = self.table_locks.lock(vec![key.clone()], LockMode::Exclusive).await;
         let mut draft = Workspace::default().draft(self);
         draft.now.table(name)?;
         drop::remove_with_readers(&mut draft, &[key], false)?;

@@ -14,12 +14,13 @@ use roaring::RoaringTreemap;
 use router::RoutedAggregate;
 use sql::write::{Edit, Editor, Effect, RowWrite};
 use sql::{ExecutionMode, Now, Unverified, WrittenName};
-use storage::{Table, TableFile, TableWriter};
+use storage::{Table, TableFile, TableWriter, Thoroughness};
 
 use super::Statement;
 use crate::Warehouse;
 use crate::query::count_reads;
-use crate::transaction::RowChange;
+
+const MOST_OWN_FILES: usize = 32;
 
 fn rows_in(files: &[TableFile]) -> u64 {
     files.iter().map(|file| file.rows).sum()
@@ -34,19 +35,36 @@ impl Statement<'_> {
             self.count = 0;
             (added, hit) = self.apply(editor.resolve_conflicts(&table.with_files(added))?, &table).await?;
         }
-        let (unchanged, removed) = match hit.is_empty() {
-            true => (table.files.clone(), Vec::new()),
-            false => tokio::task::block_in_place(|| table.split(&hit, &self.warehouse.builder.store))?,
-        };
-        self.draft.change_rows(&table, RowChange { unchanged, added, removed }, write.relies_on_absence());
+        self.draft.rows_loaded += rows_in(&added);
+        if !(added.is_empty() && hit.is_empty()) {
+            let changed = table.with_files([table.files_without(&table.rows_numbered(&hit)), added].concat());
+            let changed = self.with_own_files_joined(changed)?;
+            self.draft.change_rows(changed, write.relies_on_absence(), write.updated_columns(&table));
+        }
         Ok(())
+    }
+
+    /// Drivers send a statement for each row. Nobody else knows the files that a transaction has made, so it can join them.
+    fn with_own_files_joined(&self, table: Table) -> Result<Table> {
+        let base = self.draft.base.tables.get(&table.key).map_or(&[][..], |base| &base.files);
+        let own = table.files.iter().rev().take_while(|file| {
+            file.data.is_logged() && !base.iter().rev().any(|known| Arc::ptr_eq(&known.data, &file.data))
+        });
+        let count = own.count();
+        if count <= MOST_OWN_FILES {
+            return Ok(table);
+        }
+        let (files, store) = (table.files[table.files.len() - count..].to_vec(), &self.warehouse.builder.store);
+        let repack = tokio::task::block_in_place(|| table.repack(files, store, Thoroughness::WhatPays))?;
+        Ok(table.with_repack(&repack).unwrap_or(table))
     }
 
     pub(super) fn truncate(&mut self, name: &WrittenName) -> Result<()> {
         let table = self.require(name)?.into_table()?;
         self.count += table.rows;
-        let change = RowChange { unchanged: Vec::new(), added: Vec::new(), removed: table.files.clone() };
-        self.draft.change_rows(&table, change, false);
+        if table.rows > 0 {
+            self.draft.change_rows(table.with_files(Vec::new()), false, None);
+        }
         Ok(())
     }
 
@@ -124,6 +142,10 @@ impl Warehouse {
         let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
         let mut batches = self.engine.execute(plan, Now::read(), mode).await?;
         let mut writer = TableWriter::new(&self.builder.store, &table.columns);
+        // A table's first rows get a file at once.
+        if !table.files.is_empty() {
+            writer = writer.or_in_log();
+        }
         while let Some(batch) = batches.try_next().await? {
             let batch = sift(batch)?;
             let column = |(place, field): (usize, &Arc<Field>)| match places.iter().position(|&given| given == place) {

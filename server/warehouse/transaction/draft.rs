@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use base::names::TableName;
 use catalog::Snapshot;
+use itertools::Itertools;
 use sql::write::OnCommit;
 use sql::{Relation, Schema, SqlView, Tables};
-use storage::{Table, TableFile};
+use storage::Table;
 
 use super::{Temporary, Workspace};
 
@@ -15,7 +16,7 @@ use super::{Temporary, Workspace};
 pub(crate) struct Draft {
     /// What was committed when it began.
     pub base: Arc<Snapshot>,
-    /// That, with its changes and the connection's temporary tables. It has only the views that are still exact.
+    /// That, with its changes and the connection's temporary tables. Only the views that are still exact serve in it.
     pub now: Arc<Snapshot>,
     /// By key. What is temporary is not among them.
     pub changes: BTreeMap<String, Change>,
@@ -26,17 +27,13 @@ pub(crate) struct Draft {
 #[derive(Clone)]
 pub(crate) enum Change {
     /// It is the same table, so the rows that others add meanwhile can stay, unless it has relied on there being none.
-    Rows { steps: Vec<Arc<RowChange>>, relies_on_absence: bool },
+    Rows {
+        relies_on_absence: bool,
+        /// The columns that it has updated, if it has added and removed no row.
+        only_columns: Option<Vec<String>>,
+    },
     /// The key stands for something else now, or for nothing.
     Definition { was_renamed: bool },
-}
-
-/// A table's files after a change to some of its rows.
-#[derive(Clone)]
-pub(crate) struct RowChange {
-    pub unchanged: Vec<TableFile>,
-    pub added: Vec<TableFile>,
-    pub removed: Vec<TableFile>,
 }
 
 impl Draft {
@@ -58,7 +55,7 @@ impl Draft {
 
     /// What its connection is left with once it has committed.
     pub fn workspace_after_commit(&self) -> Workspace {
-        Workspace { temporary: self.temporary_after_commit(), draft: None }
+        Workspace { temporary: self.temporary_after_commit(), ..Workspace::default() }
     }
 
     pub(super) fn temporary_after_commit(&self) -> Temporary {
@@ -85,29 +82,24 @@ impl Draft {
     fn set(&mut self, key: &str, relation: Option<Relation>, change: Change) {
         let Snapshot { tables, views, .. } = Arc::make_mut(&mut self.now);
         tables.set(key, relation);
-        views.retain(|view| !view.definition.reads(key) || view.is_current(tables));
+        views.iter_mut().filter(|view| view.definition.reads(key)).for_each(|view| *view = view.aligned(tables));
+        views.retain(|view| view.held().is_some() || !view.definition.reads(key));
         if !TableName::from_stored(key).is_temporary() {
             self.changes.insert(key.to_owned(), change);
         }
     }
 
-    /// `table` has the columns that it is to have.
-    pub fn change_rows(&mut self, table: &Table, rows: RowChange, relies_on_absence: bool) {
-        let is_retyped = self.tables().get(&table.key).is_none_or(|now| now.columns != table.columns);
-        if rows.added.is_empty() && rows.removed.is_empty() && !is_retyped {
-            return;
-        }
-        self.rows_loaded += rows.added.iter().map(|file| file.rows).sum::<u64>();
-        let changed = table.with_files([&rows.unchanged[..], &rows.added].concat());
+    /// Puts a new version of a table in its place. `updated` is as [`Change::Rows::only_columns`].
+    pub fn change_rows(&mut self, table: Table, relies_on_absence: bool, updated: Option<Vec<String>>) {
         let mut change = self.change_so_far(&table.key);
-        if let Change::Rows { steps, relies_on_absence: has_relied } = &mut change {
+        if let Change::Rows { relies_on_absence: has_relied, only_columns } = &mut change {
             *has_relied |= relies_on_absence;
-            match steps.last_mut().filter(|_| rows.removed.is_empty()) {
-                Some(last) => Arc::make_mut(last).added.extend(rows.added),
-                None => steps.push(Arc::new(rows)),
-            }
+            *only_columns = only_columns
+                .take()
+                .zip(updated)
+                .map(|(earlier, own)| earlier.into_iter().chain(own).unique().collect());
         }
-        self.set(&table.key, Some(Relation::Table(Arc::new(changed))), change);
+        self.set(&table.key.clone(), Some(Relation::Table(Arc::new(table))), change);
     }
 
     /// For a change to what is declared of a table, which leaves its rows as they are.
@@ -117,7 +109,10 @@ impl Draft {
     }
 
     fn change_so_far(&self, key: &str) -> Change {
-        self.changes.get(key).cloned().unwrap_or(Change::Rows { steps: Vec::new(), relies_on_absence: false })
+        self.changes
+            .get(key)
+            .cloned()
+            .unwrap_or(Change::Rows { relies_on_absence: false, only_columns: Some(Vec::new()) })
     }
 
     /// Adds it, or puts it in the place of what has its name.

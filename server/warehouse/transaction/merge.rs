@@ -1,15 +1,14 @@
 //! Puts a transaction's changes onto what others have committed since it began, or finds that they conflict.
 //!
-//! Rows are told apart by their files. So two transactions may add to one table, and may remove rows of different files.
+//! Two transactions may add to one table, and may update or delete different rows of it.
 
 use std::sync::Arc;
 
 use base::error::{Error, Kind, Result};
 use base::names::{TableName, shown};
-use foldhash::HashSet;
 use itertools::Itertools;
 use sql::{Relation, Tables};
-use storage::{Table, TableFile};
+use storage::Table;
 
 use super::draft::{Change, Draft};
 
@@ -24,20 +23,18 @@ pub(crate) fn is_conflict(error: &Error) -> bool {
     error.sqlstate == Some(CONFLICT)
 }
 
-fn names(files: &[TableFile]) -> HashSet<&str> {
-    files.iter().map(|file| file.data.record.name.as_str()).collect()
-}
-
-/// A transaction's files, with what others have added to the table and removed from it. `None` if both have removed one.
-pub(super) fn rebased(own: &[TableFile], base: &Table, current: &Table) -> Option<Vec<TableFile>> {
-    let (in_own, in_base, in_current) = (names(own), names(&base.files), names(&current.files));
-    if in_base.iter().any(|file| !in_own.contains(file) && !in_current.contains(file)) {
-        // Upkeep has only packed the same rows into other files, and can do so again.
-        return (base.version == current.version).then(|| own.to_vec());
+/// A transaction's version, with what others have added to the table and removed from it. `None` if both have removed a row.
+fn rebased(own: &Arc<Table>, base: &Table, current: &Table) -> Option<Arc<Table>> {
+    if std::ptr::eq(base, current) {
+        return Some(own.clone());
     }
-    let is_in = |all: &HashSet<&str>, file: &TableFile| all.contains(file.data.record.name.as_str());
-    let kept = current.files.iter().filter(|file| is_in(&in_own, file) || !is_in(&in_base, file));
-    Some(kept.chain(own.iter().filter(|file| !is_in(&in_base, file))).cloned().collect())
+    let removed = &**base.row_set() - own.row_set();
+    if !(&removed - current.row_set()).is_empty() {
+        // Upkeep may only have packed the same rows into other files, and can do so again.
+        return (base.version == current.version).then(|| own.clone());
+    }
+    let files = current.files_without(&removed).into_iter().chain(own.files_beyond(base).cloned());
+    Some(Arc::new(own.with_files(files.collect())))
 }
 
 fn is_unchanged(then: Option<Relation>, now: Option<Relation>) -> bool {
@@ -69,9 +66,7 @@ impl Draft {
         }
         for (key, change) in &self.changes {
             let relation = match change {
-                Change::Rows { .. } => {
-                    self.merged_rows(key, change, current).map(|table| Some(Relation::Table(table.into())))
-                }
+                Change::Rows { .. } => self.merged_rows(key, change, current).map(|table| Some(Relation::Table(table))),
                 Change::Definition { .. } => {
                     is_unchanged(base.relation(key), current.relation(key)).then(|| own.relation(key))
                 }
@@ -86,8 +81,8 @@ impl Draft {
         Ok(merged)
     }
 
-    fn merged_rows(&self, key: &str, change: &Change, current: &Tables) -> Option<Table> {
-        let Change::Rows { steps, relies_on_absence } = change else { return None };
+    fn merged_rows(&self, key: &str, change: &Change, current: &Tables) -> Option<Arc<Table>> {
+        let Change::Rows { relies_on_absence, .. } = change else { return None };
         let (base, own, current) = (self.base.tables.get(key)?, self.tables().get(key)?, current.get(key)?);
         let needs_the_same_rows = *relies_on_absence || own.schema != base.schema;
         if (base.id, &base.columns) != (current.id, &current.columns)
@@ -95,9 +90,9 @@ impl Draft {
         {
             return None;
         }
-        match steps.is_empty() {
-            true => Some(current.redeclared(own.columns.clone())),
-            false => Some(own.with_files(rebased(&own.files, base, current)?)),
+        match own.version == base.version {
+            true => Some(Arc::new(current.redeclared(own.columns.clone()))),
+            false => rebased(own, base, current),
         }
     }
 }

@@ -16,9 +16,12 @@ use catalog::Snapshot;
 use sql::Relation;
 use sql::write::OnCommit;
 
-pub(crate) use self::draft::{Draft, RowChange};
+pub(crate) use self::commit::{CommitQueue, replaced};
+pub(crate) use self::draft::Draft;
 pub(crate) use self::merge::is_conflict;
+use crate::query::is_write;
 use crate::supervision::Work;
+use crate::table_locks::LockMode;
 use crate::{Caller, Warehouse};
 
 /// What one connection sees and no other does. A statement never changes it, but returns another, so a copy is a savepoint.
@@ -27,6 +30,8 @@ pub struct Workspace {
     temporary: Temporary,
     /// Within a transaction block.
     draft: Option<Draft>,
+    /// Outside one, what the statement at hand reads, if it has waited for the views.
+    awaited: Option<Arc<Snapshot>>,
 }
 
 #[derive(Clone, Default)]
@@ -38,17 +43,29 @@ struct Temporary {
 }
 
 impl Workspace {
-    /// Takes the snapshot of a transaction block, unless it has one.
-    pub fn begin(&mut self, warehouse: &Warehouse) {
+    /// Takes the snapshot of a transaction block, unless it has one. This is its first statement.
+    pub async fn begin(&mut self, warehouse: &Warehouse, sql: &str) {
         if self.draft.is_none() {
-            self.draft = Some(self.draft(warehouse));
+            let base = if may_use_views(sql) { warehouse.snapshot_for(None).await } else { warehouse.snapshot() };
+            self.draft = Some(Draft::new(base, &self.temporary));
+        }
+    }
+
+    /// Waits for the views that a statement outside a block may need.
+    pub(crate) async fn await_views(&mut self, warehouse: &Warehouse, sql: &str) {
+        if self.draft.is_none() && may_use_views(sql) {
+            self.awaited = Some(warehouse.snapshot_for(Some(sql)).await).filter(|_| !is_write(sql));
         }
     }
 
     /// Goes back to a copy that was made in this block. The block's snapshot stays, even if the copy had none.
     pub fn return_to(&mut self, earlier: &Self) {
         let restarted = || self.draft.as_ref().map(|draft| Draft::new(draft.base.clone(), &earlier.temporary));
-        *self = Self { draft: earlier.draft.clone().or_else(restarted), temporary: earlier.temporary.clone() };
+        *self = Self {
+            draft: earlier.draft.clone().or_else(restarted),
+            temporary: earlier.temporary.clone(),
+            awaited: None,
+        };
     }
 
     /// Ends the block, and forgets what it changed.
@@ -70,11 +87,12 @@ impl Workspace {
     }
 
     pub(crate) fn with_draft(&self, draft: Draft) -> Self {
-        Self { temporary: self.temporary.clone(), draft: Some(draft) }
+        Self { temporary: self.temporary.clone(), draft: Some(draft), awaited: None }
     }
 
     pub(crate) fn snapshot(&self, warehouse: &Warehouse) -> Arc<Snapshot> {
-        self.draft.as_ref().map_or_else(|| self.draft(warehouse).now, |draft| draft.now.clone())
+        let outside = || Draft::new(self.awaited.clone().unwrap_or_else(|| warehouse.snapshot()), &self.temporary).now;
+        self.draft.as_ref().map_or_else(outside, |draft| draft.now.clone())
     }
 
     /// Whether others see another table under this key, or none.
@@ -82,6 +100,10 @@ impl Workspace {
         self.temporary.relations.contains_key(key)
             || self.draft.as_ref().is_some_and(|draft| draft.changes.contains_key(key))
     }
+}
+
+fn may_use_views(sql: &str) -> bool {
+    !is_write(sql) || sql.as_bytes().windows(6).any(|word| word.eq_ignore_ascii_case(b"select"))
 }
 
 impl Warehouse {
@@ -93,7 +115,7 @@ impl Warehouse {
         if draft.has_changes() {
             let warehouse = self.clone();
             let commit = async move {
-                let locks = warehouse.table_locks.lock_all(draft.changes.keys().cloned().collect()).await;
+                let locks = warehouse.table_locks.lock(draft.changes.keys().cloned().collect(), LockMode::Shared).await;
                 warehouse.commit_draft(&draft, locks).await
             };
             warnings = self.supervise("COMMIT", Work::Load, caller)?.run_once(commit).await?;
