@@ -13,6 +13,7 @@ use crate::settings::{READ_ONLY, READ_ONLY_BY_DEFAULT};
 pub(crate) enum Command {
     Empty,
     Begin {
+        tag: &'static str,
         read_only: Option<bool>,
     },
     /// With a chain, another transaction like it begins.
@@ -29,6 +30,7 @@ pub(crate) enum Command {
         value: Option<String>,
         is_local: bool,
     },
+    Reset(String),
     ResetAll,
     /// One setting, or all.
     Show(Option<String>),
@@ -152,7 +154,13 @@ impl Command {
         let one_or_all = |name: &&str| (*name != "all").then(|| owned(name));
         Ok(match &words[..] {
             [] => Self::Empty,
-            ["begin", ..] | ["start", "transaction", ..] => Self::Begin { read_only },
+            ["begin", modes @ ..] | ["start", "transaction", modes @ ..] => {
+                const KNOWN: &str = ", work transaction isolation level serializable repeatable read committed uncommitted write only not deferrable";
+                if let Some(word) = modes.iter().find(|word| !KNOWN.split(' ').contains(*word)) {
+                    return Err(syntax(format!("\"{word}\" is no mode of a transaction")));
+                }
+                Self::Begin { tag: if words[0] == "begin" { "BEGIN" } else { "START TRANSACTION" }, read_only }
+            }
             ["rollback", .., "to", name] | ["rollback", .., "to", "savepoint", name] => Self::RollbackTo(owned(name)),
             [verb @ ("commit" | "end" | "rollback" | "abort"), rest @ ..]
                 if rest.iter().all(|word| ["work", "transaction", "and", "no", "chain"].contains(word)) =>
@@ -168,7 +176,7 @@ impl Command {
             ["set", "session", ..] => set(&all, 2, false)?,
             ["set", ..] => set(&all, 1, false)?,
             ["reset", "all"] => Self::ResetAll,
-            ["reset", name @ ..] => Self::Set { name: setting(name), value: None, is_local: false },
+            ["reset", name @ ..] => Self::Reset(setting(name)),
             ["show", "all"] => Self::Show(None),
             ["show", "tables" | "schemas" | "columns", ..] => Self::Statement { is_query: true },
             ["show", name @ ..] => Self::Show(Some(setting(name))),
@@ -202,7 +210,8 @@ impl Command {
             ["close", name] => Self::Close(one_or_all(name)),
             ["discard", "all"] => Self::DiscardAll,
             ["discard", "temp" | "temporary"] => Self::DiscardTemporary,
-            ["discard", _] => Self::Idle("DISCARD"),
+            ["discard", "plans"] => Self::Idle("DISCARD PLANS"),
+            ["discard", "sequences"] => Self::Idle("DISCARD SEQUENCES"),
             // Nothing can be listened to.
             ["unlisten", _] => Self::Idle("UNLISTEN"),
             ["copy", ..] => Self::Copy(Copy::of(&all)?.into()),
@@ -246,6 +255,7 @@ fn set(all: &Words, start: usize, is_local: bool) -> Outcome<Command> {
         (["time", "zone", ..], _) => ("timezone".to_owned(), 2),
         (["names", ..], _) => ("client_encoding".to_owned(), 1),
         (["schema", ..], _) => ("search_path".to_owned(), 1),
+        (["authorization", ..], _) => (setting(&words[..1]), 1),
         (["role", ..], _) => ("role".to_owned(), 1),
         _ => return Err(syntax("write SET name = value")),
     };

@@ -135,6 +135,7 @@ impl Connection<'_> {
             }
             settings.get("application_name")?.clone_into(&mut self.activity.lock().application);
         }
+        self.activity.lock().transaction_started.take_if(|_| status == TransactionStatus::Idle);
         self.activity.lock().state = match status {
             TransactionStatus::Idle => "idle",
             TransactionStatus::Transaction => "idle in transaction",
@@ -147,6 +148,7 @@ impl Connection<'_> {
     pub fn note_start(&self, text: &str) {
         let mut activity = self.activity.lock();
         (activity.state, activity.started) = ("active", Some(chrono::Utc::now()));
+        activity.transaction_started = activity.transaction_started.or(activity.started);
         activity.query = text.chars().take(QUERY_CHARACTERS_SHOWN).collect();
     }
 

@@ -46,6 +46,8 @@ impl Direction {
 
 pub(crate) struct Cursor {
     pub answer: Answer,
+    /// How many its connection had made before it.
+    pub number: u64,
     pub is_binary: bool,
     pub holds: bool,
     scrolls: bool,
@@ -58,9 +60,18 @@ pub(crate) struct Cursor {
 }
 
 impl Cursor {
-    pub async fn new(answer: Answer, is_binary: bool, scrolls: bool, holds: bool) -> Outcome<Self> {
-        let mut cursor =
-            Self { answer, is_binary, holds, scrolls, kept: VecDeque::new(), bytes_kept: 0, rows_read: 0, position: 0 };
+    pub async fn new(answer: Answer, number: u64, is_binary: bool, scrolls: bool, holds: bool) -> Outcome<Self> {
+        let mut cursor = Self {
+            answer,
+            number,
+            is_binary,
+            holds,
+            scrolls,
+            kept: VecDeque::new(),
+            bytes_kept: 0,
+            rows_read: 0,
+            position: 0,
+        };
         if holds {
             cursor.read_up_to(i64::MAX).await?;
         }

@@ -65,11 +65,25 @@ pub(crate) fn bind(text: &str, parameters: &[Parameter], dialect: Dialect) -> Ou
         let parameter = if any.is_some() { parameter.as_array() } else { parameter.clone() };
         let invalid = || {
             let text = parameter.bytes.as_deref().filter(|_| !parameter.is_binary).map(String::from_utf8_lossy);
-            let shown = text.map(|text| format!(": \"{text:.100}\"")).unwrap_or_default();
-            Failure::new("22P02", format!("parameter ${number} is not a valid {}{shown}", parameter.own.name()))
+            let shown = text.as_ref().map(|text| format!(": \"{text:.100}\"")).unwrap_or_default();
+            let is_too_large = matches!(parameter.own, Type::INT2 | Type::INT4 | Type::INT8)
+                && text.is_some_and(|own| own.trim().parse::<i128>().is_ok());
+            let code = if parameter.is_binary {
+                "22P03"
+            } else if is_too_large {
+                "22003"
+            } else {
+                "22P02"
+            };
+            Failure::new(code, format!("parameter ${number} is not a valid {}{shown}", parameter.own.name()))
         };
         let Some(members) = parameter.members().ok_or_else(invalid)? else {
             spellings[place] = parameter.placed(&mut params, dialect).ok_or_else(invalid)?;
+            // FETCH takes no cast.
+            let is_count = |own: &usize| matches!(&tokens[*own].0, Token::Word(word) if matches!(word.keyword, Keyword::FIRST | Keyword::NEXT));
+            if words[..index].last().is_some_and(is_count) {
+                spellings[place] = format!("${}", params.len());
+            }
             continue;
         };
         let list = members.iter().map(|member| member.placed(&mut params, dialect)).collect::<Option<Vec<_>>>();
@@ -150,6 +164,14 @@ impl Parameter {
             // In that dialect a literal's size decides its type, which must not vary from run to run.
             (own @ (Type::INT2 | Type::INT4 | Type::INT8 | Type::OID), text) if dialect == Dialect::Postgres => {
                 let number = text.map(|text| text.trim().parse::<i64>()).transpose().ok()?;
+                let bits = if own == Type::INT2 {
+                    15
+                } else if own == Type::INT4 {
+                    31
+                } else {
+                    63
+                };
+                number.is_none_or(|own| matches!(own >> bits, 0 | -1)).then_some(())?;
                 let is_literal = own == Type::INT4 && number.is_some();
                 (number.into(), if is_literal { name } else { cast(&type_name(&own)) })
             }

@@ -66,14 +66,21 @@ impl Connection<'_> {
                 self.cursors.clear();
                 "CLOSE CURSOR ALL"
             }
-            Command::Begin { read_only } => {
-                session.begin(*read_only);
-                "BEGIN"
+            Command::Begin { tag, read_only } => {
+                if session.status() != TransactionStatus::Idle {
+                    self.wire.warn_as("25001", "there is already a transaction in progress").await?;
+                }
+                session.begin(*read_only)?;
+                tag
             }
             Command::End { commits, chains } => self.end_transaction(*commits, *chains).await?,
             Command::Savepoint(name) => session.add_savepoint(name).map(|()| "SAVEPOINT")?,
             Command::Release(name) => session.release(name).map(|()| "RELEASE")?,
-            Command::RollbackTo(name) => session.return_to(name).map(|()| "ROLLBACK")?,
+            Command::RollbackTo(name) => {
+                let cursors = session.return_to(name)?;
+                self.cursors.retain(|_, cursor| cursor.number < cursors);
+                "ROLLBACK"
+            }
             Command::Set { name, value, is_local } => {
                 session.change_settings(*is_local, |settings| settings.assign(name, value.as_deref()))?;
                 if (*is_local || name == READ_ONLY) && !session.is_in_block() {
@@ -81,6 +88,9 @@ impl Connection<'_> {
                     self.wire.warn(&[format!("SET {what} can only be used in transaction blocks")]).await?;
                 }
                 "SET"
+            }
+            Command::Reset(name) => {
+                session.change_settings(false, |settings| settings.assign(name, None)).map(|()| "RESET")?
             }
             Command::ResetAll => session.change_settings(false, |settings| settings.reset_all()).map(|()| "RESET")?,
             Command::Prepare { name, types, text } => {
@@ -128,7 +138,14 @@ impl Connection<'_> {
     async fn end_transaction(&mut self, commits: bool, chains: bool) -> Outcome<&'static str> {
         let was_read_only = self.session.settings.is_on(READ_ONLY);
         let commits = commits && self.session.status() != TransactionStatus::Error;
-        self.cursors.retain(|_, cursor| cursor.holds);
+        if self.session.status() == TransactionStatus::Idle {
+            if chains {
+                return Err(Failure::new("25P01", "AND CHAIN can only be used in transaction blocks"));
+            }
+            self.wire.warn_as("25P01", "there is no transaction in progress").await?;
+        }
+        let earlier = self.session.cursors_before_block();
+        self.cursors.retain(|_, cursor| cursor.holds && (commits || cursor.number < earlier));
         self.portals.clear();
         if commits {
             let warnings = self.session.commit().await?;
@@ -137,7 +154,7 @@ impl Connection<'_> {
             self.session.roll_back();
         }
         if chains {
-            self.session.begin(Some(was_read_only));
+            self.session.begin(Some(was_read_only))?;
         }
         Ok(if commits { "COMMIT" } else { "ROLLBACK" })
     }
@@ -158,7 +175,7 @@ impl Connection<'_> {
     fn show(&self, name: Option<&str>) -> Outcome<Answer> {
         let settings = &self.session.settings;
         Ok(match name {
-            Some(name) => texts([(name, vec![settings.get(name)?.to_owned()])])?,
+            Some(name) => texts([(settings.spelling(name), vec![settings.get(name)?.to_owned()])])?,
             None => {
                 let (names, values) = settings.client.settings.clone().into_iter().unzip();
                 texts([("name", names), ("setting", values)])?
@@ -202,7 +219,8 @@ impl Connection<'_> {
             return Err(Failure::new("54000", format!("a connection may have {MOST_PORTALS} open cursors")));
         }
         let answer = self.read(Sql { text: query, ..sql }).await?;
-        self.cursors.insert(name, Cursor::new(answer, is_binary, scrolls, holds).await?);
+        self.cursors.insert(name, Cursor::new(answer, self.session.cursors_made, is_binary, scrolls, holds).await?);
+        self.session.cursors_made += 1;
         Ok(())
     }
 

@@ -19,6 +19,7 @@ pub(crate) struct Session {
     /// Set from the start of a write until the client has been told how it ended.
     pub owes_outcome: Arc<AtomicBool>,
     pub workspace: Workspace,
+    pub cursors_made: u64,
     access: Access,
     block: Option<Block>,
 }
@@ -32,6 +33,7 @@ struct Block {
     before: Settings,
     after: Settings,
     savepoints: Vec<Savepoint>,
+    cursors_made: u64,
 }
 
 struct Savepoint {
@@ -39,6 +41,7 @@ struct Savepoint {
     workspace: Workspace,
     settings: Settings,
     after: Settings,
+    cursors_made: u64,
 }
 
 impl Session {
@@ -50,6 +53,7 @@ impl Session {
             caller,
             owes_outcome: Arc::default(),
             workspace: Workspace::default(),
+            cursors_made: 0,
             access,
             block: None,
         }
@@ -88,14 +92,30 @@ impl Session {
     /// Unless a block is open.
     pub fn begin_implicitly(&mut self) {
         let (before, after) = (self.settings.clone(), self.settings.clone());
-        self.block.get_or_insert(Block { is_implicit: true, has_failed: false, before, after, savepoints: Vec::new() });
+        self.block.get_or_insert(Block {
+            is_implicit: true,
+            has_failed: false,
+            before,
+            after,
+            savepoints: Vec::new(),
+            cursors_made: self.cursors_made,
+        });
     }
 
     /// It takes in the statements of the same message that came before it.
-    pub fn begin(&mut self, read_only: Option<bool>) {
+    pub fn begin(&mut self, read_only: Option<bool>) -> Outcome<()> {
+        self.check_stays_read_only(read_only != Some(false))?;
         self.begin_implicitly();
         self.block.iter_mut().for_each(|block| block.is_implicit = false);
         read_only.into_iter().for_each(|is_on| self.settings.set_read_only(is_on));
+        Ok(())
+    }
+
+    fn check_stays_read_only(&self, stays: bool) -> Outcome<()> {
+        if !stays && self.settings.is_on(READ_ONLY) && self.workspace.is_in_block() {
+            return Err(Failure::new("25001", "transaction read-write mode must be set before any query"));
+        }
+        Ok(())
     }
 
     /// At the end of a message. Returns any warnings.
@@ -129,12 +149,18 @@ impl Session {
     }
 
     pub fn add_savepoint(&mut self, name: &str) -> Outcome<()> {
-        let (workspace, settings) = (self.workspace.clone(), self.settings.clone());
+        let (workspace, settings, cursors_made) = (self.workspace.clone(), self.settings.clone(), self.cursors_made);
         let block = self.explicit_block()?;
         if block.savepoints.len() >= MOST_SAVEPOINTS {
             return Err(Failure::new("54000", format!("a transaction may have {MOST_SAVEPOINTS} savepoints")));
         }
-        block.savepoints.push(Savepoint { name: name.to_owned(), workspace, settings, after: block.after.clone() });
+        block.savepoints.push(Savepoint {
+            name: name.to_owned(),
+            workspace,
+            settings,
+            after: block.after.clone(),
+            cursors_made,
+        });
         Ok(())
     }
 
@@ -150,20 +176,27 @@ impl Session {
         self.take_savepoint(name).map(drop)
     }
 
-    pub fn return_to(&mut self, name: &str) -> Outcome<()> {
+    pub fn cursors_before_block(&self) -> u64 {
+        self.block.as_ref().map_or(self.cursors_made, |block| block.cursors_made)
+    }
+
+    /// Returns how many cursors had been made by then.
+    pub fn return_to(&mut self, name: &str) -> Outcome<u64> {
         let savepoint = self.take_savepoint(name)?;
         self.workspace.return_to(&savepoint.workspace);
         self.settings = savepoint.settings.clone();
         let block = self.explicit_block()?;
         (block.has_failed, block.after) = (false, savepoint.after.clone());
+        let cursors_made = savepoint.cursors_made;
         block.savepoints.push(savepoint);
-        Ok(())
+        Ok(cursors_made)
     }
 
     /// Outside a block, a local change ends with its own statement.
     pub fn change_settings(&mut self, is_local: bool, change: impl Fn(&mut Settings) -> Outcome<()>) -> Outcome<()> {
         let mut changed = self.settings.clone();
         change(&mut changed)?;
+        self.check_stays_read_only(changed.is_on(READ_ONLY))?;
         match &mut self.block {
             Some(block) => {
                 (!is_local).then(|| change(&mut block.after)).transpose()?;

@@ -95,6 +95,10 @@ impl Settings {
         self.client.settings.get(&name.to_lowercase()).map(String::as_str).ok_or_else(unknown)
     }
 
+    pub fn spelling<'n>(&self, name: &'n str) -> &'n str {
+        self.reported().map(|(own, _)| own).find(|own| own.eq_ignore_ascii_case(name)).unwrap_or(name)
+    }
+
     /// Those that a client is told of when it connects, and when they change.
     pub fn reported(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let names =

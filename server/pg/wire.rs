@@ -62,6 +62,10 @@ impl Wire {
         self.tell("WARNING", "01000", warnings).await
     }
 
+    pub async fn warn_as(&mut self, code: &str, warning: &str) -> Outcome<()> {
+        self.tell("WARNING", code, &[warning.to_owned()]).await
+    }
+
     pub async fn notify(&mut self, notices: &[String]) -> Outcome<()> {
         self.tell("NOTICE", "00000", notices).await
     }

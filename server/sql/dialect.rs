@@ -6,7 +6,7 @@ use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr};
 use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect, Precedence};
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::repair::call;
 use crate::settings::Settings;
@@ -52,7 +52,7 @@ fn is_compound_query(parser: &Parser, place: usize) -> bool {
     is_one_of(after_parentheses(parser, place), &[UNION, INTERSECT, EXCEPT, ORDER, LIMIT, OFFSET, FETCH])
 }
 
-fn is_one_of(token: Option<&Token>, keywords: &[Keyword]) -> bool {
+pub(crate) fn is_one_of(token: Option<&Token>, keywords: &[Keyword]) -> bool {
     matches!(token, Some(Token::Word(word)) if keywords.contains(&word.keyword))
 }
 
@@ -84,6 +84,12 @@ impl Dialect for Grammar {
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Result<Expr, ParserError>> {
         let place = parser.index();
         let token = |offset: isize| place.checked_add_signed(offset).map(|place| &parser.token_at(place).token);
+        if self.has_powers && token(0) == Some(&Token::AtSign) {
+            parser.advance_token();
+            return Some(
+                parser.parse_subexpr(self.prec_value(Precedence::PlusMinus) - 1).map(|value| call("abs", [value])),
+            );
+        }
         if token(0) != Some(&Token::LParen) {
             return None;
         }
@@ -102,7 +108,15 @@ impl Dialect for Grammar {
     }
 
     /// The generic one takes `x IN ((SELECT 1), 2)` for a subquery, and stops at the comma.
-    fn parse_infix(&self, parser: &mut Parser, tested: &Expr, _: u8) -> Option<Result<Expr, ParserError>> {
+    fn parse_infix(&self, parser: &mut Parser, tested: &Expr, precedence: u8) -> Option<Result<Expr, ParserError>> {
+        if parser.consume_token(&Token::Sharp) {
+            let right = parser.parse_subexpr(precedence).map(Box::new);
+            return Some(right.map(|right| Expr::BinaryOp {
+                left: tested.clone().into(),
+                op: BinaryOperator::PGBitwiseXor,
+                right,
+            }));
+        }
         let negated = parser.peek_keyword(Keyword::NOT);
         let place = parser.index() + usize::from(negated);
         let is_symmetric = is_one_of(Some(&parser.token_at(place).token), &[Keyword::BETWEEN])
@@ -135,6 +149,10 @@ impl Dialect for Grammar {
         GenericDialect.is_identifier_part(letter)
     }
 
+    fn supports_create_table_like_parenthesized(&self) -> bool {
+        true
+    }
+
     fn supports_insert_table_alias(&self) -> bool {
         true
     }
@@ -161,39 +179,5 @@ impl Dialect for Grammar {
         supports_update_order_by supports_user_host_grantee supports_values_as_table_factor
         supports_window_clause_named_window_reference supports_window_function_null_treatment_arg supports_with_fill
         supports_xml_expressions
-    }
-}
-
-/// Leaves out `UNLOGGED` and a CTE's `[NOT] MATERIALIZED`. They are advice on speed, which this parser does not know.
-pub(crate) fn without_advice(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
-    let is = |tokens: &[TokenWithSpan], place: usize, word| is_one_of(tokens.get(place).map(|own| &own.token), &[word]);
-    if is(&tokens, 0, Keyword::CREATE) && is(&tokens, 1, Keyword::UNLOGGED) {
-        tokens.remove(1);
-    }
-    for place in (2..tokens.len()).rev() {
-        if is(&tokens, place, Keyword::MATERIALIZED)
-            && tokens.get(place + 1).is_some_and(|own| own.token == Token::LParen)
-        {
-            let first = place - usize::from(is(&tokens, place - 1, Keyword::NOT));
-            if is(&tokens, first - 1, Keyword::AS) {
-                tokens.drain(first..=place);
-            }
-        }
-    }
-    tokens
-}
-
-/// Where a column is defined, the parser takes these names for the start of one of MySQL's indexes.
-pub(crate) fn free_column_names(tokens: &mut [TokenWithSpan]) {
-    use Keyword::*;
-    let defines = is_one_of(tokens.first().map(|own| &own.token), &[CREATE, ALTER]);
-    for place in (1..tokens.len()).filter(|_| defines) {
-        let before = &tokens[place - 1].token;
-        if (matches!(before, Token::LParen | Token::Comma) || is_one_of(Some(before), &[ADD]))
-            && let Token::Word(word) = &mut tokens[place].token
-            && matches!(word.keyword, INDEX | KEY | FULLTEXT | SPATIAL)
-        {
-            word.keyword = NoKeyword;
-        }
     }
 }

@@ -12,6 +12,7 @@ pub mod functions;
 mod kept_plan;
 mod key_check;
 mod operators;
+mod paraphrase;
 mod parse;
 mod plans;
 mod repair;
@@ -24,7 +25,7 @@ mod tables;
 mod template;
 pub mod write;
 
-pub use bind::{Assumptions, Bound, Destination, Unverified};
+pub use bind::{Assumptions, Bound, Destination, Unverified, spelt_out_operator};
 pub use cluster::{Cluster, JoinMethod};
 pub use compiled_plan::CompiledPlan;
 pub use corrections::switch_off_faults;

@@ -205,8 +205,7 @@ impl Parsed {
         }
         let end = tokens.last().map(|token| token.span.end);
         let grammar = Grammar::of(settings);
-        let mut tokens = crate::dialect::without_advice(tokens);
-        crate::dialect::free_column_names(&mut tokens);
+        let tokens = crate::paraphrase::paraphrased(tokens, settings.is_postgres());
         let mut parser = Parser::new(&grammar).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(tokens);
         let statement = only_statement(&mut parser, &words).map_err(|mut error| {
             if let Some(end) = end.filter(|_| error.message.ends_with("EOF")) {
@@ -244,7 +243,7 @@ fn only_statement(parser: &mut Parser, words: &[Word]) -> Result<Statement> {
     if is_at_end(parser) {
         return Err(not_one());
     }
-    let statement = match Write::parse_definition(parser, words)? {
+    let mut statement = match Write::parse_definition(parser, words)? {
         Some(write) => Statement::Write(write.into()),
         None => {
             let mut tree = parser.parse_statement().map_err(syntax_error)?;
@@ -255,6 +254,12 @@ fn only_statement(parser: &mut Parser, words: &[Word]) -> Result<Statement> {
             }
         }
     };
+    if let Statement::Write(write) = &mut statement
+        && let Write::CreateTable(create) = &mut **write
+        && !parser.parse_keywords(&[Keyword::WITH, Keyword::DATA])
+    {
+        create.has_no_data = parser.parse_keywords(&[Keyword::WITH, Keyword::NO, Keyword::DATA]);
+    }
     if !matches!(parser.peek_token_ref().token, Token::SemiColon | Token::EOF) {
         return parser.expected("end of statement", parser.peek_token()).map_err(syntax_error);
     }

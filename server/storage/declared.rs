@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use base::names::fold_case;
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +24,7 @@ pub struct DeclaredKey {
 impl DeclaredKey {
     /// Its name, or the one that PostgreSQL would have made up.
     pub fn name_in(&self, table: &Table) -> String {
-        let table = fold_case(&table.full_name.name);
+        let table = &table.full_name.name;
         self.name.clone().unwrap_or_else(|| match self.is_primary {
             true => format!("{table}_pkey"),
             false => format!("{table}_{}_key", self.columns.join("_")),

@@ -100,7 +100,7 @@ pub fn check_storable(columns: &Schema) -> Result<()> {
                 field.name(),
                 type_name(field.data_type())
             ));
-            Err(error.hint("Store it as a number or as text."))
+            Err(error.hint("Store it as a number or as text.").sqlstate("0A000"))
         }
         None => Ok(()),
     }

@@ -49,6 +49,7 @@ pub struct Activity {
     /// Its latest statement, and when that began.
     pub query: String,
     pub started: Option<DateTime<Utc>>,
+    pub transaction_started: Option<DateTime<Utc>>,
 }
 
 /// A call of `set_config`.

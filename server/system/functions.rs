@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use base::names::{TEMPORARY, fold_case, quote};
+use itertools::Itertools;
 use postgres_types::Type;
 use regex::RegexBuilder;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};
@@ -156,9 +157,7 @@ const OF_THE_CATALOG: &[Function] = &[
     (&["pg_database_size"], Some(Type::INT8), |all| {
         Ok(all.0.source.tables.values().map(|table| table.bytes() as i64).sum::<i64>().into())
     }),
-    (&["pg_size_pretty"], Some(Type::TEXT), |all| {
-        given(all.number(0).map(|bytes| bytesize::ByteSize(bytes).display().si().to_string()))
-    }),
+    (&["pg_size_pretty"], Some(Type::TEXT), |all| given(all.number(0).map(pretty_size))),
     (&["parse_ident"], Some(Type::TEXT_ARRAY), |all| {
         let parts =
             |text: &str| spelt_identifiers(text).ok_or_else(|| fails(format!("\"{text}\" is not a valid identifier")));
@@ -367,6 +366,14 @@ fn spelt_identifiers(text: &str) -> Option<Vec<String>> {
 
 fn identifiers(text: &str) -> Option<Vec<String>> {
     Some(spelt_identifiers(text)?.iter().map(|part| fold_case(part)).collect())
+}
+
+/// In the smallest unit that leaves it below 10,240.
+fn pretty_size(bytes: i64) -> String {
+    let units =
+        (0..).zip(["bytes", "kB", "MB", "GB", "TB"]).map(|(power, unit)| (bytes as f64 / 1024f64.powi(power), unit));
+    let (count, unit) = units.find_or_last(|(count, _)| count.abs().round() < 10_240.0).unwrap_or_default();
+    format!("{} {unit}", count.round())
 }
 
 fn quoted_text(text: &str) -> String {

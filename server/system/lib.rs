@@ -56,7 +56,8 @@ pub struct CatalogQuery {
 impl CatalogQuery {
     /// A first look, which most statements fail.
     pub fn may_be(sql: &Sql) -> bool {
-        const WORDS: [&str; 10] = [
+        const WORDS: [&str; 11] = [
+            "parse_ident",
             "pg_",
             "information_schema",
             "version",

@@ -260,6 +260,7 @@ impl Model {
             row![
                 pid: pid, datname: own.database, usename: own.user, application_name: own.application, state: own.state,
                 backend_start: own.connected.to_rfc3339(), query_start: own.started.map(|at| at.to_rfc3339()), query: query,
+                xact_start: own.transaction_started.map(|at| at.to_rfc3339()),
             ]
         };
         client.connections.lock().iter().map(row).collect()

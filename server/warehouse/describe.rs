@@ -1,11 +1,14 @@
 //! What a statement takes and gives, and where it would go, found without running it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use base::error::{Error, Kind, Result};
 use base::lanes::briefly;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, SchemaRef};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::expr::Alias;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use router::{Route, RoutedAggregate, Router};
 use sql::write::{CreateTable, Editor, Write};
 use sql::{Bound, Destination, Explain, Parsed, Sql, Statement, Tables, Unverified};
@@ -51,12 +54,16 @@ impl Warehouse {
             let explained = Explain::of(&query.sql)?.map(|explain| explain.query);
             let parsed = explained.as_ref().unwrap_or(&query.sql).parse_template();
             let plans = match parsed.and_then(|parsed| warehouse.queries_in(&parsed, tables)) {
-                Err(error) if error.message.contains('$') || !is_about_names(&error) => return Ok(BTreeMap::new()),
+                Err(error)
+                    if query.sql.text.contains('$') && (error.message.contains('$') || !is_about_names(&error)) =>
+                {
+                    return Ok(BTreeMap::new());
+                }
                 plans => plans?,
             };
-            let types = plans.into_iter().filter_map(|own| own.described().plan.get_parameter_types().ok()).flatten();
-            let numbered = |(name, own): (String, Option<DataType>)| {
-                Some((name.strip_prefix('$')?.parse().ok()?, Field::new("", own?, true).into()))
+            let types = plans.into_iter().flat_map(|own| parameter_types_in(&own.described().plan));
+            let numbered = |(name, own): (String, DataType)| {
+                Some((name.strip_prefix('$')?.parse().ok()?, Field::new("", own, true).into()))
             };
             Ok(types.filter_map(numbered).collect())
         })
@@ -123,6 +130,30 @@ impl Warehouse {
         let mut supervision = self.supervise(&query.sql.text, Work::Read, &query.caller)?;
         supervision.run_once(async move { work(&warehouse, &query) }).await
     }
+}
+
+/// A parameter that is a column by itself has the type that this column is later cast to.
+fn parameter_types_in(plan: &LogicalPlan) -> Vec<(String, DataType)> {
+    let known = plan.get_parameter_types().unwrap_or_default();
+    let mut types: Vec<_> = known.into_iter().filter_map(|(name, own)| Some((name, own?))).collect();
+    let mut exprs = Vec::new();
+    let _ = plan.apply(|node| {
+        exprs.extend(node.expressions());
+        Ok(TreeNodeRecursion::Continue)
+    });
+    let mut parameters: HashMap<String, String> = HashMap::new();
+    for named in exprs.iter().rev() {
+        let Expr::Alias(Alias { expr, name, .. }) = named else { continue };
+        let behind = |expr: &Expr| match expr {
+            Expr::Placeholder(own) if own.field.is_none() => Some(own.id.clone()),
+            other => parameters.get(&other.try_as_col()?.name).cloned(),
+        };
+        match &**expr {
+            Expr::Cast(cast) => types.extend(behind(&cast.expr).map(|id| (id, cast.field.data_type().clone()))),
+            other => parameters.extend(behind(other).map(|id| (name.clone(), id))),
+        }
+    }
+    types
 }
 
 fn is_about_names(error: &Error) -> bool {

@@ -46,8 +46,8 @@ impl Warehouse {
         let tokens = query.sql.tokens().ok()?;
         let template = Template::of(&tokens, &query.sql.settings)?;
         let snapshot = query.workspace.snapshot(self);
-        let router = self.router_for(&snapshot, query.use_views);
-        let now = router.now;
+        let now = query.workspace.now();
+        let router = Router { now, ..self.router_for(&snapshot, query.use_views) };
         let ready = briefly(INLINE_TIME, async { self.plan_cache.find(&template, router) }).await??;
         Some(Found { ready, snapshot, now })
     }

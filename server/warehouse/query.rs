@@ -220,7 +220,7 @@ impl Warehouse {
         }
         let tokens = query.sql.tokens()?;
         let snapshot = query.workspace.snapshot(&self);
-        let router = self.router_for(&snapshot, query.use_views);
+        let router = Router { now: query.workspace.now(), ..self.router_for(&snapshot, query.use_views) };
         if Explain::is_asked(&tokens)
             && let Some(explain) = Explain::of(&query.sql)?
         {

@@ -89,7 +89,12 @@ impl ColumnBuilder {
             let shown: String = String::from_utf8_lossy(value.unwrap_or_default()).chars().take(100).collect();
             let message =
                 format!("column \"{}\": {shown:?} is not a valid {}", self.name(), type_name(self.field.data_type()));
-            Kind::InvalidFile.error(message).sqlstate(if self.binary.is_some() { "22P03" } else { "22P02" })
+            Kind::InvalidFile.error(message).sqlstate(match self.field.data_type() {
+                _ if self.binary.is_some() => "22P03",
+                own if own.is_temporal() => "22007",
+                own if own.is_string() => "22021",
+                _ => "22P02",
+            })
         })
     }
 
@@ -121,7 +126,7 @@ impl ColumnBuilder {
                 let is_valid = |text: &&str| match self.field.data_type() {
                     DataType::Decimal128(..) => parsed::<f64>(text.as_bytes()).is_some(),
                     DataType::Timestamp(..) => micros(text).is_some(),
-                    _ => true,
+                    _ => !text.contains('\0'),
                 };
                 all.append_option(read(value, |bytes| str::from_utf8(bytes).ok().filter(is_valid))?)
             }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use base::error::{Error, Kind, Result};
 use base::lanes::checkpoint;
+use base::names::fold_case;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -117,6 +118,11 @@ impl<'a> Reader<'a> {
             reader.read_value(u32::from_be_bytes([header[15], header[16], header[17], header[18]]) as usize)?;
         } else if options.has_header {
             reader.rows = reader.read_line()?.into();
+            let header = String::from_utf8_lossy(&reader.line).replace(char::from(options.quote), "");
+            let names = header.split(char::from(options.delimiter)).map(fold_case);
+            if options.checks_header && !names.eq(columns.iter().map(|own| fold_case(own.name()))) {
+                return Err(malformed("the header does not name the columns that are copied"));
+            }
         }
         Ok(reader)
     }

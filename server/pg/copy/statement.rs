@@ -27,6 +27,8 @@ pub(super) struct Options {
     pub delimiter: u8,
     pub null: String,
     pub has_header: bool,
+    /// Whether the header must name the columns.
+    pub checks_header: bool,
     pub quote: u8,
     pub escape: u8,
     /// Each is a list of columns, in which `*` is all of them.
@@ -130,7 +132,9 @@ impl Options {
         let letter = |name: &str, default: u8| match values(name) {
             None => Ok(default),
             Some([text]) if text.len() == 1 && !matches!(*text, "\n" | "\r") => Ok(text.as_bytes()[0]),
-            Some(_) => Err(invalid(name, "a single one-byte character")),
+            Some(_) => {
+                Err(Failure::new(NOT_SUPPORTED, format!("the {name} of COPY must be a single one-byte character")))
+            }
         };
         let format = match values("format").map(|words| words.concat().to_lowercase()).as_deref() {
             None | Some("text") => Format::Text,
@@ -141,12 +145,16 @@ impl Options {
         if values("encoding").is_some_and(|own| !own.concat().replace('-', "").eq_ignore_ascii_case("utf8")) {
             return Err(invalid("encoding", "UTF8").hint("`tessera load` reads other encodings."));
         }
+        let checks_header = values("header") == Some(&["match"]);
         let has_header = match values("header") {
             None => false,
-            Some([]) => true,
+            Some([] | ["match"]) => true,
             Some(word) => truth(&word.concat()).ok_or_else(|| invalid("header", "true or false"))?,
         };
         let is_csv = format == Format::Csv;
+        if let Some(name) = ["quote", "escape"].into_iter().find(|name| !is_csv && values(name).is_some()) {
+            return Err(Failure::new(NOT_SUPPORTED, format!("the option {name} of COPY is only for CSV")));
+        }
         let list = |name| values(name).unwrap_or_default().iter().map(|own| (*own).to_owned()).collect();
         let (delimiter, quote) = (letter("delimiter", if is_csv { b',' } else { b'\t' })?, letter("quote", b'"')?);
         if delimiter == if is_csv { quote } else { b'\\' } {
@@ -157,6 +165,7 @@ impl Options {
             delimiter,
             null: values("null").map_or_else(|| if is_csv { "" } else { "\\N" }.to_owned(), <[&str]>::concat),
             has_header: has_header && format != Format::Binary,
+            checks_header,
             quote,
             escape: letter("escape", quote)?,
             force_quote: list("force_quote"),

@@ -5,7 +5,7 @@ use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::logical_expr::{Expr, try_cast};
 use datafusion::sql::sqlparser::ast;
 
-use super::typing::{INTERVAL, Typed, has_nanoseconds, is_date};
+use super::typing::{INTERVAL, Typed, has_nanoseconds, is_date, is_timestamp};
 use super::zones::is_instant;
 use super::{Binder, literals};
 
@@ -13,6 +13,11 @@ impl Binder<'_> {
     pub(super) fn cast(&self, mut value: Typed, declared: &ast::DataType, is_try: bool) -> Result<Typed> {
         let mut to = self.catalog.data_type(declared)?;
         value.expect(&to);
+        if let Some(text) = value.text().filter(|_| is_date(&to) || is_timestamp(&to))
+            && let Some(moment) = self.named_moment(text)?
+        {
+            return self.converted(moment, &to);
+        }
         if *declared == ast::DataType::Uuid && !is_try {
             return self.plain_call("uuid_text", vec![value.cast(&to)]);
         }

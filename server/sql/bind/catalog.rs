@@ -95,7 +95,13 @@ impl<'a> Catalog<'a> {
             Dec(digits) => self.data_type(&Decimal(*digits))?,
             other => {
                 let column = ast::ColumnDef { name: "c".into(), data_type: other.clone(), options: Vec::new() };
-                SqlToRel::new(self).build_schema(vec![column])?.field(0).data_type().clone()
+                let unknown = |error| match other {
+                    Custom(name, _) if !name.to_string().contains("serial") => {
+                        super::invalid(format!("the type {name} is not supported")).sqlstate("42704")
+                    }
+                    _ => base::error::Error::from(error),
+                };
+                SqlToRel::new(self).build_schema(vec![column]).map_err(unknown)?.field(0).data_type().clone()
             }
         })
     }

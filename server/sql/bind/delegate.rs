@@ -11,7 +11,7 @@ use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{self, AccessExpr, BinaryOperator, Ident, Value, VisitMut, VisitorMut};
 
 use super::scope::Scope;
-use super::typing::{self, Typed};
+use super::typing::{self, Shown, Typed};
 use super::{Binder, literals, operators};
 use crate::Engine;
 
@@ -59,6 +59,12 @@ impl Binder<'_> {
         node.visit(&mut children).break_value().map_or(Ok(()), Err)?;
         let mut operands = children.operands;
         match node {
+            ast::Expr::Array(_) if operands.iter().all(|own| own.is_integer() || own.data_type.is_null()) => {
+                operands
+                    .iter_mut()
+                    .filter(|own| own.shown == Shown::Integer)
+                    .for_each(|own| *own = own.clone().surfaced());
+            }
             ast::Expr::Array(_) => typing::widen_unless_beside_decimals(&mut operands),
             _ => operands.iter_mut().for_each(Typed::widen_literal),
         }

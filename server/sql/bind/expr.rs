@@ -12,8 +12,8 @@ use datafusion::sql::sqlparser::ast::{
 use itertools::Itertools;
 
 use super::scope::{Scope, field_of};
-use super::typing::{self, Typed};
-use super::{Binder, invalid, operators, refuse_if, unsupported};
+use super::typing::{self, Shown, Typed};
+use super::{Binder, invalid, operators, refuse_if, spelt_out, unsupported};
 use crate::plans;
 
 const MAX_REPEATED_TERMS: usize = 20_000;
@@ -46,7 +46,6 @@ impl Binder<'_> {
                 self.binary(&UnaryOp { op: *op, expr: left.clone() }, &BinaryOperator::BitwiseXor, right, scope)
             }
             UnaryOp { op, expr } => operators::unary(op, self.expr(expr, scope)?),
-            BinaryOp { left, op, right } => self.binary(left, op, right, scope),
             IsDistinctFrom(left, right) => self.comparison(left, Operator::IsDistinctFrom, right, scope),
             IsNotDistinctFrom(left, right) => self.comparison(left, Operator::IsNotDistinctFrom, right, scope),
             IsNull(tested) => self.null_test(tested, Expr::is_null, scope),
@@ -59,6 +58,10 @@ impl Binder<'_> {
             IsNotUnknown(tested) => self.truth_test(tested, Expr::is_not_unknown, scope),
             Between { expr, negated, low, high } => self.between([expr, low, high], *negated, scope),
             InList { expr, list, negated } => self.in_list(expr, list, *negated, scope),
+            _ if let Some(plainer) = spelt_out::spelt_out_operator(node) => {
+                self.repeated(|binder| binder.expr(&plainer, scope))
+            }
+            BinaryOp { left, op, right } => self.binary(left, op, right, scope),
             Like { negated, any, expr, pattern, escape_char } | ILike { negated, any, expr, pattern, escape_char } => {
                 refuse_if(*any, "LIKE ANY")?;
                 self.like([expr, pattern], escape_char.as_ref(), *negated, matches!(node, ILike { .. }), scope)
@@ -149,6 +152,7 @@ impl Binder<'_> {
                 let mut arguments = self.exprs([&**expr].into_iter().chain(substring_from.as_deref()), scope)?;
                 arguments.resize(2, Typed::literal(1i64));
                 arguments.extend(self.exprs(substring_for.as_deref(), scope)?);
+                arguments.iter_mut().skip(1).for_each(|own| own.expect(&DataType::Int32));
                 let is_pattern = arguments.len() == 2 && arguments[1].data_type.is_string();
                 return self.call(if is_pattern { "substring_matching" } else { "substr" }, arguments, &[Some(expr)]);
             }
@@ -313,6 +317,11 @@ impl Binder<'_> {
             BinaryOperator::And | BinaryOperator::Or => {
                 let (op, name) = if *op == BinaryOperator::And { (Operator::And, "AND") } else { (Operator::Or, "OR") };
                 return Ok(Typed::boolean(binary_expr(one.condition(name)?, op, other.condition(name)?)));
+            }
+            BinaryOperator::PGOverlap => "array_has_any",
+            BinaryOperator::PGBitwiseXor => {
+                let shown = if one.is_integer() && other.is_integer() { Shown::Integer } else { Shown::AsIs };
+                return Ok(operators::apply(one, Operator::BitwiseXor, other)?.standing_for(shown));
             }
             BinaryOperator::Arrow => "json_extract",
             BinaryOperator::LongArrow => "json_extract_string",

@@ -14,6 +14,7 @@ use datafusion::sql::sqlparser::ast::{
 use super::scope::{Relation, Scope, Slot, table_name};
 use super::spelt_out::SERIES;
 use super::typing::{INTERVAL, Shown, Typed};
+use super::zones::is_instant;
 use super::{Binder, invalid, refuse_if, unsupported};
 use crate::{call, is_constant, plans, reads_clock};
 
@@ -92,7 +93,8 @@ impl Binder<'_> {
             TableFactor::UNNEST { alias, array_exprs, with_offset, with_offset_alias: _, with_ordinality } => {
                 refuse_if(*with_offset || *with_ordinality, "UNNEST with OFFSET or ORDINALITY")?;
                 let calls = array_exprs.iter().map(|array| call("unnest", [array.clone()]));
-                with_function_alias(self.unnested(calls.collect(), around.lateral)?, alias.as_ref())
+                let rows = self.unnested(calls.collect(), around.lateral)?;
+                self.named_as_function(rows, "unnest", alias.as_ref())
             }
             TableFactor::Pivot { .. } | TableFactor::Unpivot { .. } => Err(unsupported("PIVOT or UNPIVOT")),
             TableFactor::MatchRecognize { .. } => Err(unsupported("MATCH_RECOGNIZE")),
@@ -136,7 +138,8 @@ impl Binder<'_> {
         let name = table_name(name)?;
         let mut values = self.exprs(&nodes, &Scope::new(&[], around.lateral, "FROM"))?;
         let is_series = matches!(name.table(), "generate_series" | "range");
-        let rows = if name.table() == "unnest" {
+        let is_of_integers = is_series && self.is_postgres() && values.iter().all(Typed::is_integer);
+        let mut rows = if name.table() == "unnest" {
             self.unnested(nodes.into_iter().map(|array| call("unnest", [array])).collect(), around.lateral)?
         } else if is_series && !values.iter().all(|value| is_constant(&value.expr)) {
             let mut rows = self.unnested(
@@ -151,20 +154,35 @@ impl Binder<'_> {
             if let [start, stop, step] = &mut values[..]
                 && start.data_type.is_temporal()
             {
+                if is_instant(&start.data_type) && self.catalog.settings.time_zone().is_some() {
+                    // Its days are those of the session's calendar.
+                    *start = self.in_session_zone(start.clone());
+                    *stop = self.instant(stop.clone())?.cast(&start.data_type);
+                }
                 stop.convert(&if stop.data_type.is_string() { &start.data_type } else { &stop.data_type }.clone());
                 step.convert(&INTERVAL);
             }
-            let is_wide = |value: &Typed| value.shown == Shown::Integer || value.shown == Shown::Numeric;
-            let arguments =
-                values.into_iter().map(|own| in_nanoseconds(if is_wide(&own) { own } else { own.surfaced() }));
+            values.iter_mut().filter(|own| own.is_integer()).for_each(|own| own.convert(&DataType::Int64));
+            let arguments = values
+                .into_iter()
+                .map(|own| in_nanoseconds(if own.shown == Shown::Numeric { own } else { own.surfaced() }));
             let source = self.catalog.table_function(name.table(), arguments.collect())?;
             self.scan(TableReference::bare(format!("{}()", name.table())), source)?
         };
+        rows.columns
+            .iter_mut()
+            .filter(|own| is_of_integers && own.data_type == DataType::Int64)
+            .for_each(|own| own.shown = Shown::Integer);
+        self.named_as_function(rows, name.table(), alias)
+    }
+
+    /// PostgreSQL names a function's one column after its alias.
+    fn named_as_function(&self, rows: Relation, function: &str, alias: Option<&TableAlias>) -> Result<Relation> {
         let mut rows = with_function_alias(rows, alias)?;
         if let ([only], true) =
             (&mut rows.columns[..], self.is_postgres() && alias.is_none_or(|own| own.columns.is_empty()))
         {
-            let shown = alias.map_or(name.table(), |alias| &alias.name.value);
+            let shown = alias.map_or(function, |alias| &alias.name.value);
             only.nickname = Some(std::mem::replace(&mut only.name, shown.to_owned()));
         }
         Ok(rows)

@@ -109,7 +109,10 @@ impl Binder<'_> {
         keys.iter().for_each(|&(_, right)| columns[right].is_merged = true);
         let mut computed = Vec::new();
         let mut merged = Vec::new();
-        for &(left, right) in keys.iter().sorted().rev() {
+        // PostgreSQL puts them first, in the order of USING.
+        let is_postgres = self.is_postgres();
+        let in_order = keys.iter().sorted_by_key(|key| if is_postgres { 0 } else { key.0 });
+        for &(left, right) in in_order.rev() {
             let mut sides = [columns[left].value(), columns[right].value()];
             let value = match kind {
                 JoinType::Right => columns[right].value(),
@@ -120,10 +123,11 @@ impl Binder<'_> {
                     computed.push(definition);
                     value
                 }
+                _ if is_postgres => columns[left].value(),
                 _ => continue,
             };
             columns[left].is_merged = true;
-            merged.push((left, Slot::new(None, columns[left].name.clone(), value)));
+            merged.push((if is_postgres { 0 } else { left }, Slot::new(None, columns[left].name.clone(), value)));
         }
         merged.into_iter().for_each(|(place, slot)| columns.insert(place, slot));
         Ok(computed)

@@ -71,6 +71,42 @@ fn decimal(text: &str) -> Option<ScalarValue> {
 
 /// An interval's text in the form that Arrow reads: `1 day 02:30` is `1 day 02 hours 30 minutes`, and `- 1` is `-1`.
 pub(super) fn in_units(text: &str) -> String {
+    if let Some(span) = text.trim_end().strip_suffix(" ago") {
+        let negated = |word: &str| match word.strip_prefix('-') {
+            Some(count) => count.to_owned(),
+            None if word.starts_with(|first: char| first.is_ascii_digit()) => format!("-{word}"),
+            None => word.to_owned(),
+        };
+        return spelt_in_units(span).split(' ').map(negated).join(" ");
+    }
+    iso_in_units(text.trim()).unwrap_or_else(|| spelt_in_units(text))
+}
+
+/// ISO 8601's `P1Y2M3DT4H`.
+fn iso_in_units(text: &str) -> Option<String> {
+    let (mut parts, mut is_time) = (Vec::new(), false);
+    for part in text.strip_prefix('P')?.split_inclusive(|letter: char| letter.is_ascii_uppercase()) {
+        let (count, unit) = part.split_at_checked(part.len() - 1)?;
+        let unit = match (unit, is_time) {
+            ("T", false) if count.is_empty() => {
+                is_time = true;
+                continue;
+            }
+            ("Y", false) => "years",
+            ("M", false) => "months",
+            ("W", false) => "weeks",
+            ("D", false) => "days",
+            ("H", true) => "hours",
+            ("M", true) => "minutes",
+            ("S", true) => "seconds",
+            _ => return None,
+        };
+        parts.push(format!("{count} {unit}"));
+    }
+    Some(parts.join(" "))
+}
+
+fn spelt_in_units(text: &str) -> String {
     let spelt_out = |word: &str| {
         let (sign, clock) = word.strip_prefix('-').map_or(("", word.trim_start_matches('+')), |clock| ("-", clock));
         match clock.split(':').collect_vec()[..] {

@@ -65,6 +65,7 @@ use self::catalog::Catalog;
 use self::ctes::Cte;
 use self::grouping::{AssumedKey, Origin};
 use self::scope::{Relation, Scope, Slot};
+pub use self::spelt_out::spelt_out_operator;
 use self::typing::{Shown, Typed};
 use crate::dialect::Grammar;
 use crate::engine::Engine;
@@ -303,7 +304,10 @@ impl<'a> Binder<'a> {
         };
         let names = columns.iter().map(|slot| self.spelling(&slot.name)).collect();
         let output = |(place, slot): (usize, &Slot)| match destination {
-            Destination::Columns(types) if let Some(to) = types.get(place) => self.prepared_for(slot.value(), to),
+            Destination::Columns(types) if let Some(to) = types.get(place) => match slot.data_type {
+                DataType::Null => Ok(slot.value().cast(to)),
+                _ => self.prepared_for(slot.value(), to),
+            },
             _ => Ok(self.result(slot.value(), destination)),
         };
         let (plan, _) = self.project(plan, columns.iter().enumerate().map(output).try_collect()?)?;

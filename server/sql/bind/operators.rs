@@ -69,6 +69,10 @@ pub(super) fn unary(op: &UnaryOperator, value: Typed) -> Result<Typed> {
         UnaryOperator::Plus | UnaryOperator::Minus => {
             Err(invalid(format!("{op} needs a number, but got {}", type_name(&value.data_type))))
         }
+        UnaryOperator::BitwiseNot if value.data_type.is_signed_integer() => {
+            let ones = Typed::literal(-1i64).cast(&value.data_type);
+            Ok(Typed { shown, ..apply(value, Operator::BitwiseXor, ones)? })
+        }
         other => Err(unsupported(format!("the operator {other}"))),
     }
 }

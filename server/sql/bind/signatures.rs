@@ -19,10 +19,11 @@ const LONGEST_QUOTE: usize = 60;
 /// A call over these arguments, or an error that names the one that does not fit.
 pub(super) fn checked(
     name: &str,
-    arguments: Vec<Typed>,
+    mut arguments: Vec<Typed>,
     nodes: &[Option<&ast::Expr>],
     build: impl Fn(Vec<Expr>) -> Expr,
 ) -> Result<Typed> {
+    type_parameters(&mut arguments, &build);
     match Typed::type_over(&arguments, &build) {
         Ok(data_type) => {
             Ok(Typed::new(build(arguments.into_iter().map(|argument| argument.expr).collect()), data_type))
@@ -31,6 +32,24 @@ pub(super) fn checked(
             let takes = |arguments: &[Typed]| Typed::type_over(arguments, &build).is_ok();
             Err(explain(name, &arguments, nodes, takes, cause))
         }
+    }
+}
+
+/// Parameters without a value are text, unless the function takes only numbers in their places.
+fn type_parameters(arguments: &mut [Typed], build: &impl Fn(Vec<Expr>) -> Expr) {
+    const MOST_TRIED: usize = 3;
+    let places = arguments.iter().positions(Typed::is_untyped_parameter).collect_vec();
+    if !(1..=MOST_TRIED).contains(&places.len()) {
+        return;
+    }
+    let with = |types: Vec<DataType>| {
+        let mut tried = arguments.to_vec();
+        places.iter().zip(&types).for_each(|(place, own)| tried[*place].expect(own));
+        Typed::type_over(&tried, build).is_ok().then_some(tried)
+    };
+    let choices = places.iter().map(|_| [DataType::Utf8View, DataType::Int32, DataType::Float64]);
+    if let Some(typed) = choices.multi_cartesian_product().find_map(with) {
+        arguments.clone_from_slice(&typed);
     }
 }
 

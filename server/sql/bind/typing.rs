@@ -186,6 +186,7 @@ pub(super) fn comparable(values: &mut [Typed]) -> Result<()> {
         // DataFusion would round `'8.123'` to the digits of the other side.
         values.iter_mut().for_each(Typed::read_as_number);
     }
+    read_as_booleans(values);
     if values.iter().any(|value| value.data_type.is_string()) {
         values.iter_mut().for_each(Typed::widen_literal);
     }
@@ -207,6 +208,12 @@ pub(super) fn comparable(values: &mut [Typed]) -> Result<()> {
     }
 }
 
+fn read_as_booleans(values: &mut [Typed]) {
+    if values.iter().any(|value| value.data_type == DataType::Boolean) {
+        values.iter_mut().filter(|value| value.text().is_some()).for_each(|value| value.convert(&DataType::Boolean));
+    }
+}
+
 /// Prepares values that end up in one column, and returns that column's type.
 pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Shown)> {
     type_parameters(values);
@@ -215,9 +222,7 @@ pub(super) fn merged(values: &mut [Typed], place: &str) -> Result<(DataType, Sho
     let has = |shown| values.iter().any(|value| value.shown == shown);
     let is_numeric = has(Shown::Numeric) && !values.iter().any(Typed::is_float);
     let is_integer = has(Shown::Integer) && values.iter().all(|own| own.is_integer() || !own.data_type.is_numeric());
-    if values.iter().any(|value| value.data_type == DataType::Boolean) {
-        values.iter_mut().filter(|value| value.text().is_some()).for_each(|value| value.convert(&DataType::Boolean));
-    }
+    read_as_booleans(values);
     if let Some(common) = lossless_type(values) {
         values.iter_mut().for_each(|value| value.convert(&common));
     }

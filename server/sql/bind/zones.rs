@@ -7,10 +7,11 @@
 use base::error::Result;
 use base::types::is_utc;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, Operator, when};
 
 use super::typing::{INTERVAL, Shown, TIMESTAMP, Typed, UTC, is_date, is_span, is_timestamp};
-use super::{Binder, signatures};
+use super::{Binder, operators, signatures};
 use crate::functions::without_offset;
 
 pub(super) fn is_instant(data_type: &DataType) -> bool {
@@ -54,7 +55,7 @@ impl Binder<'_> {
     /// The instant that a date, a clock time or a text means.
     pub(super) fn instant(&self, value: Typed) -> Result<Typed> {
         let in_utc = with_zone(&value, Some(UTC));
-        let Some(zone) = self.zone() else { return Ok(value.cast(&in_utc)) };
+        let Some(zone) = self.zone().filter(|_| !is_instant(&value.data_type)) else { return Ok(value.cast(&in_utc)) };
         let local = |value: Typed| {
             let clock = with_zone(&value, None);
             Ok::<_, base::error::Error>(
@@ -148,6 +149,20 @@ impl Binder<'_> {
         })
     }
 
+    /// What PostgreSQL reads these words as, where a date or a timestamp is wanted.
+    pub(super) fn named_moment(&self, text: &str) -> Result<Option<Typed>> {
+        let days = match text.trim().to_lowercase().as_str() {
+            "epoch" => return Ok(Some(Typed::literal(ScalarValue::TimestampMicrosecond(Some(0), None)))),
+            "now" => return self.now().map(Some),
+            "yesterday" => -1,
+            "today" => 0,
+            "tomorrow" => 1i64,
+            _ => return Ok(None),
+        };
+        let today = self.clock_time(self.now()?)?.cast(&DataType::Date32);
+        operators::apply(today, Operator::Plus, Typed::literal(days)).map(Some)
+    }
+
     /// A call whose result depends on the zone. For any other it only prepares the arguments.
     pub(super) fn call_in_zone(&self, name: &str, arguments: &mut [Typed]) -> Result<Option<Typed>> {
         let is_one_of = |unit: &Typed, units: &[&str]| {
@@ -167,7 +182,7 @@ impl Binder<'_> {
                 }
             }
             ("date_trunc", [unit, time, zone]) => {
-                let time = if is_instant(&time.data_type) { time.clone() } else { self.instant(time.clone())? };
+                let time = self.instant(time.clone())?;
                 self.plain_call("date_trunc_in_zone", vec![unit.clone(), time, zone.clone()])?
             }
             ("date_trunc", [_, time]) if is_date(&time.data_type) && self.is_postgres() => {
@@ -184,6 +199,16 @@ impl Binder<'_> {
                         .is_some_and(|own| !["%", "TZ", "OF"].iter().any(|mark| own.to_uppercase().contains(mark))) =>
             {
                 self.instant(self.plain_call(name, arguments.to_vec())?.cast(&TIMESTAMP))?
+            }
+            ("date_bin", [_, times @ ..]) => return self.align_times(times).map(|()| None),
+            ("date_part", [unit, time]) if is_one_of(unit, &["timezone"]) && is_instant(&time.data_type) => {
+                let seconds = |time| self.plain_call(name, vec![Typed::literal("epoch"), time]);
+                let ahead = operators::apply(
+                    seconds(self.clock_time(time.clone())?)?,
+                    Operator::Minus,
+                    seconds(time.clone())?,
+                )?;
+                self.plain_call("round", vec![ahead])?.cast(&DataType::Int64)
             }
             ("date_part", [unit, _]) if is_one_of(unit, &["epoch"]) => return Ok(None),
             ("date_part" | "age" | "date_diff" | "dayname" | "monthname" | "last_day" | "to_date", all) => {

@@ -11,6 +11,7 @@ use storage::declared::DeclaredKey;
 use super::Spellings;
 use super::printed::printed;
 use crate::bind::refuse_if;
+use crate::paraphrase::NO_TYPE;
 use crate::tables::WrittenName;
 
 pub struct CreateTable {
@@ -21,6 +22,9 @@ pub struct CreateTable {
     pub keys: Vec<DeclaredKey>,
     pub has_constraints: bool,
     pub query: Option<Box<Query>>,
+    /// For the query's first columns.
+    pub names: Vec<String>,
+    pub has_no_data: bool,
     pub is_temporary: bool,
     pub on_commit: Option<OnCommit>,
     pub if_not_exists: bool,
@@ -105,8 +109,9 @@ impl CreateTable {
                 .error(format!("the column \"{repeated}\" is declared twice"))
                 .sqlstate("42701"));
         }
-        let columns: Vec<_> =
-            create.columns.into_iter().map(|own| ColumnDefinition::of(own, spellings)).try_collect()?;
+        let (bare, typed): (Vec<_>, Vec<_>) =
+            create.columns.into_iter().partition(|own| own.data_type.to_string() == NO_TYPE);
+        let columns: Vec<_> = typed.into_iter().map(|own| ColumnDefinition::of(own, spellings)).try_collect()?;
         let like = create.like.map(|(CreateTableLikeKind::Plain(like) | CreateTableLikeKind::Parenthesized(like))| {
             spellings.table(&like.name).map(|name| (name, like.defaults == Some(CreateTableLikeDefaults::Including)))
         });
@@ -118,6 +123,8 @@ impl CreateTable {
             has_constraints: !create.constraints.is_empty() || columns.iter().any(|column| column.has_constraints),
             columns,
             query: create.query,
+            names: bare.iter().map(|own| spellings.of(&own.name)).collect(),
+            has_no_data: false,
             is_temporary: create.temporary,
             on_commit: create.on_commit.and_then(|action| match action {
                 ast::OnCommit::Drop => Some(OnCommit::Drop),
@@ -139,6 +146,8 @@ impl CreateTable {
             keys: Vec::new(),
             has_constraints: false,
             query: Some(query),
+            names: Vec::new(),
+            has_no_data: false,
             is_temporary: into.temporary,
             on_commit: None,
             if_not_exists: false,

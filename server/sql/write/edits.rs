@@ -117,7 +117,7 @@ fn hit_twice(statement: &str) -> Error {
 
 pub fn column_places(table: &Table, names: &[String]) -> Result<Vec<usize>> {
     if let Some(repeated) = names.iter().duplicates().next() {
-        return Err(Kind::InvalidSql.error(format!("the column \"{repeated}\" is named twice")));
+        return Err(Kind::InvalidSql.error(format!("the column \"{repeated}\" is named twice")).sqlstate("42701"));
     }
     let place = |name: &String| {
         let unknown = || Kind::InvalidSql.error(format!("the table \"{}\" has no column \"{name}\"", table.name));
@@ -157,9 +157,9 @@ impl<'a> Editor<'a> {
             Form::Rewrite { assignments, others, condition } => {
                 Ok(vec![self.replacement(assignments, others.clone(), condition.iter().cloned().collect(), None)?])
             }
-            Form::Merge { source, on, branches } => {
-                (1..=branches.len()).map(|count| self.branch(source, on, &branches[..count])).collect()
-            }
+            Form::Merge { source, on, branches } => (1..=branches.len())
+                .filter_map(|count| self.branch(source, on, &branches[..count]).transpose())
+                .collect(),
         }
     }
 
@@ -188,7 +188,7 @@ impl<'a> Editor<'a> {
             format!("(row_number() OVER (PARTITION BY {0} ORDER BY 1) = 1 OR NOT ({0}) IS NOT NULL)", listed(key))
         };
         let firsts = keys.iter().map(is_first).chain(["TRUE".to_owned()]).join(" AND ");
-        let mut template = parsed(&format!("SELECT 1 QUALIFY {firsts}"))?;
+        let mut template = parsed(&format!("SELECT 1 FROM t QUALIFY {firsts}"))?;
         order_windows_by(&mut template, &column(EXCLUDED, ROW_NUMBER));
         let values = self.table.schema.fields().iter().map(|field| column(EXCLUDED, field.name())).collect();
         let are_new = keys.iter().map(|key| none_of(self.target(), same(key))).try_collect()?;
@@ -213,7 +213,7 @@ impl<'a> Editor<'a> {
             }
             Some(ConflictTarget::OnConstraint(name)) => {
                 let name = name.0.last().and_then(|part| part.as_ident()).map_or("", |name| &name.value);
-                let key = declared.into_iter().find(|key| key.name_in(self.table) == name);
+                let key = declared.into_iter().find(|key| fold_case(&key.name_in(self.table)) == name);
                 let unknown =
                     || Kind::InvalidSql.error(format!("the table has no key named \"{name}\"")).sqlstate("42704");
                 Ok(vec![key.ok_or_else(unknown)?.columns])
@@ -303,7 +303,7 @@ impl<'a> Editor<'a> {
     }
 
     /// The last of these branches, for the rows that the others have left to it.
-    fn branch(&self, source: &TableFactor, on: &Expr, branches: &[Branch]) -> Result<Edit> {
+    fn branch(&self, source: &TableFactor, on: &Expr, branches: &[Branch]) -> Result<Option<Edit>> {
         let (Branch { rows, condition, action }, earlier) =
             branches.split_last().ok_or_else(|| Kind::Internal.error("no branch"))?;
         let is_passed_over = |other: &Branch| {
@@ -317,7 +317,8 @@ impl<'a> Editor<'a> {
         };
         let left = earlier.iter().filter(|other| other.rows == *rows).map(is_passed_over);
         let terms = [matching].into_iter().chain(left).chain(condition.clone()).collect();
-        match action {
+        let edit = match action {
+            Action::Nothing => return Ok(None),
             Action::Rewrite(assignments) => self.replacement(assignments, others, terms, Some(hit_twice("MERGE"))),
             Action::Insert { columns, values } => {
                 let fields = self.places(columns)?.into_iter().map(|place| self.table.columns.field(place));
@@ -326,7 +327,8 @@ impl<'a> Editor<'a> {
                 items.extend_from_slice(&values[items.len()..]);
                 self.insertion(columns, &select(items, others, terms)?)
             }
-        }
+        };
+        edit.map(Some)
     }
 }
 

@@ -198,6 +198,7 @@ impl Write {
         match self {
             Self::Rows(write) => format!("{} {rows}", write.verb()),
             Self::Truncate(_) => "TRUNCATE TABLE".to_owned(),
+            Self::CreateTable(create) if create.has_no_data => "CREATE TABLE AS".to_owned(),
             Self::CreateTable(create) if create.query.is_some() => format!("SELECT {rows}"),
             Self::CreateTable(_) => "CREATE TABLE".to_owned(),
             Self::CreateSqlView(view) if view.is_materialized => "CREATE MATERIALIZED VIEW".to_owned(),

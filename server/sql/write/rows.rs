@@ -10,6 +10,7 @@ use storage::Table;
 
 use super::Spellings;
 use crate::bind::refuse_if;
+use crate::paraphrase::NO_COLUMN;
 use crate::tables::WrittenName;
 
 /// Each column with its new value.
@@ -64,6 +65,7 @@ pub(super) enum Matching {
 }
 
 pub(super) enum Action {
+    Nothing,
     /// As in [`Form::Rewrite`].
     Rewrite(Assignments),
     Insert {
@@ -141,6 +143,14 @@ fn insert_form(insert: ast::Insert) -> Result<Form> {
     Ok(Form::Insert { columns: columns(&insert.columns)?, source: insert.source, on_conflict })
 }
 
+fn does_nothing(action: &MergeAction) -> bool {
+    match action {
+        MergeAction::Update(update) => update.assignments.iter().any(|own| own.target.to_string() == NO_COLUMN),
+        MergeAction::Insert(insert) => insert.columns.iter().any(|own| own.to_string() == NO_COLUMN),
+        MergeAction::Delete { .. } => false,
+    }
+}
+
 fn branch(MergeClause { when_token: _, clause_kind, predicate, action }: MergeClause) -> Result<Branch> {
     let rows = match clause_kind {
         MergeClauseKind::Matched => Matching::Both,
@@ -148,6 +158,7 @@ fn branch(MergeClause { when_token: _, clause_kind, predicate, action }: MergeCl
         MergeClauseKind::NotMatchedBySource => Matching::OnlyTarget,
     };
     let action = match action {
+        _ if does_nothing(&action) => Action::Nothing,
         MergeAction::Delete { .. } => Action::Rewrite(Vec::new()),
         MergeAction::Update(update) if update.update_predicate.is_none() && update.delete_predicate.is_none() => {
             Action::Rewrite(assignments(update.assignments)?)
@@ -236,7 +247,7 @@ impl RowWrite {
     }
 
     /// The only columns that it changes, if it leaves all the table's rows there and adds none.
-    pub fn updated_columns(&self, table: &storage::Table) -> Option<Vec<String>> {
+    pub fn updated_columns(&self, table: &Table) -> Option<Vec<String>> {
         let Form::Rewrite { assignments, .. } = &self.form else { return None };
         let names: Vec<String> = assignments.iter().map(|(name, _)| name.clone()).collect();
         let places = super::column_places(table, &names).ok().filter(|places| !places.is_empty())?;

@@ -67,12 +67,20 @@ fn folded(name: &Ident) -> String {
 /// Names each result as PostgreSQL does, and each column in one way.
 struct Names;
 
+fn is_constant(expr: &Expr) -> bool {
+    matches!(expr, Expr::Value(_)) || matches!(expr, Expr::Cast { expr, .. } if is_constant(expr))
+}
+
 fn default_name(expr: &Expr) -> String {
     match expr {
         Expr::Identifier(name) => folded(name),
         Expr::CompoundIdentifier(parts) if let Some(name) = parts.last() => folded(name),
         Expr::Function(call) => schema_and_name(&call.name).1,
-        Expr::Cast { expr, .. } | Expr::Nested(expr) | Expr::Collate { expr, .. } => default_name(expr),
+        Expr::Cast { expr, data_type, .. } => match crate::types::named(&data_type.to_string()) {
+            Some(own) if is_constant(expr) => own.name().to_owned(),
+            _ => default_name(expr),
+        },
+        Expr::Nested(expr) | Expr::Collate { expr, .. } => default_name(expr),
         Expr::CompoundFieldAccess { root, access_chain } => match access_chain.last() {
             Some(AccessExpr::Dot(field)) => default_name(field),
             _ => default_name(root),
@@ -88,6 +96,7 @@ impl VisitorMut for Names {
 
     /// The parser reads the dot of `c.key[1]` as it does that of `(c.key).field`.
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> Step {
+        sql::spelt_out_operator(expr).into_iter().for_each(|plainer| *expr = Expr::Nested(plainer.into()));
         if let Expr::CompoundFieldAccess { root, access_chain } = expr
             && let (Expr::Identifier(table), Some(AccessExpr::Dot(Expr::Identifier(column)))) =
                 (&**root, access_chain.first())
@@ -99,6 +108,9 @@ impl VisitorMut for Names {
     }
 
     fn post_visit_select(&mut self, select: &mut Select) -> Step {
+        if select.projection.is_empty() {
+            select.projection.push(SelectItem::UnnamedExpr(Expr::value(Value::Null)));
+        }
         for item in &mut select.projection {
             let (expr, name) = match item {
                 SelectItem::UnnamedExpr(expr) => (expr.clone(), default_name(expr)),

@@ -145,7 +145,7 @@ impl Statement<'_> {
                 self.warnings.push(NOT_ENFORCED.to_owned());
                 keys.push(key.clone());
             }
-            Alteration::DropKey(name) => keys.retain(|key| key.name_in(table) != *name),
+            Alteration::DropKey(name) => keys.retain(|key| fold_case(&key.name_in(table)) != *name),
             _ => {}
         }
         self.draft.redeclare(table.redeclared(table.columns.with_keys(&keys)));

@@ -68,7 +68,7 @@ impl Statement<'_> {
         let table = Table::new(&name.stored(), columns.with_keys(&create.keys), Vec::new());
         storage::check_storable(&table.columns)?;
         create.keys.iter().try_for_each(|key| column_places(&table, &key.columns).map(drop))?;
-        let files = match rows {
+        let files = match rows.filter(|_| !create.has_no_data) {
             Some(rows) => self.store(rows, &table, &(0..columns.fields().len()).collect_vec()).await?,
             None => Vec::new(),
         };
@@ -97,7 +97,9 @@ impl Statement<'_> {
         let bound = rows.shape();
         if fields.is_empty() {
             let analyzed = engine.analyze(bound.plan.clone())?;
-            let names = clean_names(bound.names.iter().map(String::as_str), &mut self.warnings)?;
+            let too_many = || Kind::InvalidSql.error("syntax error: more columns are named than the query has");
+            let names = create.names.iter().chain(bound.names.get(create.names.len()..).ok_or_else(too_many)?);
+            let names = clean_names(names.map(String::as_str), &mut self.warnings)?;
             let field = |(name, own): (String, &Arc<Field>)| Field::new(name, storable_type(own.data_type()), true);
             fields = names.into_iter().zip(analyzed.schema().fields()).map(field).collect();
         } else if bound.names.len() != fields.len() {

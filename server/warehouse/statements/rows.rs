@@ -11,7 +11,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use roaring::RoaringTreemap;
-use router::RoutedAggregate;
+use router::{RoutedAggregate, Router};
 use sql::write::{Edit, Editor, Effect, RowWrite};
 use sql::{ExecutionMode, Now, Unverified, WrittenName};
 use storage::{Table, TableFile, TableWriter, Thoroughness};
@@ -82,12 +82,14 @@ impl Statement<'_> {
                 Effect::Replaces(if_hit_twice) => {
                     let plan = rows.verified(&warehouse.engine).await?.plan;
                     let first_hits = |batch| first_hits(batch, &mut hit, if_hit_twice.as_ref());
-                    added.extend(warehouse.write_files(table, &places, plan, self.mode, first_hits).await?);
+                    added.extend(
+                        warehouse.write_files(table, &places, plan, self.draft.began, self.mode, first_hits).await?,
+                    );
                 }
                 Effect::Forbids(error) => {
                     let plan = rows.verified(&warehouse.engine).await?.plan;
                     let refuse = |batch: RecordBatch| if batch.num_rows() > 0 { Err(error.clone()) } else { Ok(batch) };
-                    warehouse.write_files(table, &[], plan, self.mode, refuse).await?;
+                    warehouse.write_files(table, &[], plan, self.draft.began, self.mode, refuse).await?;
                 }
             }
         }
@@ -99,8 +101,9 @@ impl Statement<'_> {
     pub(super) async fn store(&mut self, rows: Unverified, table: &Table, places: &[usize]) -> Result<Vec<TableFile>> {
         let warehouse = self.warehouse;
         let plan = rows.verified(&warehouse.engine).await?.plan;
-        let write = |plan, mode| warehouse.write_files(table, places, plan, mode, Ok);
-        let router = warehouse.router_for(&self.draft.now, self.use_views);
+        let now = self.draft.began;
+        let write = |plan, mode| warehouse.write_files(table, places, plan, now, mode, Ok);
+        let router = Router { now, ..warehouse.router_for(&self.draft.now, self.use_views) };
         let (mut aggregations, files) = warehouse.start_routed(plan, router, self.mode, write).await?;
         count_reads(&mut aggregations);
         self.routes.extend(RoutedAggregate::routes(&aggregations));
@@ -126,6 +129,7 @@ impl Warehouse {
         table: &Table,
         places: &[usize],
         plan: LogicalPlan,
+        now: Now,
         mode: ExecutionMode,
         mut sift: impl FnMut(RecordBatch) -> Result<RecordBatch>,
     ) -> Result<Vec<TableFile>> {
@@ -140,7 +144,7 @@ impl Warehouse {
             .alias(index.to_string())
         });
         let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
-        let mut batches = self.engine.execute(plan, Now::read(), mode).await?;
+        let mut batches = self.engine.execute(plan, now, mode).await?;
         let mut writer = TableWriter::new(&self.builder.store, &table.columns);
         // A table's first rows get a file at once.
         if !table.files.is_empty() {

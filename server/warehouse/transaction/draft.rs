@@ -7,7 +7,7 @@ use base::names::TableName;
 use catalog::Snapshot;
 use itertools::Itertools;
 use sql::write::OnCommit;
-use sql::{Relation, Schema, SqlView, Tables};
+use sql::{Now, Relation, Schema, SqlView, Tables};
 use storage::Table;
 
 use super::{Temporary, Workspace};
@@ -22,6 +22,8 @@ pub(crate) struct Draft {
     pub changes: BTreeMap<String, Change>,
     pub on_commit: BTreeMap<u64, OnCommit>,
     pub rows_loaded: u64,
+    /// What `now()` is throughout.
+    pub began: Now,
 }
 
 #[derive(Clone)]
@@ -42,7 +44,14 @@ impl Draft {
         for (key, relation) in &temporary.relations {
             Arc::make_mut(&mut now).tables.set(key, Some(relation.clone()));
         }
-        Self { base, now, changes: BTreeMap::new(), on_commit: temporary.on_commit.clone(), rows_loaded: 0 }
+        Self {
+            base,
+            now,
+            changes: BTreeMap::new(),
+            on_commit: temporary.on_commit.clone(),
+            rows_loaded: 0,
+            began: Now::read(),
+        }
     }
 
     pub fn tables(&self) -> &Tables {

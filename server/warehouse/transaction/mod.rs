@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use base::error::Result;
 use catalog::Snapshot;
-use sql::Relation;
 use sql::write::OnCommit;
+use sql::{Now, Relation};
 
 pub(crate) use self::commit::{CommitQueue, replaced};
 pub(crate) use self::draft::Draft;
@@ -60,7 +60,11 @@ impl Workspace {
 
     /// Goes back to a copy that was made in this block. The block's snapshot stays, even if the copy had none.
     pub fn return_to(&mut self, earlier: &Self) {
-        let restarted = || self.draft.as_ref().map(|draft| Draft::new(draft.base.clone(), &earlier.temporary));
+        let restarted = || {
+            self.draft
+                .as_ref()
+                .map(|draft| Draft { began: draft.began, ..Draft::new(draft.base.clone(), &earlier.temporary) })
+        };
         *self = Self {
             draft: earlier.draft.clone().or_else(restarted),
             temporary: earlier.temporary.clone(),
@@ -78,7 +82,12 @@ impl Workspace {
         self.draft.iter_mut().for_each(Draft::drop_temporary);
     }
 
-    pub(crate) fn is_in_block(&self) -> bool {
+    pub(crate) fn now(&self) -> Now {
+        self.draft.as_ref().map_or_else(Now::read, |draft| draft.began)
+    }
+
+    /// Whether a transaction block has taken its snapshot.
+    pub fn is_in_block(&self) -> bool {
         self.draft.is_some()
     }
 

@@ -1,7 +1,7 @@
 //! The functions whose results PostgreSQL types or rounds otherwise.
 
 use base::error::Result;
-use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
+use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, Operator};
 use datafusion::sql::sqlparser::ast;
@@ -34,8 +34,11 @@ impl Binder<'_> {
             "sum" | "count" | "grouping" => Shown::AsIs,
             _ if STATISTICS.contains(&own) && !first.is_float() => Shown::Numeric,
             _ if ROOTS_AND_POWERS.contains(&own) && first.is_numeric() => Shown::Numeric,
+            "mod" | "gcd" | "lcm" if arguments.iter().all(Typed::is_integer) => Shown::Integer,
+            "factorial" => Shown::Numeric,
             _ if EXACT.contains(&own) => first.shown,
-            "strpos" | "array_position" | "array_length" | "cardinality" | "ntile" | "width_bucket" => Shown::Integer,
+            "strpos" | "regexp_count" | "array_position" | "array_length" | "cardinality" | "ntile"
+            | "width_bucket" => Shown::Integer,
             _ => Shown::AsIs,
         };
         if own == "sum" && is_bigint && self.catalog.settings.has_wide_sums {
@@ -49,6 +52,40 @@ impl Binder<'_> {
         Ok(Some(match (name, &mut *arguments) {
             ("round", [number]) if number.is_float() => {
                 self.plain_call("round_even", vec![number.clone().cast(&DataType::Float64)])?
+            }
+            ("round" | "sign", [number]) if number.data_type.is_integer() && !number.is_numeric() => {
+                self.plain_call(name, vec![number.clone().cast(&DataType::Float64)])?
+            }
+            ("round", [number, digits])
+                if number.data_type.is_integer() && digits.expr.as_literal().is_some_and(|own| *own < 0i64.into()) =>
+            {
+                self.plain_call(name, vec![number.clone().cast(&DataType::Int64), digits.clone()])?
+                    .standing_for(Shown::Numeric)
+            }
+            ("ln" | "log" | "log10" | "log2", all) if all.iter().all(|own| own.data_type.is_numeric()) => {
+                for own in all {
+                    let shown = if own.is_numeric() { Shown::Numeric } else { Shown::AsIs };
+                    *own = self.plain_call("positive", vec![own.clone().cast(&DataType::Float64)])?.standing_for(shown);
+                }
+                return Ok(None);
+            }
+            ("encode", [_, format]) if format.text() == Some("base64") => {
+                *format = Typed::literal("base64pad");
+                return Ok(None);
+            }
+            ("to_hex", [number]) if number.is_integer() => {
+                let low_half = Typed::literal(i64::from(u32::MAX));
+                *number = operators::apply(number.clone().cast(&DataType::Int64), Operator::BitwiseAnd, low_half)?;
+                return Ok(None);
+            }
+            ("array_length", all) => {
+                let length = self.plain_call(name, all.to_vec())?.cast(&DataType::Int64);
+                self.plain_call("nullif", vec![length, Typed::literal(0i64)])?.standing_for(Shown::Integer)
+            }
+            ("make_time", [hours, minutes, seconds]) if !seconds.data_type.is_integer() => {
+                let day = [1970i64, 1, 1].map(Typed::literal).into_iter();
+                let parts = day.chain([hours.clone(), minutes.clone(), seconds.clone().cast(&DataType::Float64)]);
+                self.plain_call("make_timestamp", parts.collect())?.cast(&DataType::Time64(TimeUnit::Microsecond))
             }
             ("round", [number, digits])
                 if (number.data_type.is_floating() || number.data_type.is_integer()) && !number.is_float() =>

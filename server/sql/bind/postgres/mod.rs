@@ -34,6 +34,22 @@ pub(super) fn is_integer(value: &ScalarValue) -> bool {
     matches!(value, ScalarValue::Int64(Some(number)) if i32::try_from(*number).is_ok())
 }
 
+/// A regular expression with PostgreSQL's escapes for the edges of words in Rust's spelling.
+fn with_word_edges(pattern: &str) -> String {
+    let (mut spelt, mut letters) = (String::new(), pattern.chars());
+    while let Some(letter) = letters.next() {
+        spelt.push(letter);
+        spelt.extend((letter == '\\').then(|| letters.next()).flatten().map(|escape| match escape {
+            'y' => 'b',
+            'Y' => 'B',
+            'm' => '<',
+            'M' => '>',
+            other => other,
+        }));
+    }
+    spelt
+}
+
 impl Binder<'_> {
     pub(super) fn is_postgres(&self) -> bool {
         self.catalog.dialect == Dialect::Postgres
@@ -43,6 +59,13 @@ impl Binder<'_> {
         if op == Operator::StringConcat {
             let [left, right] = sides;
             return operators::apply(self.as_text(left)?, op, self.as_text(right)?);
+        }
+        let is_regex = matches!(
+            op,
+            Operator::RegexMatch | Operator::RegexIMatch | Operator::RegexNotMatch | Operator::RegexNotIMatch
+        );
+        if let Some(pattern) = sides[1].text().filter(|_| is_regex) {
+            sides[1] = Typed::literal(with_word_edges(pattern).as_str());
         }
         let any = |test: fn(&Typed) -> bool| sides.iter().any(test);
         let are_numbers = sides.iter().all(|side| side.data_type.is_numeric());
@@ -93,6 +116,22 @@ impl Typed {
     pub fn is_integer(&self) -> bool {
         use DataType::*;
         self.shown == Shown::Integer || (matches!(self.data_type, Int8 | Int16 | Int32) && self.shown == Shown::AsIs)
+    }
+
+    pub fn postgres_type_name(&self) -> String {
+        let name = match &self.data_type {
+            _ if self.is_numeric() => "numeric",
+            DataType::Int64 if self.is_integer() => "integer",
+            DataType::Float64 => "double precision",
+            DataType::Timestamp(_, None) => "timestamp without time zone",
+            DataType::Timestamp(..) => "timestamp with time zone",
+            DataType::Time64(_) => "time without time zone",
+            DataType::Binary => "bytea",
+            DataType::Null => "unknown",
+            text if text.is_string() => "text",
+            other => return base::types::type_name(other).to_lowercase(),
+        };
+        name.to_owned()
     }
 
     /// Marks it, if its type is one that can stand for that.

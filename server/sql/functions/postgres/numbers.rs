@@ -18,6 +18,12 @@ pub(super) fn kernels() -> Vec<Kernel> {
         Kernel::new("round_even", doubles(1), Returns::Fixed(DataType::Float64), |all| {
             Ok(Arc::new(all[0].as_primitive::<Float64Type>().unary::<_, Float64Type>(f64::round_ties_even)))
         }),
+        Kernel::new("positive", doubles(1), Returns::Fixed(DataType::Float64), |all| {
+            match all[0].as_primitive::<Float64Type>().iter().flatten().find(|x| *x <= 0.0) {
+                Some(x) => exec_err!("cannot take the logarithm of {x}"),
+                None => Ok(all[0].clone()),
+            }
+        }),
         Kernel::coercing("decimal_of", decimal_types, Returns::Computed(|types| Ok(types[1].clone())), decimal_of),
         Kernel::coercing("round_time", time_types, Returns::Computed(|types| Ok(types[0].clone())), round_time),
     ]
