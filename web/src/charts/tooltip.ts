@@ -12,13 +12,16 @@ function element(tag: string, ...children: (string | Node)[]): HTMLElement {
 }
 
 /** ECharts' own tooltips are strings of HTML. This one is built from text nodes, so names and values stay text. */
-export function textTooltip(contentAt: (index: number) => TooltipContent | undefined): TooltipComponentOption {
+export function textTooltip(
+  contentAt: (index: number, value: unknown) => TooltipContent | undefined,
+): TooltipComponentOption {
   return {
     trigger: "axis",
     confine: true,
     transitionDuration: 0,
     formatter(params) {
-      const content = contentAt([params].flat()[0]?.dataIndex ?? -1);
+      const [pointed] = [params].flat();
+      const content = pointed && contentAt(pointed.dataIndex, pointed.value);
       if (!content) return "";
       const lines = content.lines.map(({ name, value, colour }) => {
         const swatch = element("i");

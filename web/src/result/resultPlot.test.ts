@@ -31,3 +31,20 @@ test("rows of one category are not added up", () => {
   expect(categories).toEqual(["2023", "2023", "2024"]);
   expect(series[0]?.values).toEqual([1, 2, 3]);
 });
+
+test("dates are put in order, and NULL gets no time", () => {
+  const columns = [
+    { name: "day", type: "DATE" },
+    { name: "n", type: "INTEGER" },
+  ];
+  const rows = [
+    ["1970-01-03", 3],
+    [null, 9],
+    ["1970-01-01", 1],
+  ];
+  expect(plotOf({ columns, rows }, { x: 0, y: 1, split: undefined })).toMatchObject({
+    categories: ["1970-01-01", "1970-01-03", "NULL"],
+    times: [0, 2 * 86_400_000],
+    series: [{ values: [1, 3, 9] }],
+  });
+});

@@ -1,6 +1,7 @@
 import type { Result } from "../api/queries";
 import type { Plot } from "../charts/SeriesChart";
-import { type Cell, cellText, isNumericType } from "../format/cells";
+import { inTimeOrder, timeOf } from "../charts/timeline";
+import { type Cell, cellText, isCalendarType, isNumericType } from "../format/cells";
 
 /** Column positions. Without `x`, rows are numbered. */
 export interface Axes {
@@ -35,10 +36,12 @@ export function guessAxes({ columns, rows }: Pick<Result, "columns" | "rows">): 
 /** Never adds values up, which would be wrong for an average: rows that would collide get a category each. */
 export function plotOf({ columns, rows }: Pick<Result, "columns" | "rows">, { x, y, split }: Axes): Plot {
   const { name = "", type = "" } = columns[y] ?? {};
+  const isTimed = x !== undefined && isCalendarType(columns[x]?.type ?? "");
+  const ordered = isTimed ? inTimeOrder(rows, (row) => row[x] ?? null) : rows;
   const categories: string[] = [];
   const latestSlot = new Map<string, number>();
   const series = new Map<string, Cell[]>();
-  for (const [number, row] of rows.slice(0, MOST_PLOTTED_ROWS).entries()) {
+  for (const [number, row] of ordered.slice(0, MOST_PLOTTED_ROWS).entries()) {
     const category = x === undefined ? String(number + 1) : cellText(row[x] ?? null);
     const seriesName = split === undefined ? name : cellText(row[split] ?? null);
     if (!series.has(seriesName) && series.size >= MOST_PLOTTED_SERIES) continue;
@@ -51,5 +54,9 @@ export function plotOf({ columns, rows }: Pick<Result, "columns" | "rows">, { x,
     }
     values[slot] = row[y] ?? null;
   }
-  return { categories, series: [...series].map(([seriesName, values]) => ({ name: seriesName, type, values })) };
+  return {
+    categories,
+    times: isTimed ? categories.flatMap((category) => timeOf(category) ?? []) : undefined,
+    series: [...series].map(([seriesName, values]) => ({ name: seriesName, type, values })),
+  };
 }
