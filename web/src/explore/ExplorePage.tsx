@@ -1,7 +1,7 @@
 import "./explore.css";
 
-import { type ReactNode, useMemo } from "react";
-import { Link, useSearchParams } from "react-router";
+import { type ReactNode, useEffect, useMemo } from "react";
+import { Link, Navigate, useSearchParams } from "react-router";
 
 import { useCatalog } from "../api/state";
 import type { Catalog, Table } from "../api/types";
@@ -12,6 +12,7 @@ import { Loaded } from "../ui/Loaded";
 import { Page, Workbench } from "../ui/Page";
 import { Select } from "../ui/Select";
 import { Dimensions } from "./Dimensions";
+import { lastLink, openingLink } from "./lastLink";
 import { type Pivot, readPivot } from "./pivot";
 import { PivotResult } from "./PivotResult";
 import { Shelves } from "./Shelves";
@@ -23,6 +24,9 @@ export function ExplorePage(): ReactNode {
   const tables = catalog.data?.tables ?? [];
   const linked = params.get("fact");
   const fact = linked === null ? largestTable(tables) : findTable(tables, linked);
+  // The history never keeps a bare link, or Back would lead to the pivot that it has just left.
+  const opening = catalog.data && params.size === 0 && openingLink(catalog.data);
+  if (opening) return <Navigate to={{ search: opening }} replace />;
   if (catalog.data && fact) return <Explorer catalog={catalog.data} fact={fact} />;
   return (
     <Page title="Explore">
@@ -44,8 +48,10 @@ function Explorer({ catalog, fact }: { catalog: Catalog; fact: Table }): ReactNo
   const linked = params.get("pivot");
   const star = useMemo(() => starOf(fact, catalog), [fact, catalog]);
   const pivot = useMemo(() => readPivot(linked, star), [linked, star]);
+  useEffect(() => lastLink.set(params.toString()), [params]);
   // Each change is a step in the browser's history, so Back undoes it.
-  const change = (next: Pivot): void => setParams({ fact: fact.name, pivot: JSON.stringify(next) });
+  const change = (next: Pivot): void =>
+    setParams({ ...Object.fromEntries(params), fact: fact.name, pivot: JSON.stringify(next) });
   return (
     <Workbench
       title="Explore"
@@ -60,6 +66,11 @@ function Explorer({ catalog, fact }: { catalog: Catalog; fact: Table }): ReactNo
           />
           {pivot && <Shelves star={star} pivot={pivot} onChange={change} />}
           <Dimensions star={star} tables={catalog.tables} />
+          {pivot && linked !== null && (
+            <button className="button" onClick={() => setParams({ fact: fact.name })}>
+              Clear the pivot
+            </button>
+          )}
         </>
       }
     >

@@ -1,10 +1,9 @@
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { ArrowLeftRight, ChevronsLeft, ChevronsUp, SquareTerminal } from "lucide-react";
-import { type ReactNode, useMemo, useState } from "react";
+import { type ReactNode, useState } from "react";
 import { Link } from "react-router";
 
 import { type Result, runSql } from "../api/queries";
-import { CHART_KINDS, type ChartKind, SeriesChart } from "../charts/SeriesChart";
 import { count, duration } from "../format/quantities";
 import { ExportButton } from "../result/ExportButton";
 import { Routes } from "../route/Routes";
@@ -13,14 +12,14 @@ import { OWN_SETTINGS } from "../sql/settings";
 import { SqlText } from "../sql/SqlText";
 import { Card } from "../ui/Card";
 import { Loaded } from "../ui/Loaded";
-import { Select } from "../ui/Select";
-import { Switch } from "../ui/Switch";
-import { type Crosstab, crosstabOf, crosstabPlot } from "./crosstab";
+import { type Crosstab, crosstabOf } from "./crosstab";
 import { FieldPicker } from "./FieldPicker";
 import { memberLabel } from "./labels";
+import { exportSql, pivotSql } from "./orderedSql";
 import { type Axis, drillDown, type Member, type Pivot, rollUp } from "./pivot";
-import { pivotSql } from "./pivotSql";
+import { PivotChart } from "./PivotChart";
 import { PivotTable } from "./PivotTable";
+import { RowOrder } from "./RowOrder";
 import type { PivotProps } from "./Shelves";
 import type { Star } from "./star";
 
@@ -38,7 +37,9 @@ async function answer(pivot: Pivot, unlimited: string, signal: AbortSignal): Pro
   const sql = `${unlimited}\nLIMIT ${MOST_CELLS + 1}`;
   const result = await runSql(sql, OWN_SETTINGS, { signal });
   if (result.rows.length > MOST_CELLS) {
-    throw new Error(`this pivot has more than ${count(MOST_CELLS)} cells. Add a filter, or take a coarser field`);
+    throw new Error(
+      `this pivot has more than ${count(MOST_CELLS)} cells. Add a filter, keep the top rows, or take a coarser field`,
+    );
   }
   return { pivot, sql, result, crosstab: crosstabOf(pivot, result) };
 }
@@ -82,6 +83,7 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
   return (
     <>
       <Card title="Pivot table" summary={summary} actions={actions}>
+        {pivot.rows.length > 0 && <RowOrder star={star} pivot={pivot} onChange={onChange} />}
         <Loaded query={query}>
           {(shown) => (
             <PivotTable
@@ -96,7 +98,7 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
           )}
         </Loaded>
       </Card>
-      {query.data && hasFields && <PivotChart star={star} answer={query.data} />}
+      {query.data && hasFields && <PivotChart star={star} pivot={query.data.pivot} crosstab={query.data.crosstab} />}
       <Card
         title="SQL"
         actions={
@@ -105,7 +107,7 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
               <SquareTerminal aria-hidden />
               Open in the editor
             </Link>
-            <ExportButton sql={sql} settings={OWN_SETTINGS} fileName="pivot.csv" />
+            <ExportButton sql={exportSql(pivot, star)} settings={OWN_SETTINGS} fileName="pivot.csv" />
           </>
         }
       >
@@ -128,28 +130,5 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
         />
       )}
     </>
-  );
-}
-
-function PivotChart({ star, answer: { crosstab, pivot } }: { star: Star; answer: Answer }): ReactNode {
-  const [kind, setKind] = useState<ChartKind>("Bars");
-  const [chosenName, setChosenName] = useState<string>();
-  const names = crosstab.measures.map(({ name }) => name);
-  // The one added last, until the user picks another.
-  const name = names.find((known) => known === chosenName) ?? names.at(-1) ?? "";
-  const measure = names.indexOf(name);
-  const plot = useMemo(() => crosstabPlot(crosstab, pivot, star, measure), [crosstab, pivot, star, measure]);
-  return (
-    <Card
-      title="Chart"
-      actions={
-        <>
-          <Select label="Measure" labelAt="left" options={[...new Set(names)]} value={name} onChange={setChosenName} />
-          <Switch label="Kind of chart" options={CHART_KINDS} value={kind} onChange={setKind} />
-        </>
-      }
-    >
-      <SeriesChart plot={plot} kind={kind} label={`Chart of ${name}`} />
-    </Card>
   );
 }

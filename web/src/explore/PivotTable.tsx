@@ -133,6 +133,12 @@ export function PivotTable({ star, pivot, crosstab, onDrill }: Props): ReactNode
         total={crosstab.rows.length - 1}
         onMore={() => setShownRows(shownRows + PAGE_OF_ROWS)}
       />
+      {pivot.top !== undefined && pivot.rows.length > 0 && (
+        <p className="muted small">
+          At most {count(pivot.top)} are shown{pivot.rows.length > 1 && " under each heading"}. Totals cover the rest
+          too.
+        </p>
+      )}
       {columns.length < crosstab.columns.length && (
         <p className="muted small">
           These are the first {MOST_COLUMNS} of {count(crosstab.columns.length - 1)} columns. The total covers them all.

@@ -7,7 +7,16 @@ import { Select } from "../ui/Select";
 import { FieldPicker } from "./FieldPicker";
 import { FilterDialog } from "./FilterDialog";
 import { AGGREGATE_LABELS, fieldLabel, filterLabel, measureLabel } from "./labels";
-import { type Aggregate, AGGREGATES, type Axis, type Filter, type Measure, type Pivot, withoutField } from "./pivot";
+import {
+  type Aggregate,
+  AGGREGATES,
+  type Axis,
+  type Filter,
+  type Measure,
+  type Pivot,
+  withoutField,
+  withoutMeasure,
+} from "./pivot";
 import type { Field, Star } from "./star";
 
 export interface PivotProps {
@@ -70,7 +79,7 @@ function MeasureShelf({ star, pivot, onChange }: PivotProps): ReactNode {
   return (
     <Shelf title="Measures" addLabel="Add a measure" onAdd={() => setPicking(true)}>
       {measures.map((measure, index) => (
-        <Chip key={index} label={measureLabel(measure, star)} onRemove={() => set(measures.toSpliced(index, 1))}>
+        <Chip key={index} label={measureLabel(measure, star)} onRemove={() => onChange(withoutMeasure(pivot, index))}>
           {measure.field === undefined ? undefined : (
             <>
               <Select

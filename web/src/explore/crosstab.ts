@@ -1,11 +1,9 @@
 /** The result of a pivot's SQL, arranged by row and column. */
 
 import type { Result } from "../api/queries";
-import type { Plot } from "../charts/SeriesChart";
-import { type Cell, cellOrder, cellText } from "../format/cells";
-import { memberLabel } from "./labels";
+import { type Cell, cellText } from "../format/cells";
+import { byMember, byValue, ordered } from "./ordering";
 import type { Axis, Member, Pivot } from "./pivot";
-import type { Star } from "./star";
 
 /** A row or column. With fewer members than its axis has fields it is a subtotal, and with none the total. */
 export interface Heading {
@@ -21,20 +19,6 @@ export interface Crosstab extends Record<Axis, Heading[]> {
 
 export function memberOf(cell: Cell): Member {
   return cell === null ? null : cellText(cell);
-}
-
-/** A subtotal comes before its rows and after its columns. The total comes last. */
-function ordered(headings: Map<string, Heading>, types: string[], axis: Axis): Heading[] {
-  const orders = types.map(cellOrder);
-  return [...headings.values()].sort(({ members: a }, { members: b }) => {
-    for (const [level, order] of orders.slice(0, Math.min(a.length, b.length)).entries()) {
-      const [left = null, right = null] = [a[level], b[level]];
-      // The collation takes "01" and "1" for equal, but their rows must not mingle.
-      if (left !== right) return order(left, right) || (String(left) < String(right) ? -1 : 1);
-    }
-    const outerFirst = axis === "rows" && a.length > 0 && b.length > 0;
-    return outerFirst ? a.length - b.length : b.length - a.length;
-  });
 }
 
 export function crosstabOf(pivot: Pivot, result: Pick<Result, "columns" | "rows">): Crosstab {
@@ -59,43 +43,23 @@ export function crosstabOf(pivot: Pivot, result: Pick<Result, "columns" | "rows"
   }
 
   const types = result.columns.map(({ type }) => type);
+  const measures = result.columns.slice(fieldCount, flagsStart);
+  const { measure, descending = false } = pivot.sort ?? {};
+  const rowTypes = types.slice(...spans.rows);
+  const totalOf = (members: Member[]): Cell[] | undefined => values.get(`${JSON.stringify(members)}[]`);
+  const rowOrder =
+    measure === undefined
+      ? byMember(rowTypes, descending)
+      : byValue(
+          (members) => totalOf(members)?.[measure] ?? null,
+          measures[measure]?.type ?? "",
+          descending,
+          byMember(rowTypes),
+        );
   return {
-    rows: ordered(headings.rows, types.slice(...spans.rows), "rows"),
-    columns: ordered(headings.columns, types.slice(...spans.columns), "columns"),
-    measures: result.columns.slice(fieldCount, flagsStart),
+    rows: ordered([...headings.rows.values()], "rows", rowOrder),
+    columns: ordered([...headings.columns.values()], "columns", byMember(types.slice(...spans.columns))),
+    measures,
     valuesAt: (row, column) => values.get(row.key + column.key),
-  };
-}
-
-/** One measure at the finest level, without totals. */
-export function crosstabPlot(crosstab: Crosstab, pivot: Pivot, star: Star, measure: number): Plot {
-  const { name = "", type = "" } = crosstab.measures[measure] ?? {};
-  const finest = (axis: Axis): Heading[] =>
-    crosstab[axis].filter(({ members }) => members.length === pivot[axis].length);
-  const labelsOn = (axis: Axis): string[] => {
-    const headings = finest(axis);
-    // After a drill-down, the outer members are the same throughout and say nothing.
-    const varies = pivot[axis].map((_, level) => new Set(headings.map(({ members }) => members[level])).size > 1);
-    return headings.map(({ members }) =>
-      members
-        .map((member, level) => memberLabel(member, star.fields.get(pivot[axis][level] ?? "")))
-        .filter((_, level) => varies[level] === true || level === members.length - 1)
-        .join(" · "),
-    );
-  };
-  const [across, split]: [Axis, Axis] = pivot.rows.length > 0 ? ["rows", "columns"] : ["columns", "rows"];
-  const [categories, seriesNames] = [finest(across), labelsOn(split)];
-  return {
-    categories: labelsOn(across),
-    series: finest(split).map((heading, position) => ({
-      name: pivot[split].length > 0 ? (seriesNames[position] ?? "") : name,
-      type,
-      values: categories.map(
-        (category) =>
-          (across === "rows" ? crosstab.valuesAt(category, heading) : crosstab.valuesAt(heading, category))?.[
-            measure
-          ] ?? null,
-      ),
-    })),
   };
 }

@@ -25,11 +25,21 @@ export interface Filter {
   drill?: string;
 }
 
+export interface Sort {
+  /** A position among the pivot's measures. Without it, the headings themselves are sorted. */
+  measure?: number;
+  descending: boolean;
+}
+
 export interface Pivot {
   measures: Measure[];
   rows: string[];
   columns: string[];
   filters: Filter[];
+  /** The order of the rows under each outer heading. */
+  sort?: Sort;
+  /** How many of those to keep. */
+  top?: number;
 }
 
 const FIRST_PIVOT: Pivot = { measures: [{ aggregate: "count" }], rows: [], columns: [], filters: [] };
@@ -43,12 +53,19 @@ function isUsable({ measures, rows, columns, filters }: Pivot, { fields }: Star)
   return measures.every(isMeasure) && filters.every(isFilter) && rows.concat(columns).every((id) => fields.has(id));
 }
 
+function hasUsableOrder({ measures, sort, top = 1 }: Pivot): boolean {
+  const measure = sort?.measure;
+  const isKnown = measure === undefined || (Number.isInteger(measure) && measure in measures);
+  return isKnown && Number.isSafeInteger(top) && top > 0;
+}
+
 /** Undefined if the link is damaged, or names a field that is gone. */
 export function readPivot(linked: string | null, star: Star): Pivot | undefined {
   if (linked === null) return FIRST_PIVOT;
   try {
     const pivot = JSON.parse(linked) as Pivot;
-    return Array.isArray(pivot.rows) && Array.isArray(pivot.columns) && isUsable(pivot, star) ? pivot : undefined;
+    const hasAxes = Array.isArray(pivot.rows) && Array.isArray(pivot.columns);
+    return hasAxes && isUsable(pivot, star) && hasUsableOrder(pivot) ? pivot : undefined;
   } catch {
     return undefined;
   }
@@ -68,6 +85,21 @@ export function drillDown(pivot: Pivot, axis: Axis, members: Member[], field: st
 export function withoutField(pivot: Pivot, axis: Axis, field: string): Pivot {
   const filters = pivot.filters.filter(({ drill }) => drill !== field);
   return { ...pivot, [axis]: pivot[axis].filter((id) => id !== field), filters };
+}
+
+/** The sort stays with its measure. If that is the one that goes, so do the sort and the top N. */
+export function withoutMeasure(pivot: Pivot, index: number): Pivot {
+  const { sort } = pivot;
+  const rest = { ...pivot, measures: pivot.measures.toSpliced(index, 1) };
+  if (sort?.measure === undefined || sort.measure < index) return rest;
+  if (sort.measure === index) return { ...rest, sort: undefined, top: undefined };
+  return { ...rest, sort: { ...sort, measure: sort.measure - 1 } };
+}
+
+/** Unless the user has chosen an order, the top rows are those with the most of the first measure. */
+export function withTop(pivot: Pivot, top: number | undefined): Pivot {
+  const sort = pivot.sort ?? (top === undefined ? undefined : { measure: 0, descending: true });
+  return { ...pivot, sort, top };
 }
 
 /** Removes the axis's innermost field, which undoes a drill-down. */

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 
 import type { Table } from "../api/types";
-import { drillDown, type Pivot, readPivot, rollUp } from "./pivot";
-import { pivotSql } from "./pivotSql";
+import { exportSql, pivotSql } from "./orderedSql";
+import { drillDown, type Pivot, readPivot, rollUp, withoutMeasure } from "./pivot";
 import { starOf } from "./star";
 
 function tableOf(name: string, ...columns: string[]): Table {
@@ -59,10 +59,27 @@ test("rolling up undoes each drill-down, and keeps the user's own filters", () =
   expect(rollUp(once, "rows")).toEqual(start);
 });
 
+test("an export has no totals", () => {
+  expect(exportSql({ ...counting, rows: ["origin"], columns: ["dest"] }, star)).toMatch(
+    /GROUP BY "flights"."origin", "flights"."dest"\nORDER BY 1, 2$/,
+  );
+});
+
+test("the sort follows its measure as others are removed", () => {
+  const measures = [...counting.measures, { aggregate: "max", field: "dest" } as const];
+  const sorted = { ...counting, measures, sort: { measure: 1, descending: true }, top: 5 };
+  expect(withoutMeasure(sorted, 0)).toMatchObject({ sort: { measure: 0, descending: true }, top: 5 });
+  expect(withoutMeasure(sorted, 1)).toEqual(counting);
+});
+
 test.each([
   "{",
   "null",
   JSON.stringify({ ...counting, rows: ["gone"] }),
+  JSON.stringify({ ...counting, top: "1 or true" }),
+  JSON.stringify({ ...counting, top: 0 }),
+  JSON.stringify({ ...counting, sort: { measure: 1 } }),
+  JSON.stringify({ ...counting, sort: { measure: "length" } }),
   JSON.stringify({ ...counting, measures: [{ aggregate: "1; drop table flights; --", field: "origin" }] }),
 ])("the link %s is refused", (linked) => {
   expect(readPivot(linked, star)).toBeUndefined();

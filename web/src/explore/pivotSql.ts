@@ -10,7 +10,7 @@ import { measureLabel } from "./labels";
 import type { Filter, Measure, Pivot } from "./pivot";
 import type { Field, Source, Star } from "./star";
 
-function fieldOf(id: string, { fields }: Star): Field {
+export function fieldOf(id: string, { fields }: Star): Field {
   const field = fields.get(id);
   if (!field) throw new Error(`there is no field ${id}`);
   return field;
@@ -38,8 +38,9 @@ function condition({ field, members, from, to }: Filter, star: Star): string {
   return tests.length > 1 ? `(${tests.join(" OR ")})` : tests.join() || "FALSE";
 }
 
-function aggregateSql({ aggregate, field }: Measure, star: Star): string {
-  const argument = field === undefined ? "*" : fieldOf(field, star).sql;
+/** `columnSql` says how the query names a field. */
+export function aggregateSql({ aggregate, field }: Measure, columnSql: (field: string) => string): string {
+  const argument = field === undefined ? "*" : columnSql(field);
   return aggregate === "distinct" ? `count(DISTINCT ${argument})` : `${aggregate}(${argument})`;
 }
 
@@ -58,30 +59,57 @@ export function joinSql(source: Source): string {
   return `LEFT JOIN ${tableSql(source)} ON ${keys.join(" AND ")}`;
 }
 
-/** Its columns are the rows' fields, the columns' fields, the measures, and a flag for each field: 1 in its totals. */
-export function pivotSql({ measures, rows, columns, filters }: Pivot, star: Star): string {
-  const axes = [rows, columns].map((ids) => ids.map((id) => fieldOf(id, star)));
-  const grouped = axes.flat();
+export interface Item {
+  sql: string;
+  label: string;
+}
 
+export function selectSql(items: Item[]): string {
+  return `SELECT ${items.map(({ sql, label }) => `${sql} AS ${quoteName(label)}`).join(",\n       ")}`;
+}
+
+/** The rows' fields and then the columns', the measures, and a flag for each field: 1 in its totals. */
+export function itemsOf(pivot: Pivot, star: Star): Record<"fields" | "measures" | "flags", Item[]> {
+  const fields = [...pivot.rows, ...pivot.columns].map((id) => fieldOf(id, star));
+  return {
+    fields,
+    measures: pivot.measures.map((measure) => ({
+      sql: aggregateSql(measure, (id) => fieldOf(id, star).sql),
+      label: measureLabel(measure, star),
+    })),
+    flags: fields.map(({ sql, label }) => ({ sql: `grouping(${sql})`, label: `All ${label}` })),
+  };
+}
+
+export function groupedSql(items: Item[], pivot: Pivot, star: Star, grouping: "rollup" | "plain"): string {
+  const { measures, rows, columns, filters } = pivot;
   const needed = new Set([star.fact]);
   for (const id of [...rows, ...columns, ...[...measures, ...filters].flatMap(({ field }) => field ?? [])]) {
     for (let source = fieldOf(id, star).source; source.join; source = source.join.parent) needed.add(source);
   }
-
-  const items = [
-    ...grouped.map(({ sql, label }) => `${sql} AS ${quoteName(label)}`),
-    ...measures.map((measure) => `${aggregateSql(measure, star)} AS ${quoteName(measureLabel(measure, star))}`),
-    ...grouped.map(({ sql, label }) => `grouping(${sql}) AS ${quoteName(`All ${label}`)}`),
-  ];
-  const rollups = axes
+  const groups = [rows, columns]
     .filter((axis) => axis.length > 0)
-    .map((axis) => `ROLLUP (${axis.map(({ sql }) => sql).join(", ")})`);
+    .map((axis) => axis.map((id) => fieldOf(id, star).sql).join(", "))
+    .map((list) => (grouping === "rollup" ? `ROLLUP (${list})` : list));
   return [
-    `SELECT ${items.join(",\n       ")}`,
+    selectSql(items),
     ...star.sources.filter((source) => needed.has(source)).map(joinSql),
     ...(filters.length > 0 ? [`WHERE ${filters.map((filter) => condition(filter, star)).join("\n  AND ")}`] : []),
-    ...(rollups.length > 0 ? [`GROUP BY ${rollups.join(", ")}`] : []),
+    ...(groups.length > 0 ? [`GROUP BY ${groups.join(", ")}`] : []),
   ].join("\n");
+}
+
+/** Every cell and total. Its columns are those of `itemsOf`, in that order. */
+export function rollupSql(pivot: Pivot, star: Star): string {
+  const { fields, measures, flags } = itemsOf(pivot, star);
+  return groupedSql([...fields, ...measures, ...flags], pivot, star, "rollup");
+}
+
+/** The finest cells, in the order of their headings. */
+export function leavesSql(pivot: Pivot, star: Star): string {
+  const { fields, measures } = itemsOf(pivot, star);
+  const sql = groupedSql([...fields, ...measures], pivot, star, "plain");
+  return fields.length > 0 ? `${sql}\nORDER BY ${fields.map((_, position) => position + 1).join(", ")}` : sql;
 }
 
 /** A field's values in order, from its own table. */
