@@ -26,5 +26,15 @@ CREATE TABLE delete_marks (
 ) STRICT;
 CREATE INDEX delete_marks_by_file ON delete_marks (file);
 
+CREATE TABLE boards (
+    name   TEXT PRIMARY KEY,
+    record TEXT NOT NULL -- SavedBoard
+) STRICT;
+
+CREATE TABLE tokens (
+    name   TEXT PRIMARY KEY,
+    record TEXT NOT NULL -- NamedToken, and the SHA-256 of its secret
+) STRICT;
+
 -- The PostgreSQL clients of an existing folder keep the dialect that they were written for.
 INSERT INTO state SELECT 'pg_dialect', '"tessera"' FROM pragma_user_version WHERE user_version > 0;

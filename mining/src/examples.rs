@@ -71,6 +71,8 @@ pub(crate) struct Rows {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Accuracy {
     pub right: u64,
+    /// What always answering the commonest class gets right.
+    pub right_by_default: u64,
     pub held_out: u64,
 }
 
@@ -222,13 +224,17 @@ impl<'a> Examples<'a> {
 
     /// Scores a classifier, which takes the features of a block and a row's place in it.
     pub(crate) fn score(&self, classify: impl Fn(&[Vec<u64>], usize) -> usize + Sync) -> Result<Accuracy> {
-        let wrong_and_right = self.total(2, |rows, totals| {
+        let commonest = crate::commonest(&self.class_rows()?[1]);
+        let totals = self.total(3, |rows, totals| {
             for row in rows.is_held_out.iter().positions(|is_held_out| *is_held_out) {
-                let is_right = classify(&rows.features, row) == rows.classes[row] as usize;
-                totals[usize::from(is_right)] += u64::from(rows.weights[row]);
+                let class = rows.classes[row] as usize;
+                let counts = [classify(&rows.features, row) == class, commonest == class, true];
+                for (total, counts) in totals.iter_mut().zip(counts) {
+                    *total += u64::from(counts) * u64::from(rows.weights[row]);
+                }
             }
         })?;
-        Ok(Accuracy { right: wrong_and_right[1], held_out: wrong_and_right.iter().sum() })
+        Ok(Accuracy { right: totals[0], right_by_default: totals[1], held_out: totals[2] })
     }
 }
 
@@ -237,6 +243,7 @@ pub(crate) fn blocks_per_task(blocks: usize) -> usize {
     (blocks / rayon::current_num_threads() / 4).max(1)
 }
 
-fn mix(hash: u64, key: u64) -> u64 {
+/// A hash of one more key, which is the same in every run.
+pub fn mix(hash: u64, key: u64) -> u64 {
     foldhash::quality::FixedState::with_seed(0).hash_one((hash, key))
 }

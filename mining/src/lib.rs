@@ -1,4 +1,4 @@
-//! Decision trees, classifier rules and frequent itemsets, for Tessera's server alone.
+//! Decision and regression trees, classifier rules and frequent itemsets, for Tessera's server alone.
 //!
 //! Nothing here reads a file or a clock, or knows SQL. Values come as [keys](key), rows come from a
 //! [`Source`], and a [`Supervisor`] grants memory and says when to stop.
@@ -6,10 +6,11 @@
 pub mod baskets;
 mod examples;
 pub mod key;
+pub mod regression;
 pub mod rules;
 pub mod trees;
 
-pub use examples::{Accuracy, Block, Examples, MOST_CLASSES, Source};
+pub use examples::{Accuracy, Block, Examples, MOST_CLASSES, Source, mix};
 
 pub type Result<T> = std::result::Result<T, Error>;
 

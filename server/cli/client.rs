@@ -1,19 +1,23 @@
 //! Calls a running server.
 
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use base::error::{Kind, Result};
 use clap::Args;
 use http::admin::{JobReply, JobState};
 use http::error::ErrorReply;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use ureq::config::ConfigBuilder;
 use ureq::http::{Method, Request, Response};
-use ureq::tls::TlsConfig;
+use ureq::tls::{Certificate, TlsConfig};
+use ureq::typestate::AgentScope;
 use ureq::{Agent, AsSendBody, Body};
 
 use crate::display::JobBar;
+use crate::tls;
 
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
@@ -24,12 +28,30 @@ pub(crate) struct Client {
     /// The server's token, if it has one.
     #[arg(long, env = "TESSERA_TOKEN", hide_env_values = true, global = true)]
     token: Option<String>,
+    /// The certificates to trust for https, in PEM, in place of the public authorities'.
+    #[arg(long, env = "TESSERA_CA", value_name = "FILE", global = true)]
+    ca: Option<PathBuf>,
     /// The dialect of the SQL that is sent: tessera or postgres [default: tessera].
     #[arg(long, env = "TESSERA_DIALECT", global = true)]
     pub dialect: Option<sql::Dialect>,
 }
 
+/// As one part of a path, or a value in a query string.
+pub(crate) fn encoded(text: &str) -> String {
+    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
 impl Client {
+    pub fn agent(&self) -> Result<ConfigBuilder<AgentScope>> {
+        let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(tls::provider());
+        if let Some(file) = &self.ca {
+            let roots = tls::certificates(file)?.into_iter().map(|own| Certificate::from_der(&own).to_owned());
+            tls = tls.root_certs(roots.into());
+        }
+        let config = Agent::config_builder().http_status_as_error(false).timeout_connect(Some(Duration::from_secs(10)));
+        Ok(config.tls_config(tls.build()))
+    }
+
     /// `path` comes after `/api/v1`. A reply that is not a success becomes an error.
     pub fn send(
         &self,
@@ -38,14 +60,7 @@ impl Client {
         content_type: &str,
         body: impl AsSendBody,
     ) -> Result<Response<Body>> {
-        #[expect(
-            deprecated,
-            reason = "the other provider needs a long C build, for a client that mostly calls loopback"
-        )]
-        let tls =
-            TlsConfig::builder().unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let config = Agent::config_builder().http_status_as_error(false).timeout_connect(Some(Duration::from_secs(10)));
-        let agent = config.tls_config(tls.build()).proxy(None).max_redirects(0).build().new_agent();
+        let agent = self.agent()?.max_redirects(0).proxy(None).build().new_agent();
         let scheme = if self.url.contains("://") { "" } else { "http://" };
         let mut request =
             Request::builder().method(method).uri(format!("{scheme}{}/api/v1{path}", self.url.trim_end_matches('/')));

@@ -22,6 +22,7 @@ use crate::display::{self, JobBar, count};
 use crate::generator::{TABLES, variants, write_table};
 use crate::serve::Serve;
 
+const BOARD: &str = "demo";
 const VARIANTS_TAUGHT: u64 = 20;
 /// The note that says which tables the demo made, by their rows and bytes.
 const NOTE: &str = "demo";
@@ -83,12 +84,13 @@ impl Demo {
             let taught = (0..VARIANTS_TAUGHT).flat_map(variants).map(|(_, sql)| (sql.as_str().into(), 1.0));
             let (accepted, _) = warehouse.replace_workload(taught.collect()).await?;
             display::print(format!("Learning from {accepted} queries, then asking each of the 13 with literals that were not among them."))?;
+            warehouse.save_board(BOARD, serde_json::from_str(include_str!("demo_board.json"))?).await?;
             select_views(&warehouse).await?;
             show(&before, &run_queries(&warehouse, true).await?)?;
             let snapshot = warehouse.snapshot();
             let bytes = display::size(snapshot.view_bytes());
 let budget = display::size(snapshot.budget());
-            display::print(format!("{} views take {bytes} of a budget of {budget}. In another terminal, try:", snapshot.views.len()))?;
+            display::print(format!("{} views take {bytes} of a budget of {budget}. Open the address below for a board, or in another terminal try:", snapshot.views.len()))?;
             display::print("  tessera query \"select d_year, sum(lo_revenue) from lineorder join date on lo_orderdate = d_datekey group by 1 order by 1\"")
         })
     }

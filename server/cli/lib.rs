@@ -1,5 +1,6 @@
 //! The command line. `serve` and `demo` run a server, and most other commands call one.
 
+mod boards;
 mod client;
 mod cluster_parts;
 mod demo;
@@ -11,11 +12,14 @@ mod load;
 mod logging;
 mod manual;
 mod mine;
+mod pin;
 mod query;
 mod reselect;
 mod serve;
 mod shell;
 mod statements;
+mod tls;
+mod tokens;
 mod workload;
 
 use std::path::PathBuf;
@@ -48,6 +52,12 @@ enum Command {
     Query(query::Query),
     /// Choose the views anew for the workload.
     Reselect(reselect::Reselect),
+    /// Build a view for a query, and keep it whatever the tuner thinks.
+    Pin(pin::Pin),
+    /// List, export, import or delete boards.
+    Boards(boards::Boards),
+    /// List, make or revoke tokens.
+    Tokens(tokens::Tokens),
     /// List the tables.
     Tables(Client),
     /// List the views.
@@ -107,6 +117,9 @@ fn run(command: Command, dashboard: Dashboard) -> Result<()> {
         Command::Load(load) => load.run(),
         Command::Query(query) => query.run(),
         Command::Reselect(reselect) => reselect.run(),
+        Command::Pin(pin) => pin.run(),
+        Command::Boards(boards) => boards.run(),
+        Command::Tokens(tokens) => tokens.run(),
         Command::Tables(client) => listings::tables(&client),
         Command::Views(client) => listings::views(&client),
         Command::Jobs(client) => listings::jobs(&client),

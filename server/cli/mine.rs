@@ -4,7 +4,9 @@ use base::error::Result;
 use clap::{Args, Subcommand};
 use http::mining::{BasketsRequest, ModelsReply, RulesRequest, TreeRequest};
 use itertools::Itertools;
-use models::{BasketFindings, Findings, Model, RuleFindings, TreeFindings, TreeNode};
+use models::{
+    BasketFindings, Findings, Model, RegressionFindings, RegressionNode, RuleFindings, TreeFindings, TreeNode,
+};
 use serde_json::Value;
 use ureq::http::Method;
 
@@ -29,7 +31,7 @@ pub(crate) struct Mine {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Grow a decision tree.
+    /// Grow a decision tree, or a regression tree.
     #[command(alias = "trees")]
     Tree(TreeRequest),
     /// Learn if-then rules.
@@ -62,6 +64,8 @@ impl Mine {
             _ if json => display::print(serde_json::to_string_pretty(&model)?)?,
             (_, Some(classifier)) if sql => display::print(&classifier.predict_sql)?,
             (Findings::Tree(found), _) => show_tree(found)?,
+            (Findings::Regression(found), _) if sql => display::print(&found.predict_sql)?,
+            (Findings::Regression(found), _) => show_regression(found)?,
             (Findings::Rules(found), _) => show_rules(found)?,
             (Findings::Baskets(found), _) => show_baskets(found)?,
         }
@@ -70,6 +74,9 @@ impl Mine {
             classifier.view.iter().for_each(|view| display::note(format!("the counts came from view {view}")));
             let held_out = count(classifier.held_out_rows);
             display::note(format!("accuracy: {} on {held_out} held-out rows", percent(classifier.accuracy)));
+            if classifier.baseline.is_some() {
+                display::note(format!("baseline: {} by always answering the commonest", percent(classifier.baseline)));
+            }
         }
         display::note(format!("saved as model {}", model.model));
         Ok(())
@@ -86,9 +93,17 @@ fn text(value: &Value) -> String {
 
 fn list(client: &Client) -> Result<()> {
     let rows = client.get::<ModelsReply>("/mining/models")?.models.into_iter().map(|own| {
-        vec![own.model.to_string(), own.kind, own.subject, percent(own.accuracy), own.created, excerpt(&own.source)]
+        vec![
+            own.model.to_string(),
+            own.kind,
+            own.subject,
+            percent(own.accuracy),
+            percent(own.baseline),
+            own.created,
+            excerpt(&own.source),
+        ]
     });
-    display::table(&["model", "kind", "of", "accuracy", "created", "source"], rows)
+    display::table(&["model", "kind", "of", "accuracy", "baseline", "created", "source"], rows)
 }
 
 fn show_tree(found: &TreeFindings) -> Result<()> {
@@ -103,6 +118,34 @@ fn show_tree(found: &TreeFindings) -> Result<()> {
         show(&split.no, &format!("{indent}  "), "no: ")
     }
     show(&found.tree, "", "")
+}
+
+fn show_regression(found: &RegressionFindings) -> Result<()> {
+    fn show(node: &RegressionNode, indent: &str, lead: &str) -> Result<()> {
+        let line = |words: String| display::print(display::printable(&format!("{indent}{lead}{words}")));
+        let Some(split) = &node.split else {
+            return line(format!("{} (the mean of {} rows)", rounded(node.mean), count(node.rows)));
+        };
+        line(format!("{}?", split.condition))?;
+        show(&split.yes, &format!("{indent}  "), "yes: ")?;
+        show(&split.no, &format!("{indent}  "), "no: ")
+    }
+    show(&found.tree, "", "")?;
+    found.warnings.iter().for_each(|warning| display::note(format!("warning: {warning}")));
+    if let Some((error, baseline)) = found.error.zip(found.baseline_error) {
+        display::note(format!("error: {} on {} held-out rows", rounded(error), count(found.held_out_rows)));
+        display::note(format!(
+            "baseline: {} by always answering the mean, {}",
+            rounded(baseline),
+            rounded(found.tree.mean)
+        ));
+    }
+    Ok(())
+}
+
+/// To four digits.
+fn rounded(number: f64) -> f64 {
+    format!("{number:.3e}").parse().unwrap_or(number)
 }
 
 fn rule_row(given: String, then: String, rows: u64, confidence: f64, lift: f64) -> Vec<String> {

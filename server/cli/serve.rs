@@ -23,6 +23,7 @@ use warehouse::tokens::Tokens;
 use warehouse::{Config, Warehouse};
 
 use crate::flags::{parse_address, parse_memory, parse_scheduler_url, parse_size, parse_store};
+use crate::tls::{self, TlsListener};
 use crate::{display, logging};
 
 pub(crate) const DEFAULT_DATA: &str = "./tessera-data";
@@ -39,6 +40,12 @@ pub(crate) struct Serve {
     /// The address to listen on. Any but loopback needs a token.
     #[arg(long, env = "TESSERA_LISTEN", default_value = "127.0.0.1:7878", value_name = "ADDR", value_parser = parse_address)]
     listen: String,
+    /// A certificate chain in PEM. With it, the server speaks HTTPS.
+    #[arg(long, env = "TESSERA_CERT", value_name = "FILE", requires = "key", alias = "tls-cert")]
+    cert: Option<PathBuf>,
+    /// The certificate's private key, in PEM.
+    #[arg(long, env = "TESSERA_KEY", value_name = "FILE", requires = "cert", alias = "tls-key")]
+    key: Option<PathBuf>,
     /// The most that views may take on disk [default: half of the tables, and at least 64MB].
     #[arg(long, env = "TESSERA_BUDGET", value_name = "SIZE", value_parser = parse_size)]
     budget: Option<u64>,
@@ -158,8 +165,11 @@ impl Serve {
         let tokens = Arc::new(Tokens { write: self.token, read: self.read_token });
         let endpoint = Endpoint::new(&self.listen, &tokens)?;
         let pg_endpoint = self.pg.as_deref().map(|address| Endpoint::new(address, &tokens)).transpose()?;
-        let tls =
-            self.pg_cert.zip(self.pg_key).map(|(certificate, key)| pg::acceptor(&certificate, &key)).transpose()?;
+        let acceptor = |files: Option<(PathBuf, PathBuf)>, protocol| {
+            files.map(|(certificate, key)| tls::acceptor(&certificate, &key, protocol)).transpose()
+        };
+        let https = acceptor(self.cert.zip(self.key), "http/1.1")?;
+        let tls = acceptor(self.pg_cert.zip(self.pg_key), "postgresql")?;
         let stop = stop_signal()?;
         let config = Config {
             data: self.data,
@@ -185,22 +195,31 @@ impl Serve {
             if let Some(listener) = &pg_listener {
                 display::print(format!("postgres on {}", listener.local_addr()?))?;
             }
-            display::print(format!("listening on http://{}", listener.local_addr()?))?;
+            let scheme = if https.is_some() { "https" } else { "http" };
+            display::print(format!("listening on {scheme}://{}", listener.local_addr()?))?;
 
             let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
             let dialect = self.pg_dialect.or(warehouse.notes().state("pg_dialect")?).unwrap_or(Dialect::Postgres);
             let options = pg::Options { dialect, idle_transaction_timeout: self.idle_transaction_timeout };
             let serving_pg = pg_listener
                 .map(|listener| pg::serve(listener, warehouse.clone(), tokens.clone(), tls, options, stop.clone()));
-            let serving = axum::serve(listener, http::router(warehouse.clone(), tokens, dashboard))
-                .with_graceful_shutdown(stop.clone().cancelled_owned());
+            let (routes, stopped) =
+                (http::router(warehouse.clone(), tokens, dashboard), stop.clone().cancelled_owned());
+            let serving = async {
+                match https {
+                    Some(https) => {
+                        axum::serve(TlsListener::new(listener, https), routes).with_graceful_shutdown(stopped).await
+                    }
+                    None => axum::serve(listener, routes).with_graceful_shutdown(stopped).await,
+                }
+            };
             let drain = async {
                 stop.cancelled().await;
                 warehouse.jobs.all().iter().for_each(|job| job.cancel());
                 tokio::time::sleep(DRAIN).await;
             };
             tokio::select! {
-                (served, _) = futures::future::join(serving.into_future(), OptionFuture::from(serving_pg)) => served?,
+                (served, _) = futures::future::join(serving, OptionFuture::from(serving_pg)) => served?,
                 () = drain => tracing::warn!("some requests had not ended after {DRAIN:?}"),
             }
             Ok(())

@@ -7,11 +7,15 @@ use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use base::error::{Kind, Result};
+use datafusion::arrow::array::RecordBatch;
 use formats::output;
 use futures::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use tokio::fs::File;
 use tokio::io::{AsyncSeekExt, AsyncWriteExt};
 use tokio_util::io::ReaderStream;
+use utoipa::ToSchema;
 use warehouse::Answer;
 
 use crate::tables::Column;
@@ -23,6 +27,26 @@ const MAX_BYTES: usize = 512 << 20;
 const BYTES_IN_MEMORY: usize = 1 << 20;
 /// Other requests get their turn after this many values.
 const VALUES_AT_A_TIME: usize = 16_384;
+
+/// A few rows, written as in a query's result.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[schema(value_type = Vec<Vec<Value>>)]
+pub struct JsonRows(Box<RawValue>);
+
+impl JsonRows {
+    pub(crate) fn of(rows: &RecordBatch) -> Result<Self> {
+        let mut out = vec![b'['];
+        output::write_rows(rows, &mut out)?;
+        out.push(b']');
+        Ok(Self(serde_json::from_slice(&out)?))
+    }
+}
+
+impl Default for JsonRows {
+    fn default() -> Self {
+        Self(RawValue::from_string("[]".to_owned()).unwrap_or_default())
+    }
+}
 
 /// The start of a reply that is too long for memory.
 #[derive(Default)]

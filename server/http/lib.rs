@@ -1,6 +1,7 @@
 //! The HTTP endpoint. Handlers read a request, call the warehouse, and write its answer.
 
 pub mod admin;
+pub mod boards;
 mod dashboard;
 pub mod error;
 mod extract;
@@ -8,10 +9,12 @@ mod guard;
 mod json_reply;
 pub mod mining;
 pub mod query;
+pub mod relationships;
 mod service;
 pub mod statements;
 pub mod strategy;
 pub mod tables;
+pub mod tokens;
 pub mod views;
 pub mod workload;
 
@@ -48,6 +51,10 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
         .routes(routes!(tables::list))
         .routes(routes!(tables::show, tables::remove))
         .routes(routes!(tables::load))
+        .routes(routes!(tables::profile))
+        .routes(routes!(relationships::add))
+        .routes(routes!(relationships::check))
+        .routes(routes!(relationships::remove))
         .routes(routes!(query::query))
         .routes(routes!(query::explain))
         .routes(routes!(workload::list, workload::replace))
@@ -63,6 +70,15 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
         .routes(routes!(statements::cancel))
         .routes(routes!(admin::tuning, admin::change_tuning))
         .routes(routes!(admin::decisions))
+        .routes(routes!(tokens::list, tokens::add))
+        .routes(routes!(tokens::revoke))
+        .routes(routes!(boards::list))
+        .routes(routes!(boards::show, boards::save, boards::remove))
+        .routes(routes!(boards::data))
+        .routes(routes!(boards::values))
+        .routes(routes!(boards::drivers))
+        .routes(routes!(boards::propose))
+        .routes(routes!(boards::draft_data))
         .routes(routes!(mining::grow_tree))
         .routes(routes!(mining::learn_rules))
         .routes(routes!(mining::find_baskets))
@@ -91,7 +107,7 @@ pub fn router(warehouse: Arc<Warehouse>, tokens: Arc<Tokens>, dashboard: Dashboa
         .merge(SwaggerUi::new("/docs").url("/openapi.json", document).config(browser))
         .fallback(unknown_route)
         .method_not_allowed_fallback(error::wrong_method)
-        .layer(middleware::from_fn_with_state(tokens, guard::admit))
+        .layer(middleware::from_fn_with_state((tokens, warehouse.clone()), guard::admit))
         .layer(CatchPanicLayer::custom(panicked))
         .with_state(warehouse)
 }

@@ -6,7 +6,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use base::error::{Kind, Result};
 use clap::Args;
-use models::{Method, Model, ModelSummary};
+use models::{Method, Model, ModelSummary, Task};
 use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 use utoipa::ToSchema;
@@ -38,6 +38,10 @@ pub struct TreeRequest {
     /// The columns to predict it from. Default: all the others.
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     features: Option<Vec<String>>,
+    /// Default: classify, but regress for a number with more than 1,000 values.
+    #[arg(long)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    task: Option<Task>,
     /// Default: 12.
     #[arg(long, value_name = "N")]
     #[schema(maximum = 32)]
@@ -118,7 +122,7 @@ fn require(holds: bool, otherwise: impl std::fmt::Display) -> Result<()> {
     if holds { Ok(()) } else { Err(Kind::InvalidRequest.error(otherwise)) }
 }
 
-/// Grow a decision tree. The job's result is a Model.
+/// Grow a decision tree or a regression tree. The job's result is a Model.
 #[utoipa::path(post, path = "/mining/trees", tag = "mining", request_body = TreeRequest,
     responses((status = 202, description = "The job has started.", body = JobReply), (status = 200, description = "The job has ended.", body = JobReply)))]
 pub(crate) async fn grow_tree(
@@ -133,7 +137,12 @@ pub(crate) async fn grow_tree(
     };
     require(options.max_depth <= GREATEST_DEPTH, format!("max_depth is at most {GREATEST_DEPTH}"))?;
     let job = warehouse
-        .learn(source(request.source, request.dialect)?, &request.target, request.features, Learner::Tree(options))
+        .learn(
+            source(request.source, request.dialect)?,
+            &request.target,
+            request.features,
+            Learner::Tree(options, request.task),
+        )
         .await?;
     Ok(started(&job, request.wait).await)
 }

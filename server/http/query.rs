@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use sql::{Dialect, Settings, Sql};
 use utoipa::ToSchema;
-use warehouse::{Access, Answer, Caller, Query};
+use warehouse::tokens::Grant;
+use warehouse::{Answer, Caller, Protocol, Query};
 
 use crate::Shared;
 use crate::error::ApiResult;
@@ -103,7 +104,7 @@ fn accepted_format(headers: &HeaderMap) -> ResultFormat {
         content((QueryReply = "application/json"), (String = "text/csv"), (String = "application/vnd.apache.arrow.stream")))))]
 pub(crate) async fn query(
     State(warehouse): Shared,
-    Extension(access): Extension<Access>,
+    Extension(grant): Extension<Grant>,
     headers: HeaderMap,
     JsonBody(request): JsonBody<QueryRequest>,
 ) -> ApiResult<Response> {
@@ -111,7 +112,8 @@ pub(crate) async fn query(
     let format = request.format.unwrap_or_else(|| accepted_format(&headers));
     let spills = request.spill.unwrap_or(false);
     let (sql, use_views) = request.into_sql()?;
-    let mut answer = warehouse.query(Query { use_views, spills, ..Query::new(sql, access, Caller::HTTP) }).await?;
+    let query = Query::new(sql, grant.access(), Caller::new(Protocol::Http, &grant));
+    let mut answer = warehouse.query(Query { use_views, spills, ..query }).await?;
     answer.warnings.extend(answer.written.take().into_iter().flat_map(|written| written.notices));
     let response = match format {
         ResultFormat::Json => json_reply(answer, started, &warehouse.scratch()).await,
@@ -157,8 +159,9 @@ fn routes_header(mut routes: Vec<Route>) -> Result<String> {
 #[utoipa::path(post, path = "/explain", tag = "queries", request_body = QueryRequest, responses((status = 200, description = "The routes.", body = ExplainReply)))]
 pub(crate) async fn explain(
     State(warehouse): Shared,
+    Extension(grant): Extension<Grant>,
     JsonBody(request): JsonBody<QueryRequest>,
 ) -> ApiResult<Json<ExplainReply>> {
     let (sql, use_views) = request.into_sql()?;
-    Ok(Json(ExplainReply { routes: warehouse.explain(sql, use_views, &Caller::HTTP).await? }))
+    Ok(Json(ExplainReply { routes: warehouse.explain(sql, use_views, &Caller::new(Protocol::Http, &grant)).await? }))
 }

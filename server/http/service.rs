@@ -6,6 +6,7 @@ use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use serde::Serialize;
 use utoipa::ToSchema;
+use warehouse::tokens::{Grant, Role};
 use warehouse::{Access, Activity};
 
 use crate::Shared;
@@ -40,13 +41,30 @@ pub(crate) async fn activity(State(warehouse): Shared) -> Json<Activity> {
 pub(crate) struct AccessReply {
     access: Access,
     token_required: bool,
+    role: Role,
+    /// That of its token, if it has one.
+    #[schema(required)]
+    name: Option<String>,
+    /// The one board that it may open, if it may open nothing else.
+    #[schema(required)]
+    board: Option<String>,
+    /// Whether it may see the workload, and others' statements.
+    sees_all_sql: bool,
 }
 
 /// Say what the caller may do.
 #[utoipa::path(get, path = "/access", tag = "service", responses((status = 200, description = "The caller's access.", body = AccessReply)))]
 pub(crate) async fn access(
-    Extension(access): Extension<Access>,
+    Extension(grant): Extension<Grant>,
     Extension(TokenRequired(token_required)): Extension<TokenRequired>,
 ) -> Json<AccessReply> {
-    Json(AccessReply { access, token_required })
+    let (name, board) = (grant.name().map(str::to_owned), grant.board().map(str::to_owned));
+    Json(AccessReply {
+        access: grant.access(),
+        token_required,
+        role: grant.role,
+        name,
+        board,
+        sees_all_sql: grant.sees_all_sql(),
+    })
 }

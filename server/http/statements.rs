@@ -1,9 +1,10 @@
 //! Listing and cancelling the statements that are under way.
 
-use axum::Json;
 use axum::extract::State;
+use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use warehouse::tokens::Grant;
 use warehouse::{Protocol, StatementState};
 
 use crate::Shared;
@@ -35,17 +36,20 @@ pub struct CancelReply {
     pub cancelled: bool,
 }
 
-/// List the statements that are running, or waiting for their turn.
+/// List the statements that are running, or waiting for their turn. A named reader gets only its own.
 #[utoipa::path(get, path = "/admin/statements", tag = "admin", operation_id = "list_statements",
     responses((status = 200, description = "The statements.", body = StatementsReply)))]
-pub(crate) async fn list(State(warehouse): Shared) -> Json<StatementsReply> {
-    let statements = warehouse.running.all().into_iter().map(|statement| StatementReply {
-        id: statement.id,
-        sql: statement.sql.clone(),
-        protocol: statement.protocol,
-        state: statement.state(),
-        elapsed_ms: statement.started.elapsed().as_micros() as f64 / 1e3,
-        memory_bytes: statement.memory_bytes() as u64,
+pub(crate) async fn list(State(warehouse): Shared, Extension(grant): Extension<Grant>) -> Json<StatementsReply> {
+    let all = warehouse.running.all().into_iter();
+    let statements = all.filter(|own| grant.sees_all_sql() || own.owner.as_deref() == grant.name()).map(|statement| {
+        StatementReply {
+            id: statement.id,
+            sql: statement.sql.clone(),
+            protocol: statement.protocol,
+            state: statement.state(),
+            elapsed_ms: statement.started.elapsed().as_micros() as f64 / 1e3,
+            memory_bytes: statement.memory_bytes() as u64,
+        }
     });
     Json(StatementsReply { statements: statements.collect() })
 }

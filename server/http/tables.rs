@@ -1,11 +1,10 @@
 //! Listing, loading and dropping tables.
 
-use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, Uri, header};
+use axum::{Extension, Json};
 use base::error::{Kind, Result};
-use base::names::shown;
 use base::types::type_name;
 use datafusion::arrow::datatypes::Schema;
 use formats::ingest::{Format, Options};
@@ -14,12 +13,13 @@ use serde::{Deserialize, Serialize};
 use storage::Table;
 use tokio::io::AsyncWriteExt;
 use utoipa::{IntoParams, ToSchema};
-use views::Relationship;
-use warehouse::{Mode, Warehouse};
+use warehouse::tokens::Grant;
+use warehouse::{Caller, Mode, Profile, Protocol, Warehouse};
 
 use crate::Shared;
 use crate::error::ApiResult;
 use crate::extract::{Name, interrupted, query_string, too_large};
+use crate::relationships::RelationshipReply;
 
 const MAX_UPLOAD_BYTES: u64 = 64 << 30;
 
@@ -83,8 +83,8 @@ impl From<&Table> for TableReply {
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct TablesReply {
     pub tables: Vec<TableReply>,
-    /// The joins that queries have made, where the key is unique.
-    pub relationships: Vec<Relationship>,
+    /// The joins that queries have made or people have added, where the key is unique.
+    pub relationships: Vec<RelationshipReply>,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -117,12 +117,8 @@ pub struct LoadParams {
 #[utoipa::path(get, path = "/tables", tag = "tables", operation_id = "list_tables", responses((status = 200, description = "The tables.", body = TablesReply)))]
 pub(crate) async fn list(State(warehouse): Shared) -> ApiResult<Json<TablesReply>> {
     let tables = warehouse.snapshot().tables.values().map(|table| TableReply::from(&**table)).collect();
-    let as_shown =
-        |own: Relationship| Relationship { from_table: shown(&own.from_table), to_table: shown(&own.to_table), ..own };
-    Ok(Json(TablesReply {
-        tables,
-        relationships: warehouse.relationships().await?.into_iter().map(as_shown).collect(),
-    }))
+    let relationships = warehouse.relationships().await?.into_iter().map(|own| RelationshipReply::new(own, &warehouse));
+    Ok(Json(TablesReply { tables, relationships: relationships.collect() }))
 }
 
 /// Describe a table.
@@ -130,6 +126,26 @@ pub(crate) async fn list(State(warehouse): Shared) -> ApiResult<Json<TablesReply
     responses((status = 200, description = "The table.", body = TableReply)))]
 pub(crate) async fn show(State(warehouse): Shared, Name(name): Name) -> ApiResult<Json<TableReply>> {
     Ok(Json(TableReply::from(&**warehouse.snapshot().table(&name)?)))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct ProfileParams {
+    /// Only this column.
+    column: Option<String>,
+}
+
+/// Count the NULLs and the values of each column. It reads all rows.
+#[utoipa::path(get, path = "/tables/{name}/profile", tag = "tables", operation_id = "profile_table", params(("name" = String, Path), ProfileParams),
+    responses((status = 200, description = "The profile.", body = Profile)))]
+pub(crate) async fn profile(
+    State(warehouse): Shared,
+    Extension(grant): Extension<Grant>,
+    Name(name): Name,
+    uri: Uri,
+) -> ApiResult<Json<Profile>> {
+    let ProfileParams { column } = query_string(&uri)?;
+    Ok(Json(warehouse.profile(&name, column.as_deref(), Caller::new(Protocol::Http, &grant)).await?))
 }
 
 /// Drop a table and its views.

@@ -20,6 +20,10 @@ pub struct ViewReply {
     pub table: String,
     pub sql: String,
     pub attributes: Vec<String>,
+    /// One for each attribute. Two are equal only for the same column, reached by the same joins.
+    #[serde(default)]
+    #[schema(required)]
+    pub attribute_ids: Vec<String>,
     pub measures: Vec<String>,
     pub rows: u64,
     /// Its stored size.
@@ -90,6 +94,7 @@ impl ViewReply {
             table: base::names::shown(&view.definition.tree.fact),
             sql: view.definition.sql(),
             attributes: view.definition.attribute_names(),
+            attribute_ids: view.definition.tree.attribute_ids(&view.definition.attributes),
             measures: view.definition.measure_names(),
             rows: contents.map_or(0, |contents| contents.rows()),
             bytes: view.bytes(),

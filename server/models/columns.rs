@@ -55,6 +55,19 @@ impl Column {
         }
     }
 
+    pub(crate) fn is_number(&self) -> bool {
+        self.data_type.is_numeric()
+    }
+
+    /// Of a column of numbers.
+    pub(crate) fn number(&self, key: u64) -> f64 {
+        match (self.scale, &self.data_type) {
+            (Scale::Integer, DataType::Decimal128(_, scale)) => key::integer(key) as f64 / 10f64.powi((*scale).into()),
+            (Scale::Integer, _) => key::integer(key) as f64,
+            _ => key::float(key),
+        }
+    }
+
     pub(crate) fn has_nulls(&self) -> bool {
         self.has_nulls.load(Ordering::Relaxed)
     }

@@ -4,6 +4,7 @@ use base::error::Result;
 use itertools::Itertools;
 use mining::key::NULL;
 use mining::rules::Condition;
+use mining::trees::Test;
 
 use crate::columns::Column;
 
@@ -21,6 +22,13 @@ impl Column {
         Ok(Written {
             sql: self.test(&quoted, condition, true)?,
             readable: self.test(&self.name, condition, self.has_nulls())?,
+        })
+    }
+
+    pub(crate) fn written_test(&self, test: &Test) -> Result<Written> {
+        self.written(&match test {
+            Test::AtMost { key, nulls } => Condition::Within { above: None, at_most: Some(*key), nulls: *nulls },
+            Test::Among(keys) => Condition::Among(keys.clone()),
         })
     }
 

@@ -3,7 +3,9 @@
 mod baskets;
 mod columns;
 mod conditions;
+mod regression;
 mod rules;
+mod segments;
 mod spool;
 mod supervisor;
 mod training;
@@ -11,11 +13,13 @@ mod tree;
 
 pub use baskets::{BasketFindings, find_baskets};
 pub use columns::{Column, scale_of};
+pub use regression::{RegressionFindings, RegressionNode, grow_regression};
 pub use rules::{RuleFindings, learn_rules};
+pub use segments::{Feature, Restriction, find_segments};
 use serde::{Deserialize, Serialize};
 pub use supervisor::Supervisor;
 pub use training::{Classifier, Training};
-pub use tree::{Method, TreeFindings, TreeNode, grow_tree};
+pub use tree::{Method, Task, TreeFindings, TreeNode, grow_tree};
 use utoipa::ToSchema;
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -34,6 +38,7 @@ pub struct Model {
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Findings {
     Tree(TreeFindings),
+    Regression(RegressionFindings),
     Rules(RuleFindings),
     Baskets(BasketFindings),
 }
@@ -41,7 +46,7 @@ pub enum Findings {
 #[derive(Serialize, Deserialize, ToSchema)]
 pub struct ModelSummary {
     pub model: i64,
-    /// `tree`, `rules` or `baskets`.
+    /// `tree`, `regression`, `rules` or `baskets`.
     pub kind: String,
     pub source: String,
     pub created: String,
@@ -49,6 +54,10 @@ pub struct ModelSummary {
     pub subject: String,
     #[schema(required)]
     pub accuracy: Option<f64>,
+    /// The accuracy of always answering the commonest class.
+    #[serde(default)]
+    #[schema(required)]
+    pub baseline: Option<f64>,
 }
 
 impl Findings {
@@ -56,7 +65,7 @@ impl Findings {
         match self {
             Self::Tree(found) => Some(&found.classifier),
             Self::Rules(found) => Some(&found.classifier),
-            Self::Baskets(_) => None,
+            Self::Regression(_) | Self::Baskets(_) => None,
         }
     }
 }
@@ -66,10 +75,20 @@ impl Model {
         let (kind, subject, accuracy) = match &self.findings {
             Findings::Tree(found) => ("tree", &found.classifier.target, found.classifier.accuracy),
             Findings::Rules(found) => ("rules", &found.classifier.target, found.classifier.accuracy),
+            Findings::Regression(found) => ("regression", &found.target, None),
             Findings::Baskets(found) => ("baskets", &found.item, None),
         };
         let source = self.source.clone();
         let created = self.created.clone();
-        ModelSummary { model: self.model, kind: kind.to_owned(), source, created, subject: subject.clone(), accuracy }
+        let baseline = self.findings.classifier().and_then(|own| own.baseline);
+        ModelSummary {
+            model: self.model,
+            kind: kind.to_owned(),
+            source,
+            created,
+            subject: subject.clone(),
+            accuracy,
+            baseline,
+        }
     }
 }

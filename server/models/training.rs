@@ -11,7 +11,7 @@ use datafusion::arrow::datatypes::Int64Type;
 use datafusion::execution::SendableRecordBatchStream;
 use futures::TryStreamExt;
 use itertools::Itertools;
-use mining::{Accuracy, Block, Examples};
+use mining::{Accuracy, Block, Examples, MOST_CLASSES, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sql::{MAX_SQL_BYTES, on_each_stream};
@@ -40,6 +40,10 @@ pub struct Classifier {
     /// The share of the held-out rows that were predicted right. Null for a source of one row.
     #[schema(required)]
     pub accuracy: Option<f64>,
+    /// The accuracy of always answering the commonest class. Null also for a model from before it was measured.
+    #[serde(default)]
+    #[schema(required)]
+    pub baseline: Option<f64>,
     pub held_out_rows: u64,
     pub rows: u64,
     pub target: String,
@@ -114,8 +118,24 @@ impl Training {
         &self.columns[self.columns.len() - 1]
     }
 
-    fn features(&self) -> impl Iterator<Item = &Column> {
+    pub(crate) fn features(&self) -> impl Iterator<Item = &Column> {
         (0..self.spool.read_columns.len() - 1).map(|number| self.feature(number))
+    }
+
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = std::io::Result<Block>> {
+        (0..self.spool.blocks()).map(|block| self.spool.read(block))
+    }
+
+    /// Whether the target is a number with more values than a classifier takes.
+    pub fn has_amounts_as_target(&self) -> Result<bool> {
+        let mut values = foldhash::HashSet::default();
+        for block in self.blocks().take_while(|_| self.target().is_number()) {
+            values.extend(block?.columns.pop().into_iter().flatten());
+            if values.len() > MOST_CLASSES {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub(crate) fn examples(&self, supervisor: &Supervisor) -> Result<Examples<'_>> {
@@ -130,9 +150,11 @@ impl Training {
     pub(crate) fn report(&self, examples: &Examples, predict_sql: String, accuracy: Accuracy) -> Result<Classifier> {
         let too_long =
             (predict_sql.len() > MAX_SQL_BYTES).then(|| "predict_sql is longer than a statement may be".to_owned());
+        let share = |right: u64| (accuracy.held_out > 0).then(|| right as f64 / accuracy.held_out as f64);
         Ok(Classifier {
             predict_sql,
-            accuracy: (accuracy.held_out > 0).then(|| accuracy.right as f64 / accuracy.held_out as f64),
+            accuracy: share(accuracy.right),
+            baseline: share(accuracy.right_by_default),
             held_out_rows: accuracy.held_out,
             rows: examples.rows,
             target: self.target().name.clone(),

@@ -1,8 +1,7 @@
 //! A decision tree as JSON, and as SQL.
 
 use base::error::Result;
-use mining::rules::Condition;
-use mining::trees::{self, MOST_LEAVES, Options, Test, Tree};
+use mining::trees::{self, MOST_LEAVES, Options, Tree};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -16,6 +15,15 @@ use crate::training::{Classifier, Training};
 pub enum Method {
     Aggregation,
     Lists,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Task {
+    /// Predict which of the target's values a row has.
+    Classify,
+    /// Predict the mean of a number.
+    Regress,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -87,15 +95,16 @@ impl Writer<'_> {
         let leaf = TreeNode { rows: node.rows(), class: target.json(class)?, counts: node.counts.clone(), split: None };
         let Some(split) = &node.split else { return Ok((leaf, target.literal(class)?)) };
         let feature = self.training.feature(split.feature);
-        let test = feature.written(&match &split.test {
-            Test::AtMost { key, nulls } => Condition::Within { above: None, at_most: Some(*key), nulls: *nulls },
-            Test::Among(keys) => Condition::Among(keys.clone()),
-        })?;
+        let test = feature.written_test(&split.test)?;
         let (yes, if_yes) = self.node(split.children[0])?;
         let (no, if_no) = self.node(split.children[1])?;
-        // The other side's tests join this CASE, so that only one side nests.
-        let rest = if no.split.is_some() { if_no["CASE ".len()..].to_owned() } else { format!("ELSE {if_no} END") };
         let split = TreeSplit { feature: feature.name.clone(), condition: test.readable, gini: split.gini, yes, no };
-        Ok((TreeNode { split: Some(Box::new(split)), ..leaf }, format!("CASE WHEN {} THEN {if_yes} {rest}", test.sql)))
+        Ok((TreeNode { split: Some(Box::new(split)), ..leaf }, case(&test.sql, &if_yes, &if_no)))
     }
+}
+
+/// The other side's tests join this CASE, so that only one side nests.
+pub(crate) fn case(test: &str, if_yes: &str, if_no: &str) -> String {
+    let rest = if_no.strip_prefix("CASE ").map_or_else(|| format!("ELSE {if_no} END"), str::to_owned);
+    format!("CASE WHEN {test} THEN {if_yes} {rest}")
 }

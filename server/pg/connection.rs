@@ -1,5 +1,6 @@
 //! One connection: its messages, and the transactions that they imply.
 
+use std::collections::BTreeMap;
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,6 +17,7 @@ use sql::split_script;
 use system::{Activity, Client};
 use tokio::net::TcpStream;
 use warehouse::Access;
+use warehouse::tokens::Grant;
 
 use crate::cursor::Cursor;
 use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
@@ -57,19 +59,34 @@ pub(crate) async fn serve(socket: TcpStream, server: Arc<Server>) {
 /// Whatever the connection has not committed is dropped with it.
 async fn converse(wire: &mut Wire, socket: RawFd, server: &Server) -> Outcome<()> {
     let Ok(admitted) = tokio::time::timeout(STARTUP_TIME, startup::admit(wire, server)).await else { return Ok(()) };
-    let Some((parameters, access)) = admitted? else { return Ok(()) };
+    let Some((parameters, grant)) = admitted? else { return Ok(()) };
+    tokio::select! {
+        biased;
+        () = grant.lapse(&server.warehouse) => Err(Failure::new("28000", "the token has been revoked, or has expired")),
+        outcome = serve_admitted(wire, socket, server, parameters, &grant) => outcome,
+    }
+}
+
+async fn serve_admitted(
+    wire: &mut Wire,
+    socket: RawFd,
+    server: &Server,
+    parameters: BTreeMap<String, String>,
+    grant: &Grant,
+) -> Outcome<()> {
     let too_many = |_| Failure::new("53300", format!("the limit of {MAX_CONNECTIONS} connections is reached"));
     let _place = server.places.try_acquire().map_err(too_many)?;
     let cancellable = server.cancellations.register();
     let connections = server.cancellations.connections.clone();
-    let client = Client { pid: cancellable.pid, may_write: access == Access::Write, connections, ..Client::default() };
+    let client =
+        Client { pid: cancellable.pid, may_write: grant.access() == Access::Write, connections, ..Client::default() };
     let settings = Settings::new(parameters, client, server.options.dialect)?;
     let (user, database) = (settings.client.user.clone(), settings.client.database.clone());
     *cancellable.activity.lock() = Activity { user, database, connected: chrono::Utc::now(), ..Activity::default() };
     wire.send(Reply::Authentication(Authentication::Ok)).await?;
     wire.send(Reply::BackendKeyData(BackendKeyData::new(cancellable.pid, cancellable.secret.clone()))).await?;
     let (statements, portals, cursors) = Default::default();
-    let session = Session::new(server.warehouse.clone(), settings, access);
+    let session = Session::new(server.warehouse.clone(), settings, grant);
     let activity = cancellable.activity.clone();
     let mut connection = Connection { wire, session, statements, portals, cursors, activity, reported: None };
     connection.ready().await?;

@@ -18,7 +18,6 @@ mod run;
 mod session;
 mod settings;
 mod startup;
-mod tls;
 mod values;
 mod wire;
 
@@ -26,7 +25,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pgwire::tokio::TlsAcceptor;
-pub use tls::acceptor;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use pgwire::messages::response::TransactionStatus;
 use sql::Sql;
+use warehouse::tokens::Grant;
 use warehouse::{Access, Answer, Caller, Protocol, Query, Warehouse, Workspace};
 
 use crate::failure::{Failure, Outcome};
@@ -45,8 +46,8 @@ struct Savepoint {
 }
 
 impl Session {
-    pub fn new(warehouse: Arc<Warehouse>, settings: Settings, access: Access) -> Self {
-        let caller = Caller { protocol: Protocol::Postgres, cancel: None };
+    pub fn new(warehouse: Arc<Warehouse>, settings: Settings, grant: &Grant) -> Self {
+        let (caller, access) = (Caller::new(Protocol::Postgres, grant), grant.access());
         Self {
             warehouse,
             settings,

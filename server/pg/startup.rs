@@ -6,14 +6,14 @@ use pgwire::api::auth::protocol_negotiation;
 use pgwire::api::{ClientInfo, PgWireConnectionState};
 use pgwire::messages::startup::Authentication;
 use pgwire::messages::{PgWireBackendMessage as Reply, PgWireFrontendMessage as Request};
-use warehouse::Access;
+use warehouse::tokens::Grant;
 
 use crate::Server;
 use crate::failure::{Failure, Outcome, PROTOCOL_VIOLATION};
 use crate::wire::Wire;
 
-/// The client's parameters and access, or `None` if it came only to cancel, or has gone.
-pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(BTreeMap<String, String>, Access)>> {
+/// The client's parameters and rights, or `None` if it came only to cancel, or has gone.
+pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(BTreeMap<String, String>, Grant)>> {
     let unexpected = || Failure::new(PROTOCOL_VIOLATION, "the connection did not start as the protocol says");
     let startup = match wire.receive().await? {
         Some(Request::Startup(startup)) => startup,
@@ -32,7 +32,7 @@ pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(B
         );
     }
     if !server.tokens.are_set() {
-        return Ok(Some((startup.parameters, Access::Write)));
+        return Ok(Some((startup.parameters, Grant::ADMIN)));
     }
     wire.send(Reply::Authentication(Authentication::CleartextPassword)).await?;
     wire.flush().await?;
@@ -42,6 +42,10 @@ pub(crate) async fn admit(wire: &mut Wire, server: &Server) -> Outcome<Option<(B
         None => return Ok(None),
     };
     let refused =
-        |_| Failure::new("28P01", "password authentication failed").hint("The password is the server's token.");
-    Ok(Some((startup.parameters, server.tokens.access(password.as_bytes()).map_err(refused)?)))
+        |_| Failure::new("28P01", "password authentication failed").hint("The password is one of the server's tokens.");
+    let grant = server.tokens.grant(password.as_bytes(), &server.warehouse).map_err(refused)?;
+    if grant.board().is_some() {
+        return Err(Failure::new("28000", "this token opens a board, and nothing else"));
+    }
+    Ok(Some((startup.parameters, grant)))
 }

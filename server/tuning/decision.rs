@@ -43,6 +43,10 @@ pub struct Step {
     /// Null if the view was not built after all.
     pub view: Option<String>,
     pub attributes: Vec<String>,
+    /// One for each attribute. Two are equal only for the same column, reached by the same joins.
+    #[serde(default)]
+    #[schema(required)]
+    pub attribute_ids: Vec<String>,
     /// The rows that the workload saves by it, less its upkeep. A join counts as a pass over the fact table.
     pub benefit: f64,
     /// As estimated.
@@ -53,6 +57,10 @@ pub struct Step {
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct Rival {
     pub attributes: Vec<String>,
+    /// One for each attribute. Two are equal only for the same column, reached by the same joins.
+    #[serde(default)]
+    #[schema(required)]
+    pub attribute_ids: Vec<String>,
     pub benefit: f64,
 }
 

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use router::PredicateAnalyzer;
 use sql::Tables;
-use views::QueryFilter;
+use views::{Function, QueryFilter};
 
 use crate::boards::{Chart, on_a_board};
 use crate::decision::{CurvePoint, Rival, Step};
@@ -58,7 +58,8 @@ pub(crate) struct Selector {
 impl Selector {
     pub fn choose(mut self) -> Plan {
         let filters: Vec<Vec<(QueryFilter, f64)>> = self.groups.iter().map(|group| self.filters(group)).collect();
-        let boards = self.facts.iter().filter_map(|fact| self.board(&fact.lattice)).collect_vec();
+        let boards = |Fact { lattice, .. }: &Fact| self.saved_boards(lattice).into_iter().chain(self.board(lattice));
+        let boards = self.facts.iter().flat_map(boards).collect_vec();
         self.choose_variants(&filters, &boards);
         let demand = |(group, filters): (&Group, &Vec<_>)| self.demand(group, &group.needs, filters);
         let mut demands: Vec<Demand> = self.groups.par_iter().zip(&filters).map(demand).collect();
@@ -130,7 +131,11 @@ impl Selector {
             });
             let cut_for =
                 cut_for.flat_map(|group| &filters[group]).map(|(query_filter, weight)| (query_filter, *weight));
-            let rival = |(view, benefit): &(Cuboid, f64)| Rival { attributes: self.names(view), benefit: *benefit };
+            let rival = |(view, benefit): &(Cuboid, f64)| Rival {
+                attributes: self.names(view),
+                attribute_ids: self.ids(view),
+                benefit: *benefit,
+            };
             let rows = self.samples.rows(&pick.view);
             let mut spec = BuildSpec { rows: Some(rows), ..BuildSpec::new(widened, self.goal.strategy, cut_for) };
             let clicks =
@@ -153,6 +158,7 @@ impl Selector {
                 step: Step {
                     view: None,
                     attributes: self.names(&lean.view),
+                    attribute_ids: self.ids(&lean.view),
                     benefit: pick.benefit,
                     bytes: lean.bytes as u64,
                     runners_up: pick.runners_up.iter().map(rival).collect(),
@@ -204,27 +210,65 @@ impl Selector {
         Selection { picks, served }
     }
 
-    /// What the charts of this fact table that filter each other have asked for, if any do.
+    fn queries_on(&self, lattice: &Lattice) -> impl Iterator<Item = (&Group, &WorkloadQuery)> {
+        let fact = lattice.fact;
+        let groups = self.groups.iter().filter(move |group| group.needs.fact == fact);
+        groups.flat_map(move |group| group.members.iter().map(move |member| (group, &self.asked[*member])))
+    }
+
+    /// What the charts of this fact table that filter each other have asked for, if any do that no saved board has.
     fn board(&self, lattice: &Lattice) -> Option<Board> {
-        let groups = self.groups.iter().filter(|group| group.needs.fact == lattice.fact);
-        let asked = groups.flat_map(|group| group.members.iter().map(move |member| (group, &self.asked[*member])));
-        let charts = asked.filter_map(|(group, query)| {
+        let saved = self.saved_boards(lattice);
+        let is_new = |group: &Group| !saved.iter().any(|board| board.needs.covers(group.variants.general()));
+        let charts = self.queries_on(lattice).filter(|(group, _)| is_new(group)).filter_map(|(group, query)| {
             Some((Chart { star: query.star()?, entry: query.entry, needs: group.variants.general() }, query))
         });
         let (charts, queries): (Vec<Chart>, Vec<&WorkloadQuery>) = charts.unzip();
         let places = on_a_board(&charts);
         let needs = places.iter().map(|place| charts[*place].needs.clone()).reduce(|all, own| all.union(&own))?;
-        Some(Board {
-            fixed: needs
-                .attributes
-                .iter()
-                .filter(|own| lattice.tree.is_matched_flag(&lattice.attributes[*own]))
-                .collect(),
+        let fixed = needs.attributes.iter().filter(|own| lattice.tree.is_matched_flag(&lattice.attributes[*own]));
+        Some(self.board_of(fixed.collect(), needs, &places.iter().map(|place| queries[*place]).collect_vec()))
+    }
+
+    /// Any tile's groups may filter all the others. Tiles that need more than those and small measures, as for a
+    /// distinct count or a median, get views of their own, so that those of the rest stay small.
+    fn saved_boards(&self, lattice: &Lattice) -> Vec<Board> {
+        let tiles = self.queries_on(lattice).filter_map(|(group, query)| Some((query.board.as_ref()?, (group, query))));
+        let mut boards = Vec::new();
+        for (_, tiles) in tiles.into_group_map().into_iter().sorted_by_key(|(name, _)| *name) {
+            let clicked = tiles.iter().fold(IdSet::default(), |all, (group, _)| all.union(group.groupings.general()));
+            let extras = |(group, _): &(&Group, _)| -> (IdSet, IdSet) {
+                let Cuboid { attributes, measures, .. } = group.variants.general();
+                let is_large = |own: &usize| lattice.measures[*own].function == Function::Distinct;
+                let is_flag = |own: usize| lattice.tree.is_matched_flag(&lattice.attributes[own]);
+                let fixed = attributes.iter().filter(|own| !clicked.contains(*own) && !is_flag(*own));
+                (fixed.collect(), measures.iter().filter(is_large).collect())
+            };
+            for alike in
+                tiles.iter().copied().sorted_by_cached_key(extras).collect_vec().chunk_by(|a, b| extras(a) == extras(b))
+            {
+                let start = Cuboid { fact: lattice.fact, attributes: clicked.clone(), ..Cuboid::default() };
+                let needs = alike.iter().fold(start, |all, (group, _)| all.union(group.variants.general()));
+                let fixed = needs.attributes.iter().filter(|own| !clicked.contains(*own)).collect();
+                boards.push(self.board_of(fixed, needs, &alike.iter().map(|(_, query)| *query).collect_vec()));
+            }
+        }
+        boards
+    }
+
+    fn board_of(&self, fixed: IdSet, needs: Cuboid, queries: &[&WorkloadQuery]) -> Board {
+        Board {
+            fact_rows: self.fact_rows(needs.fact),
+            frequency: queries.iter().map(|query| query.weight).sum(),
+            base_cost: queries.iter().map(|query| query.cost(None)).sum::<f64>() / queries.len() as f64,
+            fixed,
             needs,
-            fact_rows: self.fact_rows(lattice.fact),
-            frequency: places.iter().map(|place| queries[*place].weight).sum(),
-            base_cost: places.iter().map(|place| queries[*place].cost(None)).sum::<f64>() / places.len() as f64,
-        })
+        }
+    }
+
+    fn ids(&self, view: &Cuboid) -> Vec<String> {
+        let lattice = &self.facts[view.fact].lattice;
+        lattice.tree.attribute_ids(view.attributes.iter().map(|own| &lattice.attributes[own]))
     }
 
     fn names(&self, view: &Cuboid) -> Vec<String> {

@@ -21,6 +21,8 @@ pub struct WorkloadQuery {
     /// Its place among that query's aggregates.
     pub site: usize,
     pub weight: f64,
+    /// The saved board that it is a tile of.
+    pub board: Option<String>,
     /// How the views that exist would serve it.
     pub routed: RoutedAggregate,
     pub filter: QueryFilter,
@@ -68,7 +70,8 @@ pub async fn bind_workload(entries: &[(String, Entry)], router: Router<'_>) -> V
                 let filter = star.map(|star| router.analyzer(star).query_filter(&star.filters)).unwrap_or_default();
                 let on_base = |star| cost_on_base(star, &filter, &router.tables[&routed.table]);
                 let base_cost = star.map_or(routed.route.base_rows as f64, on_base);
-                queries.push(WorkloadQuery { entry, site, weight, filter, base_cost, routed });
+                let board = entries[entry].1.board.clone();
+                queries.push(WorkloadQuery { entry, site, weight, board, filter, base_cost, routed });
             }
         }
         tokio::task::yield_now().await;

@@ -184,6 +184,11 @@ impl JoinTree {
         self.join_of(column).is_some_and(|join| join.keys[0].1 == column.name)
     }
 
+    /// For each attribute but the flags, a text that no other attribute of this fact table has, in any tree.
+    pub fn attribute_ids<'a>(&self, attributes: impl IntoIterator<Item = &'a Expr>) -> Vec<String> {
+        attributes.into_iter().filter(|own| !self.is_matched_flag(own)).map(ToString::to_string).collect()
+    }
+
     /// Only the joins that these expressions read, with those that lead to them.
     pub fn reaching<'a>(&self, exprs: impl IntoIterator<Item = &'a Expr>) -> Self {
         let roles_of = |expr: &Expr| expr.column_refs().into_iter().filter_map(Role::of).collect_vec();

@@ -1,6 +1,7 @@
 //! Follows the workload with no administrator.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use advisor::Strategy;
@@ -16,9 +17,11 @@ impl Warehouse {
         let mut triggers = Triggers::default();
         let mut rest = PERIOD;
         loop {
-            tokio::time::sleep(rest).await;
+            // A board that was just saved is about to be clicked on.
+            let _ = tokio::time::timeout(rest, self.boards.has_news.notified()).await;
             let started = Instant::now();
             self.tune(&mut triggers).await;
+            self.boards.is_being_tuned.store(false, Ordering::Relaxed);
             // Tuning takes at most half of the time, however restless the workload.
             rest = PERIOD.max(started.elapsed());
         }
@@ -31,7 +34,8 @@ impl Warehouse {
             *triggers = Triggers::default();
             return None;
         }
-        let trigger = triggers.check(self.workload.misses(&snapshot.views), &snapshot.views)?;
+        let noticed = triggers.check(self.workload.misses(&snapshot.views), &snapshot.views);
+        let trigger = self.boards.take_news().or(noticed)?;
         drop(snapshot);
         let request = Reselection {
             budget_bytes: None,

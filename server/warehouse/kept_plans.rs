@@ -92,10 +92,11 @@ impl Warehouse {
     }
 
     /// So that the first query after a re-selection is as quick as the tenth.
-    pub(crate) async fn plan_ahead(&self, entries: &[(String, Entry)]) {
+    pub(crate) async fn plan_ahead(self: &Arc<Self>, entries: &[(String, Entry)]) {
         let samples = tuning::latest_samples(entries, PLANNED_AHEAD);
-        let tokens: Vec<_> =
-            samples.iter().filter_map(|(_, sql, _)| Some((sql.tokens().ok()?, &sql.settings))).collect();
+        let clicks = self.rehearsals().await;
+        let queries = samples.iter().map(|(_, sql, _)| *sql).chain(&clicks);
+        let tokens: Vec<_> = queries.filter_map(|sql| Some((sql.tokens().ok()?, &sql.settings))).collect();
         let templates: Vec<Template> =
             tokens.iter().filter_map(|(tokens, settings)| Template::of(tokens, settings)).collect();
         self.plan_cache.plan_ahead(&templates, self.router(&*self.followed_snapshot().await)).await;

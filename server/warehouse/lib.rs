@@ -3,6 +3,7 @@
 mod activity;
 mod auto_tune;
 mod base_routes;
+pub mod boards;
 mod describe;
 mod explain;
 mod following;
@@ -11,7 +12,9 @@ mod load;
 mod metrics;
 mod mine;
 mod pin;
+mod profile;
 mod query;
+mod relationships;
 mod reselect;
 mod running;
 mod slow_log;
@@ -43,7 +46,9 @@ pub use explain::PLAN_COLUMN;
 pub use load::Mode;
 pub use metrics::{Activity, Metrics};
 pub use mine::Learner;
+pub use profile::Profile;
 pub use query::{Access, Answer, Query};
+pub use relationships::{KeyCheck, relationship_id};
 pub use reselect::Reselection;
 use router::{PlanCache, Router};
 pub use running::{Protocol, Running, StatementState};
@@ -59,8 +64,11 @@ use tuning::workload::Workload;
 use views::ViewId;
 pub use workload::Skipped;
 
+use self::boards::Boards;
 use self::following::Follower;
+use self::relationships::Relationships;
 use self::table_locks::TableLocks;
+use self::tokens::NamedTokens;
 use self::transaction::CommitQueue;
 
 /// Statements that spill take a fixed share of memory each, so only this many run at once.
@@ -88,6 +96,9 @@ pub struct Warehouse {
     pub running: Running,
     pub metrics: Metrics,
     pub workload: Workload,
+    boards: Boards,
+    tokens: NamedTokens,
+    relationships: Relationships,
     catalog: Catalog,
     engine: Arc<Engine>,
     builder: Builder,
@@ -145,6 +156,9 @@ impl Warehouse {
             running: Running::default(),
             metrics: Metrics::new(config.clock.clone()),
             workload: Workload::open(&catalog.database, config.clock.clone())?,
+            boards: Boards::open(&catalog.database)?,
+            tokens: NamedTokens::open(&catalog.database)?,
+            relationships: Relationships::open(&catalog.database)?,
             builder: Builder { engine: engine.clone(), store, cache },
             changes: Changes::new(config.clock.clone()),
             queue: Queue::new(config.memory),
@@ -166,6 +180,7 @@ impl Warehouse {
         self.start_following(threads);
         threads.spawn(self.clone().keep_up());
         threads.spawn(self.clone().keep_saving());
+        threads.spawn(self.clone().keep_boards_taught());
         if self.config.auto_tune {
             threads.spawn(self.clone().keep_tuning());
         }

@@ -16,7 +16,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use futures::TryStreamExt;
 use itertools::Itertools;
 use mining::{baskets, trees};
-use models::{self, Column, Findings, Model, ModelSummary, Supervisor, Training, scale_of};
+use models::{self, Column, Findings, Model, ModelSummary, Supervisor, Task, Training, scale_of};
 use sql::{Bound, ExecutionMode, Now, Sql};
 
 use crate::supervision::Work;
@@ -27,7 +27,7 @@ const MOST_FEATURES: usize = 1_024;
 const BASKET_ROW_BYTES: usize = 32;
 
 pub enum Learner {
-    Tree(trees::Options),
+    Tree(trees::Options, Option<Task>),
     Rules { seed: u64 },
 }
 
@@ -101,6 +101,11 @@ impl Warehouse {
     ) -> Result<Arc<Job>> {
         let source = self.source(sql).await?;
         let target = source.find(target, scale_of)?;
+        if matches!(learner, Learner::Tree(_, Some(Task::Regress))) && !source.types[target.0].is_numeric() {
+            let (name, own) = (&source.names[target.0], type_name(&source.types[target.0]));
+            return Err(Kind::InvalidRequest
+                .error(format!("a regression needs a number as its target, and \"{name}\" is {own}")));
+        }
         let were_named = features.is_some();
         let others = || {
             source.names.iter().filter(|name| fold_case(name) != fold_case(&source.names[target.0])).cloned().collect()
@@ -124,7 +129,7 @@ impl Warehouse {
         columns.push(target);
 
         let warehouse = self.clone();
-        let (kind, stage) = if matches!(learner, Learner::Tree(_)) {
+        let (kind, stage) = if matches!(learner, Learner::Tree(..)) {
             ("tree", "growing the tree")
         } else {
             ("rules", "learning rules")
@@ -135,7 +140,12 @@ impl Warehouse {
             training.warnings = warnings;
             training.settle_features(were_named)?;
             let work = move |supervisor: Supervisor| match learner {
-                Learner::Tree(options) => models::grow_tree(&training, options, &supervisor),
+                Learner::Tree(options, task)
+                    if task == Some(Task::Regress) || (task.is_none() && training.has_amounts_as_target()?) =>
+                {
+                    models::grow_regression(&training, options, &supervisor)
+                }
+                Learner::Tree(options, _) => models::grow_tree(&training, options, &supervisor),
                 Learner::Rules { seed } => models::learn_rules(&training, seed, &supervisor),
             };
             let findings = Supervisor::new(job, stage, warehouse.engine.reservation("mining")).run(work).await?;

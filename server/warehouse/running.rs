@@ -35,6 +35,8 @@ pub struct Statement {
     pub id: u64,
     pub sql: String,
     pub protocol: Protocol,
+    /// The name of its token, if that has one.
+    pub owner: Option<Arc<str>>,
     pub started: Instant,
     progress: Mutex<Progress>,
     pub(crate) stopped: CancellationToken,
@@ -62,7 +64,7 @@ pub(crate) fn cancelled() -> Error {
 }
 
 impl Running {
-    pub(crate) fn add(&self, sql: &str, protocol: Protocol) -> Result<Arc<Statement>> {
+    pub(crate) fn add(&self, sql: &str, protocol: Protocol, owner: Option<Arc<str>>) -> Result<Arc<Statement>> {
         let sql = sql.chars().take(SQL_CHARACTERS_KEPT).collect();
         let mut list = self.0.lock();
         if list.statements.len() >= MOST_STATEMENTS {
@@ -74,6 +76,7 @@ impl Running {
             id: list.last_id,
             sql,
             protocol,
+            owner,
             started: Instant::now(),
             progress: Mutex::default(),
             stopped: CancellationToken::new(),

@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::Warehouse;
 use crate::running::{Protocol, Statement, cancelled};
+use crate::tokens::Grant;
 
 /// Who sent a statement.
 #[derive(Clone)]
@@ -21,10 +22,16 @@ pub struct Caller {
     pub protocol: Protocol,
     /// Dropping a statement's future stops it too, but leaves unknown whether a write has committed.
     pub cancel: Option<CancellationToken>,
+    /// The name of its token, if that has one.
+    owner: Option<Arc<str>>,
 }
 
 impl Caller {
-    pub const HTTP: Self = Self { protocol: Protocol::Http, cancel: None };
+    pub const HTTP: Self = Self { protocol: Protocol::Http, cancel: None, owner: None };
+
+    pub fn new(protocol: Protocol, grant: &Grant) -> Self {
+        Self { protocol, cancel: None, owner: grant.name().map(Arc::from) }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +60,7 @@ struct Watch {
 
 impl Warehouse {
     pub(crate) fn supervise(self: &Arc<Self>, sql: &str, work: Work, caller: &Caller) -> Result<Supervision> {
-        let statement = self.running.add(sql, caller.protocol)?;
+        let statement = self.running.add(sql, caller.protocol, caller.owner.clone())?;
         let deadline = Instant::now().checked_add(self.config.query_timeout).filter(|_| work != Work::Load);
         let watch = Watch { warehouse: self.clone(), statement, deadline, cancel: caller.cancel.clone() };
         Ok(Supervision { watch, work, lane: None, turn: None, spilling: None })

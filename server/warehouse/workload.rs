@@ -1,6 +1,5 @@
-//! Declaring a workload, and what has been learnt from one.
+//! Declaring a workload, and finding what of it no view serves.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
@@ -10,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use sql::Sql;
 use tuning::workload::{Entry, LoggedQuery};
 use utoipa::ToSchema;
-use views::Relationship;
 
 use crate::Warehouse;
 
@@ -90,24 +88,5 @@ impl Warehouse {
             Ok(unserved)
         };
         self.lanes.run(work).await
-    }
-
-    /// The joins of the workload and of the views whose keys are unique in the tables as they are now.
-    pub async fn relationships(self: &Arc<Self>) -> Result<Vec<Relationship>> {
-        let warehouse = self.clone();
-        self.lanes.run(async move { Ok(warehouse.trusted_relationships().await) }).await
-    }
-
-    async fn trusted_relationships(&self) -> Vec<Relationship> {
-        let snapshot = self.snapshot();
-        let mut learnt: BTreeSet<Relationship> = self.workload.relationships();
-        learnt.extend(snapshot.views.iter().flat_map(|view| view.definition.tree.relationships()));
-        let mut trusted = Vec::new();
-        for relationship in learnt {
-            if relationship.tree().check_keys(&snapshot.tables, &self.engine).await.is_ok() {
-                trusted.push(relationship);
-            }
-        }
-        trusted
     }
 }

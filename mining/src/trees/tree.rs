@@ -36,7 +36,7 @@ pub enum Test {
 }
 
 impl Test {
-    fn passes(&self, value: u64) -> bool {
+    pub(crate) fn passes(&self, value: u64) -> bool {
         match self {
             Self::AtMost { key, nulls } => value <= *key && (*nulls || value != NULL),
             Self::Among(keys) => keys.binary_search(&value).is_ok(),

@@ -43,6 +43,9 @@ pub struct Entry {
     /// The weight of its queries that missed, or would have, since the last one that hit.
     pub missed: f64,
     pub last_seen: f64,
+    /// The saved board that it is a tile of.
+    #[serde(skip)]
+    pub board: Option<String>,
     faded_at: f64,
     habit: Habit,
 }

@@ -36,6 +36,8 @@ pub struct LoggedQuery {
 pub struct Workload {
     queued: Mutex<Vec<LoggedQuery>>,
     log: Mutex<Log>,
+    /// The tiles of each saved board. They are not stored, since the boards are.
+    boards: Mutex<BTreeMap<String, Vec<Entry>>>,
     clock: Clock,
 }
 
@@ -49,7 +51,7 @@ struct Log {
 impl Workload {
     pub fn open(database: &Database, clock: Clock) -> Result<Self> {
         let log = Log { entries: database.workload()?.into_iter().collect(), unsaved: BTreeSet::new() };
-        Ok(Self { queued: Mutex::default(), log: Mutex::new(log), clock })
+        Ok(Self { queued: Mutex::default(), log: Mutex::new(log), boards: Mutex::default(), clock })
     }
 
     pub fn record(&self, logged: LoggedQuery) {
@@ -75,8 +77,30 @@ impl Workload {
         let mut entries: Vec<(String, Entry)> =
             self.filed().entries.iter().map(|(shape, entry)| (shape.clone(), entry.clone())).collect();
         entries.iter_mut().for_each(|(_, entry)| entry.fade(now));
+        for (name, tiles) in self.boards.lock().iter() {
+            entries.extend(
+                tiles.iter().zip(1..).map(|(tile, number)| (format!("board {name}, query {number}"), tile.clone())),
+            );
+        }
         entries.sort_by(|(_, a), (_, b)| b.frequency.total_cmp(&a.frequency));
         entries
+    }
+
+    /// Its queries neither fade nor go when the log is replaced. Returns whether they differ from those before.
+    pub fn set_board(&self, name: &str, queries: Vec<LoggedQuery>) -> bool {
+        let now = (self.clock)();
+        let entry = |logged: LoggedQuery| {
+            let mut entry = Entry::new(&logged, now);
+            entry.add(logged, now);
+            entry.board = Some(name.to_owned());
+            entry
+        };
+        let tiles: Vec<Entry> = queries.into_iter().map(entry).collect();
+        let mut boards = self.boards.lock();
+        let has_changed =
+            !boards.remove(name).unwrap_or_default().iter().map(Entry::sql).eq(tiles.iter().map(Entry::sql));
+        boards.extend((!tiles.is_empty()).then(|| (name.to_owned(), tiles)));
+        has_changed
     }
 
     /// The recent misses of each shape that has any. A habit that is due, and whose view is gone, is about to have some.

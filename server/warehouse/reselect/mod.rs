@@ -63,7 +63,7 @@ impl Warehouse {
         self.jobs.start("reselect", move |job| async move { warehouse.run_reselection(&request, &job).await })
     }
 
-    async fn run_reselection(&self, request: &Reselection, job: &Arc<Job>) -> Result<Decision> {
+    async fn run_reselection(self: &Arc<Self>, request: &Reselection, job: &Arc<Job>) -> Result<Decision> {
         let _turn = if request.dry_run { None } else { Some(self.tuning.lock().await) };
         job.report(0.02, "reading the workload");
         let snapshot = self.followed_snapshot().await;
