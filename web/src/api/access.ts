@@ -1,28 +1,17 @@
 import { useQuery, type UseQueryResult } from "@tanstack/react-query";
 
 import { cache } from "./cache";
-import { ACCESS_KEY, api, ApiError, bodyOf, token } from "./client";
-import type { Access as AccessReply } from "./types";
-
-export type Access = AccessReply & {
-  role: "admin" | "writer" | "reader";
-  name: string | null;
-  board: string | null;
-  sees_all_sql: boolean;
-};
-
-async function askAccess(): Promise<Access> {
-  const reply = await bodyOf(api.GET("/api/v1/access"));
-  const role = reply.access === "write" ? "admin" : "reader";
-  return Object.assign({ role, name: null, board: null, sees_all_sql: true } as const, reply);
-}
+import { ACCESS_KEY, api, ApiError, bearer, bodyOf, linkToken, token } from "./client";
+import type { Access } from "./types";
 
 async function fetchAccess(): Promise<Access | null> {
   try {
-    return await askAccess();
+    return await bodyOf(api.GET("/api/v1/access"));
   } catch (error) {
-    if (error instanceof ApiError && error.code === "unauthorized") return null;
-    throw error;
+    if (!(error instanceof ApiError && error.code === "unauthorized")) throw error;
+    // The token was revoked or has expired. The server may need none, and the results in memory must go.
+    if (linkToken === null && token.get() !== null) signOut();
+    return null;
   }
 }
 
@@ -45,14 +34,16 @@ export function useSeesAllSql(): boolean {
   return useAccess().data?.sees_all_sql === true;
 }
 
+/** Whether the page shows one board alone, for its link or its token. */
+export function useIsGuest(): boolean {
+  return typeof useAccess().data?.board === "string" || linkToken !== null;
+}
+
+/** The token is tried before it is kept, since other tabs follow the one that is kept. */
 export async function signIn(secret: string): Promise<void> {
+  const access = await bodyOf(api.GET("/api/v1/access", { headers: { Authorization: bearer(secret) } }));
   token.set(secret);
-  try {
-    cache.setQueryData(ACCESS_KEY, await askAccess());
-  } catch (error) {
-    token.set(null);
-    throw error;
-  }
+  cache.setQueryData(ACCESS_KEY, access);
 }
 
 /** The reload clears every result from memory. */
@@ -60,3 +51,9 @@ export function signOut(): void {
   token.set(null);
   location.reload();
 }
+
+// Another tab has signed in or out.
+window.addEventListener("storage", ({ key, storageArea }) => {
+  if (linkToken === null && storageArea === localStorage && (key === "tessera.token" || key === null))
+    location.reload();
+});

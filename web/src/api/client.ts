@@ -16,8 +16,25 @@ export class ApiError extends Error {
   }
 }
 
-/** Kept for this tab only. */
-export const token = createSavedStore<string | null>("sessionStorage", "token", null);
+/** The one that the user signed in with. All tabs share it. */
+export const token = createSavedStore<string | null>("localStorage", "token", null);
+
+function tokenInLink(): string | null {
+  return new URLSearchParams(/^#\/boards\/[^?]+\?(.*)/.exec(location.hash)?.[1]).get("token");
+}
+
+/** The one in a board's link. It serves this page in place of the user's, and is never stored. */
+export const linkToken = tokenInLink();
+
+// What was fetched with one token must not be shown under another.
+window.addEventListener("hashchange", () => {
+  if (tokenInLink() !== linkToken) location.reload();
+});
+
+/** A header is bytes, and the server compares them with the token's UTF-8. */
+export function bearer(secret: string): string {
+  return `Bearer ${String.fromCharCode(...new TextEncoder().encode(secret))}`;
+}
 
 export const ACCESS_KEY = ["access"];
 
@@ -31,10 +48,8 @@ export const api = createClient<paths>();
 
 api.use({
   onRequest({ request }) {
-    const secret = token.get();
-    if (secret === null) return;
-    // A header is bytes, and the server compares them with the token's UTF-8.
-    request.headers.set("Authorization", `Bearer ${String.fromCharCode(...new TextEncoder().encode(secret))}`);
+    const secret = linkToken ?? token.get();
+    if (secret !== null && !request.headers.has("Authorization")) request.headers.set("Authorization", bearer(secret));
   },
   async onResponse({ response, schemaPath }) {
     if (response.ok) return;

@@ -79,7 +79,7 @@ function AddDialog({ onClose, ...added }: Props & { onClose: () => void }): Reac
       const titled = { ...tile, title: title.trim() || undefined };
       if (target !== NEW_BOARD) {
         await saveBoard(target, withTile(await fetchBoard(target), titled, measures));
-        return boardLink(target, filters.length > 0 ? filters : undefined);
+        return boardLink(target, filters.length > 0 ? { filters } : {});
       }
       const empty: Board = { title: boardTitle.trim(), source, dialect: "postgres", measures: {}, filters, tiles: [] };
       return boardLink(await createBoard(withTile(empty, titled, measures)));

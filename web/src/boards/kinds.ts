@@ -1,4 +1,4 @@
-import type { TileKind } from "./types";
+import type { Tile, TileKind } from "./types";
 
 interface Kind {
   label: string;
@@ -19,3 +19,10 @@ export const KINDS: Record<TileKind, Kind> = {
 };
 
 export const TILE_KINDS = Object.keys(KINDS) as TileKind[];
+
+/** The grid's columns, and the most rows that a tile may have. */
+export const GRID = 12;
+
+export function sizeOf({ kind, width, height }: Tile): { width: number; height: number } {
+  return { width: width ?? KINDS[kind].width, height: height ?? KINDS[kind].height };
+}

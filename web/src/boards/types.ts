@@ -1,80 +1,48 @@
-import type { Column, Dialect, ErrorDetail, Route } from "../api/types";
+/** The API's types for boards, with the cells and the filters' values that the schema leaves unknown. */
+
+import type { components } from "../../generated/schema";
 import type { Cell } from "../format/cells";
 
-export type Grain = "hour" | "day" | "week" | "month" | "quarter" | "year";
-export type TileKind = "number" | "series" | "bars" | "pivot" | "heatmap" | "rows";
+type Schemas = components["schemas"];
+
+/** The schema allows null in an optional field, but the server leaves the field out. */
+type Written<T> = { [Key in keyof T]: Exclude<T[Key], null> };
+/** `T`, with these fields in place of its own. */
+type With<T, Fields> = Written<Omit<T, keyof Fields>> & Fields;
+
+export type Grain = Schemas["Grain"];
+export type TileKind = Schemas["TileKind"];
 export type Value = string | number | boolean | null;
 
-export interface Filter {
-  column: string;
-  in?: Value[];
-  not_in?: Value[];
-  contains?: string;
-  from?: NonNullable<Value>;
-  to?: NonNullable<Value>;
-  last?: { count: number; unit: Grain; anchor?: "now" | "latest" };
-  or_null?: boolean;
-}
+export type Filter = With<
+  Schemas["Filter"],
+  {
+    in?: Value[];
+    not_in?: Value[];
+    from?: NonNullable<Value>;
+    to?: NonNullable<Value>;
+    last?: Written<Schemas["Last"]>;
+  }
+>;
+export type Tile = With<Schemas["Tile"], { sort?: Written<Schemas["Sort"]> }>;
+export type Measure = Written<Schemas["LabelledMeasure"]>;
+export type Board = With<
+  Schemas["Board"],
+  { measures: Record<string, string | Measure>; filters?: Filter[]; tiles: Tile[] }
+>;
+export type BoardSummary = Schemas["BoardSummary"];
 
-export interface Tile {
-  kind: TileKind;
-  title?: string;
-  by?: string[];
-  measures?: string[];
-  limit?: number;
-  grain?: Grain;
-  sort?: { by: string; descending?: boolean };
-  across?: number;
-  width?: number;
-  height?: number;
-}
+export type TileData = With<
+  Schemas["TileData"],
+  {
+    rows: Cell[][];
+    previous?: With<Schemas["Previous"], { rows: Cell[][] }>;
+    row_totals?: Cell[][];
+    column_totals?: Cell[][];
+    total?: Cell[][];
+  }
+>;
+export type BoardData = With<Schemas["BoardData"], { tiles: TileData[] }>;
 
-export interface Measure {
-  sql: string;
-  label?: string;
-  format?: string;
-}
-
-export interface Board {
-  title?: string;
-  description?: string;
-  source: string;
-  dialect?: Dialect;
-  time_zone?: string;
-  time?: string;
-  measures: Record<string, string | Measure>;
-  columns?: string[];
-  filters?: Filter[];
-  tiles: Tile[];
-}
-
-export interface BoardSummary {
-  name: string;
-  title?: string;
-  description?: string;
-  tiles: number;
-  updated: string;
-}
-
-export interface TileData {
-  columns: Column[];
-  rows: Cell[][];
-  routes: Route[];
-  elapsed_ms: number;
-  truncated?: boolean;
-  sql?: string;
-  previous?: { rows: Cell[][]; from: string; to: string };
-  row_totals?: Cell[][];
-  column_totals?: Cell[][];
-  total?: Cell[][];
-  error?: ErrorDetail;
-}
-
-export interface BoardData {
-  tiles: TileData[];
-  fields: Column[];
-  ranges: { column: string; from: string; to: string }[];
-  time_zone: string;
-  building: boolean;
-  elapsed_ms: number;
-}
+type Segment = Omit<Schemas["Segment"], "filters"> & { filters: Filter[] };
+export type Drivers = With<Schemas["Drivers"], { segments: Segment[] }>;

@@ -21,8 +21,8 @@ export function SignIn(): ReactNode {
         Tessera
       </h1>
       <p className="muted">
-        This server needs its <code>--token</code> or its <code>--read-token</code>. The browser keeps it until you
-        close this tab.
+        This server needs a token: its own <code>--token</code>, or one that an admin made for you. The browser keeps it
+        until you sign out.
       </p>
       <label className="field">
         Token
