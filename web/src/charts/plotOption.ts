@@ -3,7 +3,7 @@ import type { EChartsOption, XAXisComponentOption } from "echarts";
 import { approximate, type Cell, measureText } from "../format/cells";
 import { compact } from "../format/quantities";
 import type { Palette } from "./palette";
-import { finestTick, longestJoined, type Point, pointsOf } from "./timeline";
+import { finestTick, longestJoined, type Point, pointsOf, YEAR } from "./timeline";
 import { textTooltip } from "./tooltip";
 
 export const CHART_KINDS = ["Bars", "Lines"] as const;
@@ -18,7 +18,6 @@ export interface Plot {
 }
 
 const MOST_DOTS = 60;
-const TIME_LABELS = { year: "{yyyy}", month: "{MMM} {yyyy}", day: "{MMM} {d}" };
 
 function categoryAxis(labels: string[]): XAXisComponentOption {
   const crowded = labels.length > 8 && labels.some((label) => label.length > 5);
@@ -26,10 +25,12 @@ function categoryAxis(labels: string[]): XAXisComponentOption {
 }
 
 function timeAxis(times: number[]): XAXisComponentOption {
+  const minInterval = finestTick(times);
+  const month = "{MMM} {yyyy}";
   return {
     type: "time",
-    minInterval: finestTick(times),
-    axisLabel: { formatter: TIME_LABELS },
+    minInterval,
+    axisLabel: { formatter: { year: minInterval === YEAR ? "{yyyy}" : month, month, day: "{MMM} {d}" } },
     splitLine: { show: false },
   };
 }

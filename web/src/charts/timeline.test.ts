@@ -1,8 +1,7 @@
 import { expect, test } from "vitest";
 
-import { finestTick, inTimeOrder, longestJoined, pointsOf, timeOf } from "./timeline";
+import { DAY, finestTick, inTimeOrder, longestJoined, pointsOf, timeOf } from "./timeline";
 
-const DAY = 86_400_000;
 const timesOf = (...dates: string[]): number[] => dates.map((date) => Date.parse(date));
 
 test.each([

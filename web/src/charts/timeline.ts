@@ -2,7 +2,8 @@
 
 import type { Cell } from "../format/cells";
 
-const DAY = 86_400_000;
+export const DAY = 86_400_000;
+export const YEAR = 366 * DAY;
 /** Four days pass between the working days around a long weekend, and that is no gap. */
 const LONG_GAP_STEPS = 4.5;
 /** Nor is a pause that takes a few pixels, such as each night in a year of hours. */
@@ -39,7 +40,7 @@ export function finestTick(times: number[]): number {
   if (times.some((time) => time % DAY !== 0)) return 0;
   const dates = times.map((time) => new Date(time));
   if (dates.some((date) => date.getUTCDate() !== 1)) return DAY;
-  return dates.some((date) => date.getUTCMonth() !== 0) ? 31 * DAY : 366 * DAY;
+  return dates.some((date) => date.getUTCMonth() !== 0) ? 31 * DAY : YEAR;
 }
 
 /** `slot` is the position among the plot's categories. A null value ends a stretch of line. */
