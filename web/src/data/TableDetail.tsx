@@ -4,6 +4,7 @@ import { Link } from "react-router";
 import { useCanWrite } from "../api/access";
 import { runSql } from "../api/queries";
 import type { Catalog, Table } from "../api/types";
+import { ProposeBoard } from "../boards/ProposeBoard";
 import { counted, size } from "../format/quantities";
 import { queryLink, tableLink } from "../shell/links";
 import { OWN_SETTINGS } from "../sql/settings";
@@ -37,7 +38,7 @@ export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
         <Link className="button" to={`/explore?${new URLSearchParams({ fact: name }).toString()}`}>
           Explore
         </Link>
-        <span className="grow" />
+        <ProposeBoard table={name} />
         {canWrite && (
           <DropButton
             subject={`table ${name}`}

@@ -4,6 +4,7 @@ import { type ReactNode, useState } from "react";
 import { Link } from "react-router";
 
 import { type Result, runSql } from "../api/queries";
+import { AddToBoard } from "../boards/AddToBoard";
 import { count, duration } from "../format/quantities";
 import { ExportButton } from "../result/ExportButton";
 import { Routes } from "../route/Routes";
@@ -12,6 +13,7 @@ import { OWN_SETTINGS } from "../sql/settings";
 import { SqlText } from "../sql/SqlText";
 import { Card } from "../ui/Card";
 import { Loaded } from "../ui/Loaded";
+import { boardTile } from "./boardTile";
 import { type Crosstab, crosstabOf } from "./crosstab";
 import { FieldPicker } from "./FieldPicker";
 import { memberLabel } from "./labels";
@@ -21,7 +23,6 @@ import { PivotChart } from "./PivotChart";
 import { PivotTable } from "./PivotTable";
 import { RowOrder } from "./RowOrder";
 import type { PivotProps } from "./Shelves";
-import type { Star } from "./star";
 
 const MOST_CELLS = 50_000;
 
@@ -97,18 +98,19 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
             />
           )}
         </Loaded>
+        <div className="row end">
+          <AddToBoard {...boardTile(pivot, star)} />
+          <ExportButton sql={exportSql(pivot, star)} settings={OWN_SETTINGS} fileName="pivot.csv" />
+        </div>
       </Card>
       {query.data && hasFields && <PivotChart star={star} pivot={query.data.pivot} crosstab={query.data.crosstab} />}
       <Card
         title="SQL"
         actions={
-          <>
-            <Link className="button" to={queryLink(sql)}>
-              <SquareTerminal aria-hidden />
-              Open in the editor
-            </Link>
-            <ExportButton sql={exportSql(pivot, star)} settings={OWN_SETTINGS} fileName="pivot.csv" />
-          </>
+          <Link className="button" to={queryLink(sql)}>
+            <SquareTerminal aria-hidden />
+            Open in the editor
+          </Link>
         }
       >
         <SqlText sql={sql} layout="block" />

@@ -4,6 +4,7 @@ import { Link } from "react-router";
 
 import { useCanWrite } from "../api/access";
 import type { Table } from "../api/types";
+import { ProposeBoard } from "../boards/ProposeBoard";
 import { queryLink } from "../shell/links";
 import { largestTable, starterSql } from "../sql/starter";
 import { Card } from "../ui/Card";
@@ -18,7 +19,7 @@ export function FirstSteps({ tables }: { tables: Table[] }): ReactNode {
           <span className="step-mark">{table ? <Check role="img" aria-label="Done" /> : 1}</span>
           <strong>Load a file</strong>
           <p>CSV, JSON, Parquet or xlsx. You see the inferred types before anything is stored.</p>
-          {!table && !canWrite && <p>Loading needs the token that may write.</p>}
+          {!table && !canWrite && <p>Loading needs a token that may write.</p>}
           {!table && canWrite && (
             <Link className="button primary" to="/data">
               Load your first file
@@ -28,11 +29,14 @@ export function FirstSteps({ tables }: { tables: Table[] }): ReactNode {
         <li aria-current={table ? "step" : undefined}>
           <span className="step-mark">2</span>
           <strong>Ask for an aggregate</strong>
-          <p>Write a GROUP BY, or build a pivot table without SQL. Each answer shows the rows that it read.</p>
+          <p>Write a GROUP BY, or get a board or a pivot table without SQL. Each answer shows the rows that it read.</p>
           {table && (
-            <Link className="button primary" to={queryLink(starterSql(table))}>
-              Open a first query
-            </Link>
+            <div className="row">
+              <Link className="button primary" to={queryLink(starterSql(table))}>
+                Open a first query
+              </Link>
+              <ProposeBoard table={table.name} />
+            </div>
           )}
         </li>
         <li>
