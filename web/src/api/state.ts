@@ -3,12 +3,19 @@
 import { useMutation, type UseMutationResult, useQuery, type UseQueryResult } from "@tanstack/react-query";
 
 import { respelt, withDistinctNames } from "../sql/tableNames";
+import { useSeesAllSql } from "./access";
 import { refreshState, STATE } from "./cache";
 import { api, bodyOf } from "./client";
 import type { Activity, Catalog, Decision, Job, ModelSummary, Shape, Statement, Tuning, View, ViewList } from "./types";
 
 function useLive<T>(key: string[], seconds: number, fetch: () => Promise<T>): UseQueryResult<T> {
   return useQuery({ queryKey: [STATE, ...key], queryFn: fetch, refetchInterval: seconds * 1000 });
+}
+
+/** For replies that hold other people's SQL. A caller who may not see that asks nothing, and gets an empty list. */
+function useLiveSql<T>(key: string, seconds: number, fetch: () => Promise<T[]>): UseQueryResult<T[]> {
+  const isAllowed = useSeesAllSql();
+  return useLive([key, String(isAllowed)], seconds, isAllowed ? fetch : () => Promise.resolve([]));
 }
 
 export function useActivity(): UseQueryResult<Activity> {
@@ -38,13 +45,13 @@ export function useView(id: string): UseQueryResult<View> {
 }
 
 export function useWorkload(): UseQueryResult<Shape[]> {
-  return useLive(["workload"], 10, async () => (await bodyOf(api.GET("/api/v1/workload"))).queries);
+  return useLiveSql("workload", 10, async () => (await bodyOf(api.GET("/api/v1/workload"))).queries);
 }
 
 /** The shapes that no view serves now, the costliest first. */
 export function useMisses(): UseQueryResult<Shape[]> {
   const params = { query: { unserved: true } };
-  return useLive(["misses"], 10, async () => (await bodyOf(api.GET("/api/v1/workload", { params }))).queries);
+  return useLiveSql("misses", 10, async () => (await bodyOf(api.GET("/api/v1/workload", { params }))).queries);
 }
 
 export function useTuning(): UseQueryResult<Tuning> {
@@ -54,18 +61,18 @@ export function useTuning(): UseQueryResult<Tuning> {
 /** The newest first. */
 export function useDecisions(): UseQueryResult<Decision[]> {
   const fetch = async (): Promise<Decision[]> => (await bodyOf(api.GET("/api/v1/admin/decisions"))).decisions;
-  return useLive(["decisions"], 15, fetch);
+  return useLiveSql("decisions", 15, fetch);
 }
 
 /** The newest first. */
 export function useModels(): UseQueryResult<ModelSummary[]> {
-  return useLive(["models"], 15, async () => (await bodyOf(api.GET("/api/v1/mining/models"))).models);
+  return useLiveSql("models", 15, async () => (await bodyOf(api.GET("/api/v1/mining/models"))).models);
 }
 
 export function useRunningJobs(): UseQueryResult<Job[]> {
   const fetch = async (): Promise<Job[]> =>
     (await bodyOf(api.GET("/api/v1/admin/jobs"))).jobs.filter((job) => job.state === "running");
-  return useLive(["jobs"], 3, fetch);
+  return useLiveSql("jobs", 3, fetch);
 }
 
 /** The oldest first. */

@@ -4,6 +4,7 @@ import { SquareTerminal } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "react-router";
 
+import { useSeesAllSql } from "../api/access";
 import { useActivity, useCatalog, useViews, useWorkload } from "../api/state";
 import { counted, moment } from "../format/quantities";
 import { RunningNow } from "../running/RunningNow";
@@ -19,6 +20,7 @@ import { RecentDecisions } from "./RecentDecisions";
 export function OverviewPage(): ReactNode {
   const [catalog, activity, views, workload] = [useCatalog(), useActivity(), useViews(), useWorkload()];
   const hasTables = Boolean(catalog.data?.tables.length);
+  const seesAllSql = useSeesAllSql();
   return (
     <Page
       title="Overview"
@@ -39,7 +41,7 @@ export function OverviewPage(): ReactNode {
       <Loaded query={catalog}>
         {({ tables }) => (
           <>
-            {(!hasTables || workload.data?.length === 0) && <FirstSteps tables={tables} />}
+            {(!hasTables || (seesAllSql && workload.data?.length === 0)) && <FirstSteps tables={tables} />}
             {hasTables && (
               <Loaded query={activity}>
                 {(totals) => <Loaded query={views}>{(list) => <Headlines activity={totals} views={list} />}</Loaded>}
@@ -57,10 +59,12 @@ export function OverviewPage(): ReactNode {
               <LatencyChart activity={activity.data} />
             </Card>
           )}
-          <div className="halves">
-            <RecentDecisions />
-            <CostliestMisses />
-          </div>
+          {seesAllSql && (
+            <div className="halves">
+              <RecentDecisions />
+              <CostliestMisses />
+            </div>
+          )}
         </>
       )}
     </Page>

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import { Link } from "react-router";
 
-import { useCanWrite } from "../api/access";
+import { useIsAdmin } from "../api/access";
 import type { Route } from "../api/types";
 import { count, percent } from "../format/quantities";
 import { viewLink } from "../shell/links";
@@ -19,7 +19,7 @@ interface Props {
 
 export function RouteSummary({ route, pinnable }: Props): ReactNode {
   const { view, fragments, fragments_total, rows_scanned, base_rows, reason } = route;
-  const canWrite = useCanWrite();
+  const isAdmin = useIsAdmin();
   const outOf = (part: number, total: number): ReactNode => (
     <>
       {count(part)} <small>of {count(total)}</small>
@@ -36,7 +36,7 @@ export function RouteSummary({ route, pinnable }: Props): ReactNode {
         <Stat label="Rows skipped" value={percent(Math.max(0, base_rows - rows_scanned), base_rows)} />
       </dl>
       {reason !== null && <Notice tone="warning">{reasonText(reason)}</Notice>}
-      {view === null && canWrite && pinnable !== undefined && <PinQuery {...pinnable} />}
+      {view === null && isAdmin && pinnable !== undefined && <PinQuery {...pinnable} />}
     </>
   );
 }

@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 
+import { useIsAdmin } from "../api/access";
 import { cancelJob } from "../api/jobs";
 import { useChange } from "../api/state";
 import type { Job } from "../api/types";
@@ -9,6 +10,7 @@ const LABELS: Record<string, string> = { pin: "Pinning a view", reselect: "Re-se
 
 export function JobProgress({ job }: { job: Job }): ReactNode {
   const cancelling = useChange(() => cancelJob(job.id));
+  const isAdmin = useIsAdmin();
   const label = LABELS[job.kind] ?? "Mining";
   return (
     <>
@@ -19,9 +21,11 @@ export function JobProgress({ job }: { job: Job }): ReactNode {
           </p>
           <progress aria-label={label} value={job.progress} />
         </div>
-        <button className="button" disabled={cancelling.isPending} onClick={() => cancelling.mutate()}>
-          Cancel
-        </button>
+        {isAdmin && (
+          <button className="button" disabled={cancelling.isPending} onClick={() => cancelling.mutate()}>
+            Cancel
+          </button>
+        )}
       </div>
       <ErrorNotice error={cancelling.error} />
     </>

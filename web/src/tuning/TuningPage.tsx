@@ -3,7 +3,7 @@ import "./tuning.css";
 import { Pause, Play } from "lucide-react";
 import type { ReactNode } from "react";
 
-import { useCanWrite } from "../api/access";
+import { useIsAdmin, useSeesAllSql } from "../api/access";
 import { api, bodyOf } from "../api/client";
 import { useChange, useTuning, useViews, useWorkload } from "../api/state";
 import type { Tuning } from "../api/types";
@@ -24,15 +24,16 @@ function statusOf({ auto_tune, paused }: Tuning): { value: string; note: string 
 }
 
 export function TuningPage(): ReactNode {
-  const [tuning, views, workload, canWrite] = [useTuning(), useViews(), useWorkload(), useCanWrite()];
+  const [tuning, views, workload, isAdmin] = [useTuning(), useViews(), useWorkload(), useIsAdmin()];
   const pausing = useChange((paused: boolean) => bodyOf(api.PATCH("/api/v1/admin/tuning", { body: { paused } })));
+  const seesAllSql = useSeesAllSql();
   const paused = tuning.data?.paused;
   return (
     <Page
       title="Tuning"
       summary="What the budget buys, and each choice of views so far."
       actions={
-        canWrite &&
+        isAdmin &&
         tuning.data?.auto_tune && (
           <button className="button" onClick={() => pausing.mutate(!paused)}>
             {paused ? <Play aria-hidden /> : <Pause aria-hidden />}
@@ -61,7 +62,7 @@ export function TuningPage(): ReactNode {
                     note={`${count(list.views.filter(({ pinned }) => pinned).length)} pinned`}
                   />
                 </dl>
-                {canWrite && (
+                {isAdmin && (
                   <Loaded query={workload}>
                     {(shapes) =>
                       shapes.length > 0 ? (
@@ -81,7 +82,7 @@ export function TuningPage(): ReactNode {
           </Loaded>
         )}
       </Loaded>
-      <DecisionHistory />
+      {seesAllSql && <DecisionHistory />}
     </Page>
   );
 }

@@ -2,7 +2,7 @@ import { Pin, PinOff } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link, useNavigate, useParams } from "react-router";
 
-import { useCanWrite } from "../api/access";
+import { useIsAdmin, useSeesAllSql } from "../api/access";
 import { api, ApiError, bodyOf } from "../api/client";
 import { useChange, useView } from "../api/state";
 import type { View } from "../api/types";
@@ -24,7 +24,7 @@ import { ViewOrigin } from "./ViewOrigin";
 
 export function ViewPage(): ReactNode {
   const { id = "" } = useParams();
-  const [query, canWrite, navigate] = [useView(id), useCanWrite(), useNavigate()];
+  const [query, isAdmin, navigate] = [useView(id), useIsAdmin(), useNavigate()];
   const params = { path: { id } };
   const pinning = useChange((pinned: boolean) =>
     bodyOf(api.PATCH("/api/v1/admin/views/{id}", { params, body: { pinned } })),
@@ -42,7 +42,7 @@ export function ViewPage(): ReactNode {
     );
   }
   const pinned = query.data?.pinned;
-  const actions = canWrite && query.data && (
+  const actions = isAdmin && query.data && (
     <>
       <button className="button" onClick={() => pinning.mutate(!pinned)}>
         {pinned ? <PinOff aria-hidden /> : <Pin aria-hidden />}
@@ -69,6 +69,7 @@ export function ViewPage(): ReactNode {
 }
 
 function ViewDetail({ view }: { view: View }): ReactNode {
+  const seesAllSql = useSeesAllSql();
   const rowsText = (rows: number | null | undefined): string => (typeof rows === "number" ? count(rows) : "–");
   return (
     <>
@@ -84,8 +85,8 @@ function ViewDetail({ view }: { view: View }): ReactNode {
         />
       </dl>
       {view.fragments.length > 0 && <ViewFragments view={view} />}
-      <div className="halves">
-        <ViewOrigin view={view} />
+      <div className={seesAllSql ? "halves" : "stack"}>
+        {seesAllSql && <ViewOrigin view={view} />}
         <ImportanceTable view={view} />
       </div>
       <Card title="Definition">

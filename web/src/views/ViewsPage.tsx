@@ -79,14 +79,16 @@ function Lattice({ views, latest }: Props): ReactNode {
           {facts.length > 1 && (
             <Select label="Fact table" labelAt="left" options={facts} value={fact} onChange={setFact} />
           )}
-          <label className="inline-field">
-            <input
-              type="checkbox"
-              checked={withRunnersUp}
-              onChange={({ target }) => setWithRunnersUp(target.checked)}
-            />
-            Show runners-up
-          </label>
+          {latest && (
+            <label className="inline-field">
+              <input
+                type="checkbox"
+                checked={withRunnersUp}
+                onChange={({ target }) => setWithRunnersUp(target.checked)}
+              />
+              Show runners-up
+            </label>
+          )}
         </>
       }
     >

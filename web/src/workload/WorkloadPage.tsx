@@ -3,13 +3,14 @@ import { Download } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "react-router";
 
-import { useCanWrite } from "../api/access";
+import { useIsAdmin, useSeesAllSql } from "../api/access";
 import { api, bodyOf } from "../api/client";
 import { useMisses, useWorkload } from "../api/state";
 import { download } from "../browser/download";
 import { Empty } from "../ui/Empty";
 import { FileButton } from "../ui/FileButton";
 import { Loaded } from "../ui/Loaded";
+import { NeedsAllSql } from "../ui/NeedsAllSql";
 import { ErrorNotice } from "../ui/Notice";
 import { Page } from "../ui/Page";
 import { ImportDialog } from "./ImportDialog";
@@ -20,16 +21,17 @@ async function exportWorkload(): Promise<void> {
 }
 
 export function WorkloadPage(): ReactNode {
-  const [workload, misses, canWrite] = [useWorkload(), useMisses(), useCanWrite()];
+  const [workload, misses, isAdmin] = [useWorkload(), useMisses(), useIsAdmin()];
   const [file, setFile] = useState<File>();
   const exporting = useMutation({ mutationFn: exportWorkload });
+  if (!useSeesAllSql()) return <NeedsAllSql title="Workload" />;
   return (
     <Page
       title="Workload"
       summary="One entry for each shape: an aggregate query without the literals of its filters."
       actions={
         <>
-          {canWrite && <FileButton label="Import" onFiles={([chosen]) => setFile(chosen)} />}
+          {isAdmin && <FileButton label="Import" onFiles={([chosen]) => setFile(chosen)} />}
           <button className="button" disabled={!workload.data?.length} onClick={() => exporting.mutate()}>
             <Download aria-hidden />
             Export
@@ -48,7 +50,7 @@ export function WorkloadPage(): ReactNode {
               <Empty title="The workload is empty">
                 <p>
                   <Link to="/query">Run an aggregate</Link>
-                  {canWrite && ", or import a SQL script, a pg_stat_statements CSV or a JSON list"}.
+                  {isAdmin && ", or import a SQL script, a pg_stat_statements CSV or a JSON list"}.
                 </p>
               </Empty>
             </div>
