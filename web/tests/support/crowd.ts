@@ -29,6 +29,7 @@ function viewOf(number: number): View {
     table: "lineorder",
     sql: `select ${attributes.join(", ")}, sum(revenue) from lineorder group by all`,
     attributes,
+    attribute_ids: attributes,
     measures: ["sum(revenue)"],
     rows,
     bytes: rows * 9,
