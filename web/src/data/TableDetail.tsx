@@ -6,11 +6,12 @@ import { runSql } from "../api/queries";
 import type { Catalog, Table } from "../api/types";
 import { ProposeBoard } from "../boards/ProposeBoard";
 import { counted, size } from "../format/quantities";
-import { queryLink, tableLink } from "../shell/links";
+import { queryLink } from "../shell/links";
 import { OWN_SETTINGS } from "../sql/settings";
 import { Card } from "../ui/Card";
 import { DataTable } from "../ui/DataTable";
 import { DropButton } from "../ui/DropButton";
+import { Relationships } from "./Relationships";
 
 interface Props {
   table: Table;
@@ -21,14 +22,6 @@ interface Props {
 export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
   const { name, sql_name, fragments = 0, cut_by = [] } = table;
   const canWrite = useCanWrite();
-  const targetsOf = (column: string): ReactNode =>
-    catalog.relationships
-      .filter(({ from_table, from_columns }) => from_table === name && from_columns.includes(column))
-      .map(({ from_columns, to_table, to_columns }, index) => (
-        <p key={index} className="muted small">
-          → <Link to={tableLink(to_table)}>{to_table}</Link>.{to_columns[from_columns.indexOf(column)]}
-        </p>
-      ));
   return (
     <Card title={name} summary={`${counted(table.rows, "row")}, stored in ${size(table.bytes)}`}>
       <div className="row">
@@ -53,21 +46,13 @@ export function TableDetail({ table, catalog, onDropped }: Props): ReactNode {
           Cut into {counted(fragments, "fragment")}, along {cut_by.join(", ")}.
         </p>
       )}
+      <Relationships table={table} catalog={catalog} />
       <DataTable
         label="Columns"
         rows={table.columns}
         firstRows={50}
         columns={[
-          {
-            header: "Column",
-            kind: "wide",
-            cell: (column) => (
-              <>
-                {column.name}
-                {targetsOf(column.name)}
-              </>
-            ),
-          },
+          { header: "Column", kind: "wide", cell: (column) => column.name },
           { header: "Type", cell: ({ type }) => <code className="muted">{type}</code> },
         ]}
       />

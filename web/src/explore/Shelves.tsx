@@ -39,7 +39,7 @@ export function Shelves(props: PivotProps): ReactNode {
 interface ShelfProps {
   title: string;
   addLabel: string;
-  onAdd: () => void;
+  onAdd: (() => void) | undefined;
   children: ReactNode;
 }
 
@@ -48,7 +48,7 @@ export function Shelf({ title, addLabel, onAdd, children }: ShelfProps): ReactNo
     <section className="shelf" aria-label={title}>
       <div className="heading">
         <h2>{title}</h2>
-        <IconButton label={addLabel} Icon={Plus} onClick={onAdd} />
+        {onAdd && <IconButton label={addLabel} Icon={Plus} onClick={onAdd} />}
       </div>
       {children}
     </section>

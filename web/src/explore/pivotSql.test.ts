@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 
-import type { Table } from "../api/types";
+import type { Relationship, Table } from "../api/types";
 import { exportSql, pivotSql } from "./orderedSql";
 import { drillDown, type Pivot, readPivot, rollUp, withoutMeasure } from "./pivot";
 import { starOf } from "./star";
@@ -17,15 +17,14 @@ function tableOf(name: string, ...columns: string[]): Table {
   };
 }
 
+function relationshipOf(from_table: string, column: string, to_table: string, key: string): Relationship {
+  return { id: column, origin: "learnt", from_table, from_columns: [column], to_table, to_columns: [key] };
+}
+
 const flights = tableOf("flights", "origin", "dest", 'a"b');
 const star = starOf(flights, {
   tables: [flights, tableOf("airports", "code", "city")],
-  relationships: ["origin", "dest"].map((column) => ({
-    from_table: "flights",
-    from_columns: [column],
-    to_table: "airports",
-    to_columns: ["code"],
-  })),
+  relationships: ["origin", "dest"].map((column) => relationshipOf("flights", column, "airports", "code")),
 });
 const counting: Pivot = { measures: [{ aggregate: "count" }], rows: [], columns: [], filters: [] };
 
@@ -38,7 +37,7 @@ test("a dimension with two roles is joined only in the role that is used", () =>
 
 test("tables of one name in two schemas get two aliases", () => {
   const [fact, dimension] = [tableOf("mart.orders", "id"), tableOf("raw.orders", "id", "note")];
-  const relationship = { from_table: fact.name, from_columns: ["id"], to_table: dimension.name, to_columns: ["id"] };
+  const relationship = relationshipOf(fact.name, "id", dimension.name, "id");
   const joined = starOf(fact, { tables: [fact, dimension], relationships: [relationship] });
   expect(pivotSql({ ...counting, rows: [String.raw`id:raw\.orders.note`] }, joined)).toContain(
     'FROM mart.orders\nLEFT JOIN raw.orders AS "orders_id" ON "orders"."id" = "orders_id"."id"',

@@ -35,5 +35,5 @@ export function respelt(relationship: Relationship, tables: Table[]): Relationsh
   };
   const [from_table, from_columns] = end(relationship.from_table, relationship.from_columns);
   const [to_table, to_columns] = end(relationship.to_table, relationship.to_columns);
-  return { from_table, from_columns, to_table, to_columns };
+  return { ...relationship, from_table, from_columns, to_table, to_columns };
 }

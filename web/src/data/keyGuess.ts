@@ -1,0 +1,20 @@
+import type { Table } from "../api/types";
+import { bareName } from "../sql/tableNames";
+
+/** A column of the referring table, and the column of the dimension's key that it must equal. */
+export interface KeyPair {
+  column: string;
+  key: string;
+}
+
+/** The next pair of a key: two columns of one name, or else the dimension's first and one named after the dimension. */
+export function guessPair(table: Table, dimension: Table, chosen: KeyPair[]): KeyPair {
+  const unused = ({ columns }: Table, side: keyof KeyPair): string[] =>
+    columns.map(({ name }) => name).filter((name) => !chosen.some((pair) => pair[side] === name));
+  const [columns, keys] = [unused(table, "column"), unused(dimension, "key")];
+  // Two tables often both have an id or a name that have nothing to do with each other.
+  const shared = keys.find((name) => !/^(id|name)$/i.test(name) && columns.includes(name));
+  if (shared !== undefined && table.name !== dimension.name) return { column: shared, key: shared };
+  const stem = bareName(dimension).toLowerCase().replace(/s$/, "");
+  return { column: columns.find((name) => name.toLowerCase().includes(stem)) ?? columns[0] ?? "", key: keys[0] ?? "" };
+}
