@@ -1,7 +1,6 @@
 import "./data.css";
 
 import type { ReactNode } from "react";
-import { Link } from "react-router";
 
 import { useCanWrite } from "../api/access";
 import { useCatalog } from "../api/state";
@@ -17,6 +16,7 @@ import { Page } from "../ui/Page";
 import { DropZone } from "./DropZone";
 import { SchemaDiagram } from "./SchemaDiagram";
 import { TableDetail } from "./TableDetail";
+import { TableProfile } from "./TableProfile";
 
 export function DataPage(): ReactNode {
   const [catalog, canWrite] = [useCatalog(), useCanWrite()];
@@ -36,16 +36,15 @@ function Schema({ catalog }: { catalog: Catalog }): ReactNode {
   if (!selected) return <Empty title="There are no tables yet" />;
   return (
     <div className="schema">
-      <Card
-        title="Tables and relationships"
-        summary={
-          <>
-            Relationships are learnt from joins to a unique key, in queries or in <Link to="/explore">Explore</Link>.
-          </>
-        }
-      >
-        <SchemaDiagram catalog={catalog} selected={selected.name} onSelect={setLinked} />
-      </Card>
+      <div className="schema-column">
+        <Card
+          title="Tables and relationships"
+          summary="Relationships are added by hand, or learnt from queries that join to a unique key."
+        >
+          <SchemaDiagram catalog={catalog} selected={selected.name} onSelect={setLinked} />
+        </Card>
+        <TableProfile key={selected.name} table={selected} />
+      </div>
       <TableDetail key={selected.name} table={selected} catalog={catalog} onDropped={() => setLinked(null)} />
     </div>
   );
