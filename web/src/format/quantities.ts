@@ -1,6 +1,7 @@
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0, signDisplay: "negative" });
 const short = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 const threeDigits = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
+const fourDigits = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
 
 export function count(value: number): string {
   return whole.format(value);
@@ -8,6 +9,11 @@ export function count(value: number): string {
 
 export function compact(value: number): string {
   return short.format(value);
+}
+
+/** An estimate, such as a mean: four digits, or all those before the point. */
+export function figure(value: number): string {
+  return (Math.abs(value) < 1000 ? fourDigits : whole).format(value);
 }
 
 export function counted(value: number, noun: string, plural = `${noun}s`): string {

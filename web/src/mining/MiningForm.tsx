@@ -8,6 +8,7 @@ import { runSql } from "../api/queries";
 import { useCatalog, useChange } from "../api/state";
 import type { Column, Job } from "../api/types";
 import { useSettled } from "../browser/useSettled";
+import { isNumericType } from "../format/cells";
 import { OWN_SETTINGS } from "../sql/settings";
 import { largestTable } from "../sql/starter";
 import { JobProgress } from "../tuning/JobProgress";
@@ -24,6 +25,11 @@ const PURPOSES = {
   Baskets: "Which items turn up together.",
 };
 type Kind = keyof typeof PURPOSES;
+
+const TASKS = [
+  ["regress", "Its mean"],
+  ["classify", "Each value, as a class"],
+] as const;
 
 interface Props {
   onMined: (model: number) => void;
@@ -82,20 +88,28 @@ function Settings({
   const [subject, setSubject] = useState(names.at(-1) ?? "");
   const [basket, setBasket] = useState(names[0] ?? "");
   const [leftOut, setLeftOut] = useState<string[]>([]);
+  const [task, setTask] = useState<(typeof TASKS)[number][0]>("regress");
   const [depth, setDepth] = useState("5");
   const [support, setSupport] = useState("1");
   const [confidence, setConfidence] = useState("50");
   const [job, setJob] = useState<Job>();
 
+  const isNumber = columns.some(({ name, type }) => name === subject && isNumericType(type));
   const others = names.filter((name) => name !== subject);
   const features = leftOut.length > 0 ? others.filter((name) => !leftOut.includes(name)) : undefined;
   const start = (): Promise<Job> => {
     const body = { source, dialect: OWN_SETTINGS.dialect, target: subject, features };
     if (kind === "Rules") return bodyOf(api.POST("/api/v1/mining/rules", { body }));
-    if (kind === "Tree")
-      return bodyOf(api.POST("/api/v1/mining/trees", { body: { ...body, max_depth: Number(depth) } }));
+    if (kind === "Tree") {
+      const shape = { max_depth: Number(depth), task: isNumber ? task : "classify" } as const;
+      return bodyOf(api.POST("/api/v1/mining/trees", { body: { ...body, ...shape } }));
+    }
     const shares = { min_support: Number(support) / 100, min_confidence: Number(confidence) / 100 };
-    return bodyOf(api.POST("/api/v1/mining/baskets", { body: { source, dialect: OWN_SETTINGS.dialect, basket, item: subject, ...shares } }));
+    return bodyOf(
+      api.POST("/api/v1/mining/baskets", {
+        body: { source, dialect: OWN_SETTINGS.dialect, basket, item: subject, ...shares },
+      }),
+    );
   };
   const mining = useChange(async () => mine(await start(), setJob).finally(() => setJob(undefined)));
   const toggle = (name: string): void =>
@@ -106,6 +120,7 @@ function Settings({
       <div className="row mining-settings">
         {kind === "Baskets" && <Select label="Basket" options={names} value={basket} onChange={setBasket} />}
         <Select label={kind === "Baskets" ? "Item" : "Target"} options={names} value={subject} onChange={setSubject} />
+        {kind === "Tree" && isNumber && <Select label="Predict" options={TASKS} value={task} onChange={setTask} />}
         {kind === "Tree" && <NumberField label="Greatest depth" value={depth} onChange={setDepth} />}
         {kind === "Baskets" && <NumberField label="Least support, %" value={support} onChange={setSupport} />}
         {kind === "Baskets" && <NumberField label="Least confidence, %" value={confidence} onChange={setConfidence} />}

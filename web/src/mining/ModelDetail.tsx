@@ -1,23 +1,22 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { Link } from "react-router";
 
 import { useCanWrite } from "../api/access";
 import { api, bodyOf } from "../api/client";
 import type { Model } from "../api/types";
 import { parseExactly } from "../format/cells";
-import { count, percent } from "../format/quantities";
-import { viewLink } from "../shell/links";
+import { count } from "../format/quantities";
 import { SqlText } from "../sql/SqlText";
 import { Card } from "../ui/Card";
 import { DataTable } from "../ui/DataTable";
 import { DropButton } from "../ui/DropButton";
 import { Loaded } from "../ui/Loaded";
 import { Warnings } from "../ui/Notice";
-import { Stat } from "../ui/Stat";
+import { ClassTree } from "./ClassTree";
+import { MeanTree } from "./MeanTree";
+import { ModelFigures } from "./ModelFigures";
 import { titleOf, valueText } from "./modelText";
 import { RuleTable } from "./RuleTable";
-import { TreePicture } from "./TreePicture";
 
 const ROUTE = "/api/v1/mining/models/{id}";
 
@@ -42,54 +41,22 @@ export function ModelDetail({ id, onDropped }: { id: number; onDropped: () => vo
         <>
           <Card title={titleOf(model.kind, model.kind === "baskets" ? model.item : model.target)} actions={drop}>
             <SqlText sql={model.source} layout="block" />
-            <Figures model={model} />
+            <ModelFigures model={model} />
           </Card>
-          {model.kind === "baskets" ? <Baskets model={model} /> : <Classifier model={model} />}
+          {model.kind === "baskets" ? <Baskets model={model} /> : <Predictor model={model} />}
         </>
       )}
     </Loaded>
   );
 }
 
-function Figures({ model }: { model: Model }): ReactNode {
-  if (model.kind === "baskets") {
-    const candidates = model.candidates_counted + model.candidates_pruned;
-    return (
-      <dl className="stats">
-        <Stat label="Baskets" value={count(model.baskets)} />
-        <Stat label="Itemsets" value={count(model.itemsets.length)} />
-        <Stat label="Rules" value={count(model.rules.length)} />
-        <Stat
-          label="Candidates spared"
-          value={percent(model.candidates_pruned, candidates)}
-          note={`of ${count(candidates)}`}
-        />
-      </dl>
-    );
-  }
-  const origin = model.view !== null && <Link to={viewLink(model.view)}>Counted by view {model.view}</Link>;
-  const accuracy = model.accuracy === null ? "–" : percent(model.accuracy, 1);
-  return (
-    <dl className="stats">
-      <Stat label="Accuracy" value={accuracy} note={`on ${count(model.held_out_rows)} held-out rows`} />
-      <Stat label="Rows" value={count(model.rows)} note={origin} />
-      <Stat label="Features" value={count(model.features.length)} />
-      {model.kind === "tree" ? (
-        <Stat label="Leaves" value={count(model.leaves)} />
-      ) : (
-        <Stat label="Rules" value={count(model.rules.length)} />
-      )}
-    </dl>
-  );
-}
-
-function Classifier({ model }: { model: Exclude<Model, { kind: "baskets" }> }): ReactNode {
+function Predictor({ model }: { model: Exclude<Model, { kind: "baskets" }> }): ReactNode {
   return (
     <>
       <Warnings warnings={model.warnings} />
-      {model.kind === "tree" ? (
-        <TreePicture tree={model.tree} classes={model.classes.map(valueText)} />
-      ) : (
+      {model.kind === "tree" && <ClassTree tree={model.tree} classes={model.classes.map(valueText)} />}
+      {model.kind === "regression" && <MeanTree tree={model.tree} />}
+      {model.kind === "rules" && (
         <RuleTable
           summary="The rule with the lowest number that matches a row decides."
           unit="Rows"

@@ -2,6 +2,7 @@ import { type Cell, cellText } from "../format/cells";
 
 export function titleOf(kind: string, subject: string): string {
   if (kind === "baskets") return `Baskets of ${subject}`;
+  if (kind === "regression") return `Regression tree for ${subject}`;
   return `${kind === "tree" ? "Tree" : "Rules"} for ${subject}`;
 }
 
