@@ -13,6 +13,12 @@ test("a shared id or name is no reason to join", () => {
   expect(guessPair(sales, stores, [])).toEqual({ column: "store_id", key: "id" });
 });
 
+test("without a telling name, text is not paired with a number", () => {
+  const flights = tableOf("flights", "dest");
+  flights.columns.unshift({ name: "year", type: "BIGINT" });
+  expect(guessPair(flights, tableOf("airports", "faa"), [])).toEqual({ column: "dest", key: "faa" });
+});
+
 test("each further pair takes the next shared name", () => {
   const [flights, weather] = [tableOf("flights", "hour", "origin"), tableOf("weather", "origin", "wind", "hour")];
   const first = guessPair(flights, weather, []);

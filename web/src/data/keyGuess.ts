@@ -7,7 +7,10 @@ export interface KeyPair {
   key: string;
 }
 
-/** The next pair of a key: two columns of one name, or else the dimension's first and one named after the dimension. */
+/**
+ * The next pair of a key: two columns of one name, or else the dimension's first and one that is named after the
+ * dimension or at least has its type.
+ */
 export function guessPair(table: Table, dimension: Table, chosen: KeyPair[]): KeyPair {
   const unused = ({ columns }: Table, side: keyof KeyPair): string[] =>
     columns.map(({ name }) => name).filter((name) => !chosen.some((pair) => pair[side] === name));
@@ -16,5 +19,10 @@ export function guessPair(table: Table, dimension: Table, chosen: KeyPair[]): Ke
   const shared = keys.find((name) => !/^(id|name)$/i.test(name) && columns.includes(name));
   if (shared !== undefined && table.name !== dimension.name) return { column: shared, key: shared };
   const stem = bareName(dimension).toLowerCase().replace(/s$/, "");
-  return { column: columns.find((name) => name.toLowerCase().includes(stem)) ?? columns[0] ?? "", key: keys[0] ?? "" };
+  const key = keys[0] ?? "";
+  const typeOf = ({ columns }: Table, name: string): string | undefined =>
+    columns.find((column) => column.name === name)?.type;
+  const named = columns.find((name) => name.toLowerCase().includes(stem));
+  const alike = columns.find((name) => typeOf(table, name) === typeOf(dimension, key));
+  return { column: named ?? alike ?? columns[0] ?? "", key };
 }
