@@ -48,7 +48,7 @@ test("a number gets a regression tree, unless its values are classes", async ({ 
   await page.goto(server.link("/mining"));
   await mine(page, "Tree");
   await expect(page.locator(".leaf .question")).toHaveText(["12", "32"]);
-  await expect(page.locator(".node-rate")).toHaveText(["22 ± 10.2", /^± 2(\.001)? −10$/, /^± 2(\.001)? \+10$/]);
+  await expect(page.locator(".node-rate")).toHaveText(["22 ± 10.2", "± 2 −10", "± 2 +10"]);
   expect(Number(await stat(page, "Error").innerText())).toBeCloseTo(2, 1);
   expect(Number(await stat(page, "Baseline").innerText())).toBeCloseTo(10.2, 0);
   await expect(card(page, "Prediction")).toContainText("hour");

@@ -16,6 +16,12 @@ export function figure(value: number): string {
   return (Math.abs(value) < 1000 ? fourDigits : whole).format(value);
 }
 
+/** Rounded as `scale` is to three digits, so that figures which are compared have the same places. */
+export function figureLike(value: number, scale: number): string {
+  const places = Math.min(Math.max(2 - Math.floor(Math.log10(scale)), 0), 20);
+  return value.toLocaleString("en-US", { maximumFractionDigits: places, signDisplay: "negative" });
+}
+
 export function counted(value: number, noun: string, plural = `${noun}s`): string {
   return `${count(value)} ${Math.round(value) === 1 ? noun : plural}`;
 }

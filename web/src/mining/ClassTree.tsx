@@ -39,7 +39,7 @@ export function ClassTree({ tree, classes }: { tree: TreeNode; classes: string[]
   return (
     <Card
       title="Tree"
-      summary="Each node has a class's rate, and how many times the rate in all rows that is. Pick a question to open or close it."
+      summary="Each node has a class's rate, and its multiple of the rate in all rows. Pick a question to open or close it."
       actions={
         <Select
           label="Rate of"

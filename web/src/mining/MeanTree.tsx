@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 
 import type { MeanNode } from "../api/types";
-import { counted, figure } from "../format/quantities";
+import { counted, figureLike } from "../format/quantities";
 import { Card } from "../ui/Card";
 import { TreePicture } from "./TreePicture";
 
@@ -13,6 +13,7 @@ function furthestFrom(mean: number, { mean: own, split }: MeanNode): number {
 /** A regression tree. */
 export function MeanTree({ tree }: { tree: MeanNode }): ReactNode {
   const furthest = furthestFrom(tree.mean, tree);
+  const figure = (value: number): string => figureLike(value, furthest || tree.deviation || Math.abs(tree.mean));
   const figuresOf = (node: MeanNode): ReactNode => {
     const difference = node.mean - tree.mean;
     const width = furthest > 0 ? (50 * Math.abs(difference)) / furthest : 0;
@@ -22,8 +23,8 @@ export function MeanTree({ tree }: { tree: MeanNode }): ReactNode {
         <span className="class-mix" aria-hidden>
           <span className={side} style={{ width: `${width}%`, marginLeft: `${marginLeft}%` }} />
         </span>
-        <span className="node-rate small">
-          <span className="ellipsis">
+        <span className="node-rate mean small">
+          <span>
             {node.split && `${figure(node.mean)} `}± {figure(node.deviation)}
           </span>{" "}
           {node !== tree && <strong>{`${difference < 0 ? "−" : "+"}${figure(Math.abs(difference))}`}</strong>}
@@ -35,7 +36,7 @@ export function MeanTree({ tree }: { tree: MeanNode }): ReactNode {
   return (
     <Card
       title="Tree"
-      summary={`Each node has its mean ± the standard deviation, and how far that is from ${figure(tree.mean)}, the mean of all rows. Pick a question to open or close it.`}
+      summary={`Each node has its mean ± the standard deviation, and the mean's distance from ${figure(tree.mean)}, that of all rows. Pick a question to open or close it.`}
     >
       <TreePicture node={tree} answerOf={({ mean }) => figure(mean)} figuresOf={figuresOf} />
     </Card>

@@ -8,7 +8,7 @@ import { runSql } from "../api/queries";
 import { useCatalog, useChange } from "../api/state";
 import type { Column, Job } from "../api/types";
 import { useSettled } from "../browser/useSettled";
-import { isNumericType } from "../format/cells";
+import { isCalendarType, isNumericType } from "../format/cells";
 import { OWN_SETTINGS } from "../sql/settings";
 import { largestTable } from "../sql/starter";
 import { JobProgress } from "../tuning/JobProgress";
@@ -85,7 +85,9 @@ function Settings({
   onMined,
 }: Props & { kind: Kind; source: string; columns: Column[] }): ReactNode {
   const names = columns.map(({ name }) => name);
-  const [subject, setSubject] = useState(names.at(-1) ?? "");
+  // A date or a time is seldom what one would predict, and has too many values for classes.
+  const likeliest = columns.findLast(({ type }) => !isCalendarType(type)) ?? columns.at(-1);
+  const [subject, setSubject] = useState(likeliest?.name ?? "");
   const [basket, setBasket] = useState(names[0] ?? "");
   const [leftOut, setLeftOut] = useState<string[]>([]);
   const [task, setTask] = useState<(typeof TASKS)[number][0]>("regress");

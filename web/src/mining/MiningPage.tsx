@@ -34,7 +34,7 @@ export function MiningPage(): ReactNode {
     <Workbench title="Mining" panelLabel="Models" panel={panel}>
       {picked !== null && <ModelDetail key={picked} id={Number(picked)} onDropped={() => pick(null)} />}
       {picked === null && canWrite && <MiningForm onMined={(model) => pick(String(model))} />}
-      {picked === null && !canWrite && <Empty title="Pick a model on the left" />}
+      {picked === null && !canWrite && <Empty title="Pick a saved model" />}
     </Workbench>
   );
 }

@@ -40,7 +40,9 @@ function Branch<Node extends Forking<Node>>(props: Props<Node> & { depth: number
         </button>
       ) : (
         <div className="tree-node leaf" title={answerOf(node)}>
-          <strong className="question">{answerOf(node)}</strong>
+          <span className="prediction small">
+            <span className="muted">predicts</span> <strong className="question">{answerOf(node)}</strong>
+          </span>
           {figuresOf(node)}
         </div>
       )}
