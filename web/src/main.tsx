@@ -1,6 +1,7 @@
 import "./ui/theme.css";
 import "./ui/controls.css";
 import "./ui/layout.css";
+import "./ui/phone.css";
 
 import { QueryClientProvider } from "@tanstack/react-query";
 import { StrictMode } from "react";

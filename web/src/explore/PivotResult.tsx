@@ -78,7 +78,7 @@ export function PivotResult({ star, pivot, onChange }: PivotProps): ReactNode {
       </button>
     </>
   );
-  const hint = hasFields ? "Pick a heading to drill down." : "Add rows or columns on the left.";
+  const hint = hasFields ? "Pick a heading to drill down." : "Add rows or columns to break it down.";
   const summary = query.isFetching ? "Running…" : query.data && `${duration(query.data.result.elapsed_ms)}. ${hint}`;
 
   return (
