@@ -51,7 +51,7 @@ test("a named reader opens every page without a refusal", async ({ page, server 
   await visit(page, server.link("/views"), "Cube lattice");
   await visit(page, server.link("/views/v1"), "Definition");
   await expect(card(page, "Why it exists")).toHaveCount(0);
-  await visit(page, server.link("/tuning"), "Automatic tuning");
-  await visit(page, server.link("/workload"), "Your token does not open this page");
-  await visit(page, server.link("/mining?model=1"), "Your token does not open this page");
+  for (const path of ["/tuning", "/workload", "/mining?model=1"]) {
+    await visit(page, server.link(path), "Your token does not open this page");
+  }
 });

@@ -66,7 +66,7 @@ export function useDecisions(): UseQueryResult<Decision[]> {
 
 /** The newest first. */
 export function useModels(): UseQueryResult<ModelSummary[]> {
-  return useLiveSql("models", 15, async () => (await bodyOf(api.GET("/api/v1/mining/models"))).models);
+  return useLive(["models"], 15, async () => (await bodyOf(api.GET("/api/v1/mining/models"))).models);
 }
 
 export function useRunningJobs(): UseQueryResult<Job[]> {

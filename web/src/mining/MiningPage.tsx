@@ -2,14 +2,13 @@ import "./mining.css";
 
 import type { ReactNode } from "react";
 
-import { useCanWrite, useSeesAllSql } from "../api/access";
+import { useCanWrite } from "../api/access";
 import { useModels } from "../api/state";
 import type { ModelSummary } from "../api/types";
 import { useLinkParam } from "../browser/useLinkParam";
 import { moment } from "../format/quantities";
 import { Empty } from "../ui/Empty";
 import { Loaded } from "../ui/Loaded";
-import { NeedsAllSql } from "../ui/NeedsAllSql";
 import { Workbench } from "../ui/Page";
 import { MiningForm } from "./MiningForm";
 import { ModelDetail } from "./ModelDetail";
@@ -18,7 +17,6 @@ import { titleOf } from "./modelText";
 export function MiningPage(): ReactNode {
   const [models, canWrite] = [useModels(), useCanWrite()];
   const [picked, pick] = useLinkParam("model");
-  if (!useSeesAllSql()) return <NeedsAllSql title="Mining" />;
   const panel = (
     <>
       {canWrite && (

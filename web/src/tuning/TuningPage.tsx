@@ -3,7 +3,7 @@ import "./tuning.css";
 import { Pause, Play } from "lucide-react";
 import type { ReactNode } from "react";
 
-import { useIsAdmin, useSeesAllSql } from "../api/access";
+import { useIsAdmin } from "../api/access";
 import { api, bodyOf } from "../api/client";
 import { useChange, useTuning, useViews, useWorkload } from "../api/state";
 import type { Tuning } from "../api/types";
@@ -26,7 +26,6 @@ function statusOf({ auto_tune, paused }: Tuning): { value: string; note: string 
 export function TuningPage(): ReactNode {
   const [tuning, views, workload, isAdmin] = [useTuning(), useViews(), useWorkload(), useIsAdmin()];
   const pausing = useChange((paused: boolean) => bodyOf(api.PATCH("/api/v1/admin/tuning", { body: { paused } })));
-  const seesAllSql = useSeesAllSql();
   const paused = tuning.data?.paused;
   return (
     <Page
@@ -82,7 +81,7 @@ export function TuningPage(): ReactNode {
           </Loaded>
         )}
       </Loaded>
-      {seesAllSql && <DecisionHistory />}
+      <DecisionHistory />
     </Page>
   );
 }

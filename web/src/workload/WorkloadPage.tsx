@@ -3,14 +3,13 @@ import { Download } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "react-router";
 
-import { useIsAdmin, useSeesAllSql } from "../api/access";
+import { useIsAdmin } from "../api/access";
 import { api, bodyOf } from "../api/client";
 import { useMisses, useWorkload } from "../api/state";
 import { download } from "../browser/download";
 import { Empty } from "../ui/Empty";
 import { FileButton } from "../ui/FileButton";
 import { Loaded } from "../ui/Loaded";
-import { NeedsAllSql } from "../ui/NeedsAllSql";
 import { ErrorNotice } from "../ui/Notice";
 import { Page } from "../ui/Page";
 import { ImportDialog } from "./ImportDialog";
@@ -24,7 +23,6 @@ export function WorkloadPage(): ReactNode {
   const [workload, misses, isAdmin] = [useWorkload(), useMisses(), useIsAdmin()];
   const [file, setFile] = useState<File>();
   const exporting = useMutation({ mutationFn: exportWorkload });
-  if (!useSeesAllSql()) return <NeedsAllSql title="Workload" />;
   return (
     <Page
       title="Workload"
