@@ -36,5 +36,16 @@ CREATE TABLE tokens (
     record TEXT NOT NULL -- NamedToken, and the SHA-256 of its secret
 ) STRICT;
 
+-- The files whose rows a table has been given, so that none is loaded twice.
+CREATE TABLE loaded_files (
+    table_key TEXT NOT NULL,
+    location  TEXT NOT NULL, -- its path or URL, as the client has it
+    bytes     INTEGER NOT NULL,
+    PRIMARY KEY (table_key, location)
+) STRICT, WITHOUT ROWID;
+
+-- An earlier release may have given a column a type that its old values do not fit.
+INSERT INTO state SELECT 'types_to_mend', 'true' FROM pragma_user_version WHERE user_version > 0;
+
 -- The PostgreSQL clients of an existing folder keep the dialect that they were written for.
 INSERT INTO state SELECT 'pg_dialect', '"tessera"' FROM pragma_user_version WHERE user_version > 0;

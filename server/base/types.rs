@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, new_null_array};
 use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, SchemaRef};
 use datafusion::functions::math::expr_fn::round;
@@ -13,10 +13,12 @@ use crate::error::Result;
 /// The first columns as a batch, in the types of the schema. A value that does not fit is an error.
 pub fn conformed(columns: &[ArrayRef], schema: &SchemaRef, rows: usize) -> Result<RecordBatch> {
     let strict = CastOptions { safe: false, ..CastOptions::default() };
-    let cast = columns
-        .iter()
-        .zip(schema.fields())
-        .map(|(column, field)| cast_with_options(column, field.data_type(), &strict));
+    let cast = columns.iter().zip(schema.fields()).map(|(column, field)| {
+        match column.data_type() != field.data_type() && column.logical_null_count() == rows {
+            true => Ok(new_null_array(field.data_type(), rows)),
+            false => cast_with_options(column, field.data_type(), &strict),
+        }
+    });
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), cast.collect::<Result<_, _>>()?, &options)?)
 }

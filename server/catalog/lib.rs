@@ -5,6 +5,7 @@
 
 mod backup;
 mod database;
+mod loaded_files;
 mod log;
 mod models;
 mod named;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 pub use backup::{Backup, backup};
 use base::error::{Kind, Result};
 pub use database::Database;
+pub use loaded_files::LoadedFile;
 pub use named::Shelf;
 use parking_lot::RwLock;
 pub use placement::{StoreChoice, place_files};
@@ -90,15 +92,20 @@ impl Writer<'_> {
 
     /// Durable when it returns. It does not await, so a cancelled job has either committed or not.
     pub fn commit(&self, next: Snapshot) -> Result<()> {
-        self.publish(next, false)
+        self.publish(next, false, &[])
+    }
+
+    /// Also records the files that the new rows came from.
+    pub fn commit_loads(&self, next: Snapshot, loaded: &[LoadedFile]) -> Result<()> {
+        self.publish(next, false, loaded)
     }
 
     /// Also saves the views that have only followed changes.
     pub fn commit_with_views(&self, next: Snapshot) -> Result<()> {
-        self.publish(next, true)
+        self.publish(next, true, &[])
     }
 
-    fn publish(&self, mut next: Snapshot, saves_all: bool) -> Result<()> {
+    fn publish(&self, mut next: Snapshot, saves_all: bool, loaded: &[LoadedFile]) -> Result<()> {
         next.align_views();
         let saved = self.catalog.saved.lock().clone();
         let mut to_save = next.clone();
@@ -114,8 +121,8 @@ impl Writer<'_> {
             && Arc::ptr_eq(&saved.tables.schemas, &to_save.tables.schemas)
             && Arc::ptr_eq(&saved.tables.sql_views, &to_save.tables.sql_views)
             && saved.settings == to_save.settings;
-        if !is_as_saved {
-            self.save(&saved, &to_save)?;
+        if !(is_as_saved && loaded.is_empty()) {
+            self.save(&saved, &to_save, loaded)?;
             *self.catalog.saved.lock() = Arc::new(to_save);
         }
         let next = Arc::new(next);
@@ -127,12 +134,13 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn save(&self, saved: &Snapshot, next: &Snapshot) -> Result<()> {
+    fn save(&self, saved: &Snapshot, next: &Snapshot, loaded: &[LoadedFile]) -> Result<()> {
         let (new, retired) = (only_in(next.files(), saved.files()), only_in(saved.files(), next.files()));
         let database = &self.catalog.database;
         let write = || {
             database.transact(|transaction| {
                 log::write_files(transaction, &new, &retired)?;
+                loaded_files::write(transaction, [saved, next], loaded)?;
                 records::write_changes(transaction, saved, next)
             })
         };

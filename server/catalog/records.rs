@@ -19,6 +19,7 @@ use crate::log;
 use crate::snapshot::Snapshot;
 
 const SETTINGS: &str = "settings";
+const TYPES_TO_MEND: &str = "types_to_mend";
 
 #[derive(Serialize, Deserialize)]
 struct TableFileRecord {
@@ -71,6 +72,9 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
     let marks =
         database.transact(|catalog| log::recall_files(catalog, store).and_then(|()| log::read_marks(catalog)))?;
     let mut tables = read_tables(database, &marks, store)?;
+    if database.state(TYPES_TO_MEND)? {
+        mend_types(database, &mut tables)?;
+    }
     tables.schemas = read_definitions(database, "schemas")?;
     tables.sql_views = read_definitions(database, "sql_views")?;
     let (mut views, mut to_rewrite) = (Vec::new(), Vec::new());
@@ -97,6 +101,28 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
         })
     })?;
     Ok(snapshot)
+}
+
+/// A table whose files cannot be read now is looked at again at the next start.
+fn mend_types(database: &Database, tables: &mut Tables) -> Result<()> {
+    let mut is_unfinished = false;
+    for table in tables.values_mut() {
+        match table.mended_columns() {
+            Ok(columns) if columns != table.columns => {
+                let mended = table.with_columns(columns, table.files.clone());
+                database.even_when_full(|| {
+                    database.transact(|transaction| write_table(transaction, Some(table), &mended))
+                })?;
+                tracing::warn!(
+                    "\"{}\" has years that nanoseconds do not reach, so its times are now microseconds",
+                    table.name
+                );
+                *table = Arc::new(mended);
+            }
+            outcome => is_unfinished |= outcome.is_err(),
+        }
+    }
+    database.even_when_full(|| database.save_state(TYPES_TO_MEND, &is_unfinished))
 }
 
 fn write_view(transaction: &Transaction, view: &View) -> Result<()> {
@@ -154,7 +180,7 @@ fn read_tables(database: &Database, marks: &DeleteMarks, store: &Store) -> Resul
             let cuts = read_cuts(transaction, &key)?;
             let files = files
                 .query_map([&key], |row| row.try_into())?
-                .map(|row| open(row?, cuts.as_ref()))
+                .map(|row| open(row?, cuts.as_ref()).map(|file: TableFile| file.with_width(columns.fields().len())))
                 .collect::<Result<_>>()?;
             let table = Table::new(&name, columns, files);
             tables.insert(table.key.clone(), Arc::new(table));

@@ -1,6 +1,6 @@
 //! Calls a running server.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use base::error::{Kind, Result};
@@ -43,8 +43,18 @@ pub(crate) fn encoded(text: &str) -> String {
 
 impl Client {
     pub fn agent(&self) -> Result<ConfigBuilder<AgentScope>> {
+        self.agent_trusting(self.ca.as_deref())
+    }
+
+    /// For the servers that files are fetched from, which go by the usual variable if there is no `--ca`.
+    pub fn agent_for_others(&self) -> Result<Agent> {
+        let usual = std::env::var_os("SSL_CERT_FILE").map(PathBuf::from).filter(|file| file.is_file());
+        Ok(self.agent_trusting(self.ca.as_deref().or(usual.as_deref()))?.build().new_agent())
+    }
+
+    fn agent_trusting(&self, authorities: Option<&Path>) -> Result<ConfigBuilder<AgentScope>> {
         let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(tls::provider());
-        if let Some(file) = &self.ca {
+        if let Some(file) = authorities {
             let roots = tls::certificates(file)?.into_iter().map(|own| Certificate::from_der(&own).to_owned());
             tls = tls.root_certs(roots.into());
         }

@@ -11,12 +11,12 @@ use advisor::Strategy;
 use base::error::{Kind, Result};
 use base::jobs::State;
 use clap::Args;
-use formats::ingest::Options;
+use formats::ingest::{Part, Spool};
 use futures::TryStreamExt;
 use http::Dashboard;
 use router::Route;
 use storage::Table;
-use warehouse::{Access, Caller, Mode, Query, Reselection, Warehouse};
+use warehouse::{Access, Caller, LoadRequest, Mode, Query, Reselection, Source, Warehouse};
 
 use crate::display::{self, JobBar, count};
 use crate::generator::{TABLES, variants, write_table};
@@ -113,9 +113,12 @@ async fn load_tables(warehouse: &Arc<Warehouse>, scale: f64) -> Result<()> {
     let bar = display::progress_bar(TABLES.len() as u64, "{pos}/{len}");
     for name in bar.wrap_iter(TABLES.into_iter()) {
         bar.set_message(format!("generating {name}"));
-        let file = tempfile::tempfile_in(warehouse.scratch())?;
-        let file = tokio::task::spawn_blocking(move || write_table(name, scale, &file).map(|()| file)).await??;
-        let loaded = warehouse.load(name.to_owned(), file, Mode::Replace, Options::default(), false).await?;
+        let scratch = warehouse.scratch();
+        let file =
+            tokio::task::spawn_blocking(move || Spool::write(&scratch, |out| write_table(name, scale, out))).await??;
+        let files = vec![Source { part: Part { name: None, file }, location: None }];
+        let request = LoadRequest { files, mode: Mode::Replace, ..LoadRequest::default() };
+        let loaded = warehouse.load(name.to_owned(), request).await?;
         made.insert(name.to_owned(), (loaded.rows_total, warehouse.snapshot().table(name)?.bytes()));
         warehouse.notes().save_state(NOTE, &made)?;
     }

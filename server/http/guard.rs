@@ -69,8 +69,9 @@ fn refusal(grant: &Grant, method: &Method, path: &str) -> Option<&'static str> {
         return (!is_allowed).then_some("this token opens one board, and nothing else");
     }
     // A query says for itself whether it writes.
-    let reads =
-        gets || draws || matches!(route[..], ["query" | "explain"] | ["board-drafts", ..] | ["relationships", "check"]);
+    let reads = (gets && !matches!(route[..], ["tables", _, "files"]))
+        || draws
+        || matches!(route[..], ["query" | "explain"] | ["board-drafts", ..] | ["relationships", "check"]);
     let steers =
         matches!(route[..], ["admin", "tokens", ..]) || (!gets && matches!(route[..], ["admin" | "workload", ..]));
     let shows_sql = matches!(route[..], ["workload" | "mining", ..] | ["admin", "decisions" | "jobs", ..]);

@@ -7,6 +7,7 @@ pub mod error;
 mod extract;
 mod guard;
 mod json_reply;
+pub mod loading;
 pub mod mining;
 pub mod query;
 pub mod relationships;
@@ -50,7 +51,8 @@ fn routes() -> (Router<Arc<Warehouse>>, utoipa::openapi::OpenApi) {
     let api = OpenApiRouter::new()
         .routes(routes!(tables::list))
         .routes(routes!(tables::show, tables::remove))
-        .routes(routes!(tables::load))
+        .routes(routes!(loading::load))
+        .routes(routes!(loading::files))
         .routes(routes!(tables::profile))
         .routes(routes!(relationships::add))
         .routes(routes!(relationships::check))

@@ -189,7 +189,15 @@ impl RowGroup {
             }));
         };
         let stored = cache.vector(&self.file, self.number, column)?;
-        Ok(if stored.data_type() == field.data_type() { stored } else { Arc::new(stored.cast(field.data_type())?) })
+        if stored.data_type() == field.data_type() {
+            return Ok(stored);
+        }
+        // A column without values may have taken any type since.
+        let if_blank = |error| match stored.to_array()?.logical_null_count() == self.rows {
+            true => Ok(Vector::null(field.data_type(), self.rows)),
+            false => Err(error),
+        };
+        Ok(Arc::new(stored.cast(field.data_type()).or_else(if_blank)?))
     }
 
     /// `None` if they are not known for the field's type.

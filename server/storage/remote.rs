@@ -48,8 +48,13 @@ fn requests() -> Result<&'static Runtime> {
     REQUESTS.as_ref().map_err(|error| Kind::Internal.error(error))
 }
 
-/// A bucket, reached as the usual AWS variables say.
+/// A bucket of data files.
 pub fn open_bucket(name: &str) -> Result<Arc<CheckedStore>> {
+    Ok(Arc::new(CheckedStore::new(plain_bucket(name)?)))
+}
+
+/// A bucket, reached as the usual AWS variables say.
+pub fn plain_bucket(name: &str) -> Result<Arc<dyn ObjectStore>> {
     let mut builder = AmazonS3Builder::from_env();
     let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint];
     if endpoint.iter().find_map(|key| builder.get_config_value(key)).is_some_and(|url| url.starts_with("http://")) {
@@ -59,7 +64,7 @@ pub fn open_bucket(name: &str) -> Result<Arc<CheckedStore>> {
         .with_bucket_name(name)
         .with_retry(RetryConfig { max_retries: RETRIES, retry_timeout: RETRY_TIME, backoff: BACKOFF })
         .with_http_connector(SpawnedReqwestConnector::new(requests()?.handle().clone()));
-    Ok(Arc::new(CheckedStore::new(Arc::new(bucket.build()?))))
+    Ok(Arc::new(bucket.build()?))
 }
 
 impl Remote {

@@ -30,10 +30,11 @@ impl Table {
         provider.downcast().ok()
     }
 
-    /// Whether its rows are just those of its files, with none in the log and none marked as deleted.
+    /// Whether any reader of Parquet would find just its rows: none is in the log, or marked as deleted.
     pub fn is_plain_parquet(&self) -> bool {
         self.schema.fields().find(ROW_NUMBER).is_none()
             && self.files.iter().all(|file| file.deleted.is_none() && !file.data.is_logged())
+            && !self.has_blanks_of_another_type()
     }
 
     /// Its files as DataFusion finds them, each checked.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base::error::Result;
 use base::lanes::checkpoint;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
-use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, Schema};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use serde::{Deserialize, Serialize};
 use vector::Vector;
 
@@ -22,41 +22,34 @@ pub struct ColumnStatistics {
     sketch: Option<Sketch>,
 }
 
-/// Takes the statistics of a file's rows as they pass.
+/// Takes the statistics of a column's values as they pass.
 pub(crate) struct Collector {
-    columns: Vec<ColumnStatistics>,
-    /// Whether each column has had a value yet.
-    has_value: Vec<bool>,
+    column: ColumnStatistics,
+    has_value: bool,
 }
 
 impl Collector {
-    pub fn new(schema: &Schema) -> Self {
-        let empty = |data_type: &DataType| ColumnStatistics {
-            data_type: data_type.to_string(),
-            bounds: None,
-            sketch: Some(Sketch::default()),
-        };
-        let columns: Vec<_> = schema.fields().iter().map(|field| empty(field.data_type())).collect();
-        Self { has_value: vec![false; columns.len()], columns }
+    pub fn new(data_type: &DataType) -> Self {
+        let column =
+            ColumnStatistics { data_type: data_type.to_string(), bounds: None, sketch: Some(Sketch::default()) };
+        Self { column, has_value: false }
     }
 
-    pub fn add(&mut self, arrays: &[ArrayRef]) {
-        for ((column, has_value), array) in self.columns.iter_mut().zip(&mut self.has_value).zip(arrays) {
-            if array.logical_null_count() == array.len() {
-                continue;
-            }
-            let values = Vector::from_array(array.clone());
-            let bounds = Bounds::of(&values);
-            column.bounds = match std::mem::replace(has_value, true) {
-                true => column.bounds.take().zip(bounds).and_then(|(earlier, bounds)| earlier.union(bounds)),
-                false => bounds,
-            };
-            column.sketch = column.sketch.take().and_then(|sketch| with_values(sketch, &values));
+    pub fn add(&mut self, array: &ArrayRef) {
+        if array.logical_null_count() == array.len() {
+            return;
         }
+        let (column, values) = (&mut self.column, Vector::from_array(array.clone()));
+        let bounds = Bounds::of(&values);
+        column.bounds = match std::mem::replace(&mut self.has_value, true) {
+            true => column.bounds.take().zip(bounds).and_then(|(earlier, bounds)| earlier.union(bounds)),
+            false => bounds,
+        };
+        column.sketch = column.sketch.take().and_then(|sketch| with_values(sketch, &values));
     }
 
-    pub fn finish(self) -> Vec<ColumnStatistics> {
-        self.columns
+    pub fn finish(self) -> ColumnStatistics {
+        self.column
     }
 }
 
@@ -104,12 +97,13 @@ impl TableFile {
 impl Table {
     /// Reads a file that was written before statistics were kept.
     pub fn take_statistics(&self, file: &TableFile) -> Result<Vec<ColumnStatistics>> {
-        let mut collector = Collector::new(&self.schema);
+        let mut collectors: Vec<_> =
+            self.schema.fields().iter().map(|field| Collector::new(field.data_type())).collect();
         for batch in file.data.batches(&self.schema)? {
             checkpoint();
-            collector.add(batch?.columns());
+            collectors.iter_mut().zip(batch?.columns()).for_each(|(collector, array)| collector.add(array));
         }
-        Ok(collector.finish())
+        Ok(collectors.into_iter().map(Collector::finish).collect())
     }
 
     pub fn summary(&self, column: usize) -> ColumnSummary {

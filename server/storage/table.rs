@@ -132,9 +132,9 @@ impl Table {
     /// A column's type, unless it is the text that a column gets while it has no value.
     pub fn settled_type(&self, column: &str) -> Option<&DataType> {
         let (index, field) = self.schema.fields().find(column)?;
-        let is_blank = self.files.iter().all(|file| file.null_counts[index] == file.rows);
-        let is_a_guess =
-            is_blank && field.data_type().is_string() && self.columns.field(index).metadata().contains_key(UNSETTLED);
+        let is_a_guess = field.data_type().is_string()
+            && self.columns.field(index).metadata().contains_key(UNSETTLED)
+            && self.is_blank(column);
         (!is_a_guess).then(|| field.data_type())
     }
 

@@ -1,5 +1,6 @@
 //! Writes Parquet files.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use base::error::{Kind, Result};
@@ -10,16 +11,14 @@ use datafusion::arrow::compute::{CastOptions, cast_with_options};
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic::{Compression, ZstdLevel};
-use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
-use datafusion::parquet::schema::types::ColumnPath;
+use datafusion::parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 
 use crate::files::{DataFile, NewFile};
-use crate::statistics::Collector;
+use crate::open_file::OpenFile;
 use crate::store::Store;
 use crate::table::{Table, TableFile};
 
 pub const ROW_GROUP_ROWS: usize = 131_072;
-const ROW_GROUP_BYTES: usize = 32 << 20;
 /// A file is written again when many of its rows are deleted, so none grows without bound.
 pub const FILE_ROWS: u64 = 8 * ROW_GROUP_ROWS as u64;
 
@@ -114,18 +113,23 @@ pub struct TableWriter<'a> {
     few: Option<Vec<RecordBatch>>,
     open: Option<OpenFile>,
     files: Vec<TableFile>,
-}
-
-struct OpenFile {
-    writer: ParquetWriter,
-    rows: u64,
-    null_counts: Vec<u64>,
-    statistics: Collector,
+    uses_all_cores: bool,
 }
 
 impl<'a> TableWriter<'a> {
     pub fn new(store: &'a Store, columns: &Schema) -> Self {
-        Self { store, schema: Table::in_lower_case(columns), few: None, open: None, files: Vec::new() }
+        Self {
+            store,
+            schema: Table::in_lower_case(columns),
+            few: None,
+            open: None,
+            files: Vec::new(),
+            uses_all_cores: false,
+        }
+    }
+
+    pub fn on_all_cores(self) -> Self {
+        Self { uses_all_cores: true, ..self }
     }
 
     /// Makes a logged file, if the rows turn out to be few.
@@ -149,59 +153,54 @@ impl<'a> TableWriter<'a> {
     }
 
     pub fn write(&mut self, arrays: &[ArrayRef]) -> Result<()> {
+        self.write_all(vec![self.conformed(arrays)?])
+    }
+
+    /// Takes batches that are [conformed](Self::conformed).
+    pub fn write_all(&mut self, mut batches: Vec<RecordBatch>) -> Result<()> {
         checkpoint();
-        let batch = self.conformed(arrays)?;
-        if batch.num_rows() == 0 {
-            return Ok(());
-        }
-        let Some(few) = &mut self.few else { return self.put(&batch, false) };
-        few.push(batch);
+        batches.retain(|batch| batch.num_rows() > 0);
+        let Some(few) = &mut self.few else { return self.put(batches.into(), false) };
+        few.extend(batches);
         if fits_in_log(few) { Ok(()) } else { self.put_few(false) }
     }
 
     fn put_few(&mut self, is_logged: bool) -> Result<()> {
-        self.few.take().iter().flatten().try_for_each(|batch| self.put(batch, is_logged))
+        let few = self.few.take().unwrap_or_default();
+        self.put(few.into(), is_logged)
     }
 
-    fn put(&mut self, batch: &RecordBatch, is_logged: bool) -> Result<()> {
-        let OpenFile { writer, rows, null_counts, statistics } = match &mut self.open {
-            Some(open) => open,
-            closed => closed.insert(OpenFile {
-                writer: new_file(self.store.create(is_logged)?, &self.schema)?,
-                rows: 0,
-                null_counts: vec![0; batch.num_columns()],
-                statistics: Collector::new(&self.schema),
-            }),
-        };
-        writer.write(batch)?;
-        statistics.add(batch.columns());
-        *rows += batch.num_rows() as u64;
-        null_counts
-            .iter_mut()
-            .zip(batch.columns())
-            .for_each(|(count, array)| *count += array.logical_null_count() as u64);
-        if *rows >= FILE_ROWS {
-            self.end_file()?;
+    fn put(&mut self, mut batches: VecDeque<RecordBatch>, is_logged: bool) -> Result<()> {
+        while !batches.is_empty() {
+            let file = match &mut self.open {
+                Some(open) => open,
+                closed => {
+                    closed.insert(OpenFile::new(self.store.create(is_logged)?, &self.schema, self.uses_all_cores)?)
+                }
+            };
+            let (mut fitting, mut room) = (Vec::new(), file.room());
+            while let Some(batch) = batches.pop_front_if(|_| room > 0) {
+                let rows = batch.num_rows().min(room);
+                if rows < batch.num_rows() {
+                    batches.push_front(batch.slice(rows, batch.num_rows() - rows));
+                }
+                fitting.push(batch.slice(0, rows));
+                room -= rows;
+            }
+            file.write(&fitting)?;
+            if file.rows >= FILE_ROWS {
+                self.end_file()?;
+            }
         }
         Ok(())
     }
 
     pub fn end_row_group(&mut self) -> Result<()> {
-        self.open.iter_mut().try_for_each(|open| Ok(open.writer.0.flush()?))
+        self.open.iter_mut().try_for_each(OpenFile::end_row_group)
     }
 
     fn end_file(&mut self) -> Result<()> {
-        if let Some(OpenFile { writer, rows, null_counts, statistics }) = self.open.take() {
-            let statistics = Arc::new(statistics.finish().into());
-            self.files.push(TableFile {
-                data: writer.finish()?,
-                rows,
-                deleted: None,
-                null_counts,
-                statistics,
-                fragments: None,
-            });
-        }
+        self.files.extend(self.open.take().map(OpenFile::finish).transpose()?);
         Ok(())
     }
 
@@ -210,16 +209,4 @@ impl<'a> TableWriter<'a> {
         self.end_file()?;
         Ok(self.files)
     }
-}
-
-fn new_file(file: NewFile, schema: &SchemaRef) -> Result<ParquetWriter> {
-    let mut properties = ParquetWriter::properties()
-        .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
-        .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
-    // Parquet's minimum and maximum leave NaN out, so a scan that trusted them would skip its rows.
-    for field in schema.fields().iter().filter(|field| field.data_type().is_floating()) {
-        properties = properties
-            .set_column_statistics_enabled(ColumnPath::new(vec![field.name().clone()]), EnabledStatistics::None);
-    }
-    ParquetWriter::new(file, schema.clone(), properties)
 }

@@ -43,7 +43,7 @@ use builder::Builder;
 use catalog::{Catalog, Database, Snapshot, StoreChoice, place_files};
 pub use describe::Description;
 pub use explain::PLAN_COLUMN;
-pub use load::Mode;
+pub use load::{LoadRequest, Mode, Source};
 pub use metrics::{Activity, Metrics};
 pub use mine::Learner;
 pub use profile::Profile;

@@ -1,6 +1,6 @@
 //! Generates the benchmark's tables. At scale 1, `lineorder` has 6,000,000 rows.
 
-use std::fs::File;
+use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -43,7 +43,7 @@ fn row_count(table: &str, scale: f64) -> usize {
 }
 
 /// Writes one of [`TABLES`] as Parquet. The same scale always gives the same rows.
-pub fn write_table(table: &str, scale: f64, file: &File) -> Result<()> {
+pub fn write_table(table: &str, scale: f64, file: impl Write + Send) -> Result<()> {
     let count = row_count(table, scale);
     let mut random = Rng::with_seed(table.bytes().map(u64::from).sum());
     let mut batches = (0..count).step_by(BATCH_ROWS).map(|start| {

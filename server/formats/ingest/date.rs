@@ -1,6 +1,6 @@
 //! Dates and times as people write them: `2024-03-05`, `5/3/24`, `Mar 5, 2024 2:30 PM`, `…T14:30Z`.
 
-use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
 
 use super::options::DateOrder;
 
@@ -48,8 +48,73 @@ impl Moment {
     }
 }
 
+/// A date or a time as programs write it: `2024-03-05`, and perhaps ` 14:30:00`, up to six decimals and `Z`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Iso {
+    /// Since 1970.
+    pub days: i32,
+    pub micros_of_day: Option<i64>,
+    is_utc: bool,
+    is_far: bool,
+}
+
+impl Iso {
+    pub const SHAPES: usize = 8;
+
+    #[inline]
+    pub fn read(bytes: &[u8]) -> Option<Self> {
+        let number = |digits: &[u8]| {
+            digits.iter().try_fold(0, |n, digit| digit.is_ascii_digit().then(|| n * 10 + u32::from(digit - b'0')))
+        };
+        let (&[a, b, c, d, b'-', e, f, b'-', g, h], clock) = bytes.split_first_chunk::<10>()? else { return None };
+        let year = number(&[a, b, c, d])? as i32;
+        let days = NaiveDate::from_ymd_opt(year, number(&[e, f])?, number(&[g, h])?)?.to_epoch_days();
+        let micros_of_day = match *clock.strip_suffix(b"Z").filter(|rest| !rest.is_empty()).unwrap_or(clock) {
+            [] => None,
+            [b'T' | b' ', a, b, b':', c, d, b':', e, f, ref fraction @ ..] => {
+                let micros = match fraction {
+                    [] => 0,
+                    [b'.', digits @ ..] if (1..=6).contains(&digits.len()) => {
+                        number(digits)? * 10u32.pow(6 - digits.len() as u32)
+                    }
+                    _ => return None,
+                };
+                let time = NaiveTime::from_hms_opt(number(&[a, b])?, number(&[c, d])?, number(&[e, f])?)?;
+                Some(i64::from(time.num_seconds_from_midnight()) * 1_000_000 + i64::from(micros))
+            }
+            _ => return None,
+        };
+        Some(Self { days, micros_of_day, is_utc: clock.ends_with(b"Z"), is_far: is_far(year) })
+    }
+
+    /// Dates of one shape are alike to every rule that settles a column's type.
+    pub fn shape(self) -> usize {
+        usize::from(self.micros_of_day.is_some()) * 4 + usize::from(self.is_utc) * 2 + usize::from(self.is_far)
+    }
+
+    pub fn micros(self) -> i64 {
+        i64::from(self.days) * 86_400_000_000 + self.micros_of_day.unwrap_or(0)
+    }
+}
+
+/// Beyond what 64 bits of nanoseconds reach.
+pub(super) fn is_far(year: i32) -> bool {
+    !(1678..2262).contains(&year)
+}
+
+/// Oracle writes `05-MAR-24 02.30.00.000000 PM`.
+fn with_colons(text: &str) -> Option<String> {
+    let (date, clock) = text.split_once(' ')?;
+    let is_dotted = matches!(clock.as_bytes(), [_, _, b'.', _, _, b'.', _, _, ..]);
+    is_dotted.then(|| format!("{date} {}", clock.replacen('.', ":", 2)))
+}
+
 /// `text` is trimmed.
 pub(super) fn parse(text: &str) -> Option<Moment> {
+    parse_usual(text).or_else(|| parse_usual(&with_colons(text)?))
+}
+
+fn parse_usual(text: &str) -> Option<Moment> {
     if !(6..=48).contains(&text.len()) {
         return None;
     }
@@ -76,6 +141,8 @@ pub(super) fn parse(text: &str) -> Option<Moment> {
             let separator = date[a.len()..].chars().next().filter(|letter| matches!(letter, '-' | '/' | '.'))?;
             // 1.2.10 is a version, and 1-2-10 a score.
             let is_terse = c.len() == 2 && a.len() + b.len() < 4 && separator != '/';
+            // Hungarians end a date with a dot.
+            let date = date.strip_suffix('.').filter(|_| separator == '.' && a.len() == 4).unwrap_or(date);
             if date.split(separator).map(str::trim).ne([a, b, c]) || is_terse {
                 return None;
             }
@@ -171,17 +238,41 @@ mod tests {
 
     #[test]
     fn spellings_of_one_day_agree() {
-        for text in ["2024-03-05", "2024/3/5", "5/3/24", "05.03.2024", "5-Mar-24", "March 5th, 2024", "Tue, 5 Mar 2024"]
-        {
+        for text in [
+            "2024-03-05",
+            "2024/3/5",
+            "5/3/24",
+            "05.03.2024",
+            "5-Mar-24",
+            "March 5th, 2024",
+            "Tue, 5 Mar 2024",
+            "2024. 03. 05.",
+        ] {
             assert_eq!(read(text, DateOrder::Dmy).as_deref(), Some("2024-03-05 00:00:00"), "{text}");
         }
     }
 
     #[test]
     fn spellings_of_one_instant_agree() {
-        for text in ["2024-03-05T14:30:00Z", "3/5/2024 2:30 PM", "2024-03-05 16:00:00.000+01:30", "2024-03-05 09:30-05"]
-        {
+        for text in [
+            "2024-03-05T14:30:00Z",
+            "3/5/2024 2:30 PM",
+            "2024-03-05 16:00:00.000+01:30",
+            "2024-03-05 09:30-05",
+            "05-MAR-24 02.30.00.000000 PM",
+        ] {
             assert_eq!(read(text, DateOrder::Mdy).as_deref(), Some("2024-03-05 14:30:00"), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_quick_reading_agrees_with_the_full_one() {
+        for text in ["1969-12-31", "9999-12-31 23:59:59.999999", "2024-02-29T01:02:03.5Z"] {
+            let full = parse(text).unwrap().instant(DateOrder::Dmy).unwrap().and_utc().timestamp_micros();
+            assert_eq!(Iso::read(text.as_bytes()).map(Iso::micros), Some(full), "{text}");
+        }
+        for text in ["2023-02-29", "2024-03-05Z", "2024-03-05 24:00:00", "2024-03-05 10:00:00+01", "0000-00-00"] {
+            assert!(Iso::read(text.as_bytes()).is_none(), "{text}");
         }
     }
 

@@ -1,18 +1,19 @@
 //! Turns text in any encoding into UTF-8 without a byte-order mark.
 
 use std::fs::File;
-use std::io::{BufWriter, Read, Seek, Write};
+use std::io::{Read, Seek};
 use std::path::Path;
 
 use base::error::{Kind, Result};
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1252};
 
-use super::container::head;
+use super::container::{Spool, head};
 use super::invalid;
 
 const CHUNK_BYTES: usize = 1 << 18;
 
-pub(super) fn as_utf8(mut file: File, named: Option<&str>, scratch: &Path, warnings: &mut Vec<String>) -> Result<File> {
+pub(super) fn as_utf8(spool: Spool, named: Option<&str>, scratch: &Path, warnings: &mut Vec<String>) -> Result<Spool> {
+    let mut file = spool.open()?;
     let start = head(&mut file, 4096)?;
     if start.starts_with(&[0xff, 0xfe, 0, 0]) || start.starts_with(&[0, 0, 0xfe, 0xff]) {
         return Err(invalid("the file is in UTF-32").hint("Save it as UTF-8."));
@@ -24,16 +25,31 @@ pub(super) fn as_utf8(mut file: File, named: Option<&str>, scratch: &Path, warni
     let encoding =
         match Encoding::for_bom(&start).map(|(marked, _)| marked).or(named).or_else(|| unmarked_utf16(&start)) {
             Some(encoding) => encoding,
+            None if is_utf8_text(&mut file)? => return Ok(spool),
             None => match decode(&mut file, UTF_8, |_| Ok(())) {
-                Ok(()) => return Ok(file),
+                Ok(()) => return Ok(spool),
                 // A file that is partly UTF-8 is damaged, and a code page would garble the rest.
                 Err(error) if is_mostly_utf8(&mut file)? => return Err(error),
                 Err(_) => guess_code_page(&mut file, warnings)?,
             },
         };
-    let mut utf8 = BufWriter::new(tempfile::tempfile_in(scratch)?);
-    decode(&mut file, encoding, |text| Ok(utf8.write_all(text.as_bytes())?))?;
-    Ok(utf8.into_inner().map_err(std::io::IntoInnerError::into_error)?)
+    Spool::write(scratch, |out| decode(&mut file, encoding, |text| Ok(out.write_all(text.as_bytes())?)))
+}
+
+/// Far quicker than decoding it, which also finds the line of a fault.
+fn is_utf8_text(file: &mut File) -> Result<bool> {
+    let (mut bytes, mut kept) = (vec![0; CHUNK_BYTES], 0);
+    loop {
+        base::lanes::checkpoint();
+        let filled = kept + file.read(&mut bytes[kept..])?;
+        let valid = Encoding::utf8_valid_up_to(&bytes[..filled]);
+        if filled == kept || filled - valid > 3 || memchr::memchr(0, &bytes[..filled]).is_some() {
+            return Ok(filled == 0);
+        }
+        // A letter may go on in the next read.
+        bytes.copy_within(valid..filled, 0);
+        kept = filled - valid;
+    }
 }
 
 /// Latin text in UTF-16 has a zero in every other byte.
@@ -75,19 +91,35 @@ fn guess_code_page(file: &mut File, warnings: &mut Vec<String>) -> Result<&'stat
     let lines = telling_lines(file)?;
     let high = lines.iter().filter(|byte| !byte.is_ascii()).count();
     let in_runs = lines.windows(2).filter(|pair| pair.iter().all(|byte| !byte.is_ascii())).count();
-    // A few accents among Latin letters are too little for the detector, and mostly Western.
-    let encoding = if in_runs * 2 < high && high < 200 {
-        WINDOWS_1252
-    } else {
-        let mut detector = chardetng::EncodingDetector::new();
-        detector.feed(&lines, true);
-        detector.guess(None, false)
+    let mut detector = chardetng::EncodingDetector::new();
+    detector.feed(&lines, true);
+    let encoding = match detector.guess(None, false) {
+        guess if in_runs * 2 >= high || high >= 200 => guess,
+        // A few accents among Latin letters are too little for the detector, and mostly Western.
+        guess if guess == WINDOWS_1250 && reads_as_central_european(&lines) => guess,
+        _ if has_symbol_for_a_letter(&lines) => WINDOWS_1250,
+        _ => WINDOWS_1252,
     };
     let name = encoding.name();
     warnings.push(format!(
         "the file is not UTF-8 and was read as {name}; if letters look wrong, set the option `encoding`"
     ));
     Ok(encoding)
+}
+
+/// It has letters such as ě, ř, ő, š or ł, and neither à nor å, whose bytes stand for rare letters there.
+fn reads_as_central_european(lines: &[u8]) -> bool {
+    lines.iter().any(|byte| matches!(byte, 0xec | 0xf8 | 0xf9 | 0xf5 | 0xfb | 0x9a | 0x9e | 0xb3 | 0xb9 | 0x9c))
+        && !lines.iter().any(|byte| matches!(byte, 0xe0 | 0xe5))
+}
+
+/// In windows-1252, Wrocław is Wroc³aw, and Łódź starts with a pound sign.
+fn has_symbol_for_a_letter(lines: &[u8]) -> bool {
+    let is_letter = |byte: u8| byte.is_ascii_lowercase() || byte >= 0xe0;
+    let is_symbol = |byte: u8| matches!(byte, 0x8d | 0x8f | 0x9d | 0xa5 | 0xaf | 0xb3 | 0xb9 | 0xbe | 0xbf);
+    lines.windows(3).any(|three| {
+        is_letter(three[2]) && ((is_symbol(three[1]) && three[0].is_ascii_alphabetic()) || three[1..] == [0xa3, 0xf3])
+    })
 }
 
 fn decode(file: &mut File, encoding: &'static Encoding, mut emit: impl FnMut(&str) -> Result<()>) -> Result<()> {
@@ -102,7 +134,7 @@ fn decode(file: &mut File, encoding: &'static Encoding, mut emit: impl FnMut(&st
         let (outcome, _) = decoder.decode_to_string_without_replacement(&bytes[..read], &mut text, read == 0);
         if text.contains('\0') {
             return Err(
-                invalid("the file is not text").hint("Send CSV, JSON, Parquet or xlsx, plain or in gzip or zstd.")
+                invalid("the file is not text").hint("Send CSV, JSON, Parquet or xlsx, plain or in gzip, zstd or zip.")
             );
         }
         line += text.bytes().filter(|&byte| byte == b'\n').count();

@@ -1,5 +1,6 @@
 //! What a user may say about a file. Each option overrides one guess.
 
+use base::error::{Kind, Result};
 use clap::{Args, ValueEnum};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -15,13 +16,22 @@ pub struct Options {
     /// The text encoding, such as utf-16le or windows-1250.
     #[arg(long)]
     pub encoding: Option<String>,
-    /// The character between fields, or "tab".
+    /// The character between fields, or "tab" or "space".
     #[arg(long)]
     pub delimiter: Option<String>,
+    /// The character around a field, or "none".
+    #[arg(long)]
+    pub quote: Option<String>,
+    /// The character before a quote or a delimiter that is text, or "none".
+    #[arg(long)]
+    pub escape: Option<String>,
     /// The number of lines above the header.
     #[arg(long)]
     pub skip: Option<u32>,
-    /// Whether the first row names the columns. Default: true.
+    /// The number of rows at the end to leave out.
+    #[arg(long)]
+    pub footer: Option<u32>,
+    /// Whether the first row names the columns.
     #[arg(long)]
     pub header: Option<bool>,
     /// The markers that mean NULL, separated by commas. An empty field always does.
@@ -38,9 +48,15 @@ pub struct Options {
     /// Column types, as in `zip:VARCHAR,price:DECIMAL(10,2)`.
     #[arg(long)]
     pub types: Option<String>,
-    /// The worksheet of an xlsx file. Default: the first that has rows.
+    /// The worksheet of an xlsx file. Default: the first visible one that has rows.
     #[arg(long)]
     pub sheet: Option<String>,
+    /// The key under which a JSON object has the rows, with dots between nested keys, or "none".
+    #[arg(long)]
+    pub records: Option<String>,
+    /// Let an append add the columns that the table lacks.
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub add_columns: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum, Serialize, Deserialize, ToSchema)]
@@ -86,7 +102,39 @@ impl Format {
     }
 }
 
+impl DecimalMark {
+    pub(super) const BOTH: [Self; 2] = [Self::Point, Self::Comma];
+}
+
+/// `None` for "none".
+fn character(option: &str, text: &str) -> Result<Option<u8>> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(Some(b'\t')),
+        b"space" => Ok(Some(b' ')),
+        b"none" | b"" if option != "delimiter" => Ok(None),
+        [byte] if !matches!(byte, b'\r' | b'\n') => Ok(Some(*byte)),
+        _ => {
+            let word = if option == "delimiter" { "tab" } else { "none" };
+            Err(Kind::InvalidRequest
+                .error(format!("the {option} {text:?} is neither one ASCII character nor {word:?}")))
+        }
+    }
+}
+
 impl Options {
+    pub(super) fn delimiter(&self) -> Result<Option<u8>> {
+        self.delimiter.as_deref().map_or(Ok(None), |text| character("delimiter", text))
+    }
+
+    /// The outer `None` is for an option that is not set.
+    pub(super) fn quote(&self) -> Result<Option<Option<u8>>> {
+        self.quote.as_deref().map(|text| character("quote", text)).transpose()
+    }
+
+    pub(super) fn escape(&self) -> Result<Option<Option<u8>>> {
+        self.escape.as_deref().map(|text| character("escape", text)).transpose()
+    }
+
     /// The `types` option as pairs of a column and the SQL name of a type.
     pub fn named_types(&self) -> impl Iterator<Item = (&str, &str)> {
         let mut depth = 0;

@@ -92,13 +92,14 @@ impl Warehouse {
 
     fn commit_queued(&self, writer: &Writer) {
         let queued = std::mem::take(&mut *self.commits.0.lock());
-        let (mut next, mut merged) = (writer.draft(), Vec::new());
+        let (mut next, mut merged, mut loaded) = (writer.draft(), Vec::new(), Vec::new());
         for Queued { draft, followed, outcome } in queued.into_iter().filter(|own| !own.outcome.is_closed()) {
             match self.with_draft(next.clone(), &draft) {
                 Ok((changed, warnings)) => {
                     next = changed;
                     followed.iter().for_each(|(before, after)| put_followed(&mut next, before, after));
                     merged.push((outcome, warnings));
+                    loaded.extend(draft.files_loaded);
                 }
                 Err(error) => drop(outcome.send(Err(error))),
             }
@@ -106,7 +107,7 @@ impl Warehouse {
         if !merged.is_empty() {
             next.release_pins();
             next.fit_budget();
-            let committed = writer.commit(next);
+            let committed = writer.commit_loads(next, &loaded);
             self.metrics.commits.inc();
             merged.into_iter().for_each(|(outcome, warnings)| drop(outcome.send(committed.clone().map(|()| warnings))));
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use base::names::TableName;
-use catalog::Snapshot;
+use catalog::{LoadedFile, Snapshot};
 use itertools::Itertools;
 use sql::write::OnCommit;
 use sql::{Now, Relation, Schema, SqlView, Tables};
@@ -22,6 +22,7 @@ pub(crate) struct Draft {
     pub changes: BTreeMap<String, Change>,
     pub on_commit: BTreeMap<u64, OnCommit>,
     pub rows_loaded: u64,
+    pub files_loaded: Vec<LoadedFile>,
     /// What `now()` is throughout.
     pub began: Now,
 }
@@ -50,6 +51,7 @@ impl Draft {
             changes: BTreeMap::new(),
             on_commit: temporary.on_commit.clone(),
             rows_loaded: 0,
+            files_loaded: Vec::new(),
             began: Now::read(),
         }
     }
@@ -59,7 +61,7 @@ impl Draft {
     }
 
     pub fn has_changes(&self) -> bool {
-        !self.changes.is_empty() || self.base.tables.schemas != self.now.tables.schemas
+        !self.changes.is_empty() || !self.files_loaded.is_empty() || self.base.tables.schemas != self.now.tables.schemas
     }
 
     /// What its connection is left with once it has committed.
