@@ -78,9 +78,12 @@ impl Client {
             request = request.header("authorization", format!("Bearer {token}"));
         }
         let unreachable = |error: &dyn std::fmt::Display| {
-            Kind::NotFound
-                .error(format!("cannot reach the server at {}: {error}", self.url))
-                .hint("Start one with `tessera serve`, or pass --url.")
+            let hint = if error.to_string().contains("UnknownIssuer") {
+                "Pass the certificate of its authority with --ca."
+            } else {
+                "Start one with `tessera serve`, or pass --url."
+            };
+            Kind::NotFound.error(format!("cannot reach the server at {}: {error}", self.url)).hint(hint)
         };
         let request = request.header("content-type", content_type).body(body).map_err(|error| unreachable(&error))?;
         let response = agent.run(request).map_err(|error| unreachable(&error))?;

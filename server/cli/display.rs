@@ -42,6 +42,10 @@ pub(crate) fn count(n: u64) -> String {
     HumanCount(n).to_string()
 }
 
+pub(crate) fn counted(n: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(n), if n == 1 { "" } else { "s" })
+}
+
 pub(crate) fn size(bytes: u64) -> String {
     ByteSize(bytes).display().si().to_string()
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use ureq::http::Method;
 
 use crate::client::{Client, encoded};
-use crate::display::{self, count, size};
+use crate::display::{self, counted, size};
 
 #[derive(Args)]
 pub(crate) struct Pin {
@@ -42,11 +42,7 @@ impl Pin {
         }
         let Pinned { view, rows, bytes, fragments } =
             client.run_job("/admin/views", &json!({ "sql": what, "dialect": client.dialect }))?;
-        display::print(format!(
-            "pinned {view}: {} rows in {} fragments, {}",
-            count(rows),
-            count(fragments),
-            size(bytes)
-        ))
+        let (rows, fragments) = (counted(rows, "row"), counted(fragments, "fragment"));
+        display::print(format!("pinned {view}: {rows} in {fragments}, {}", size(bytes)))
     }
 }

@@ -63,12 +63,7 @@ pub fn grow_regression(training: &Training, options: trees::Options, supervisor:
     let trees::Options { max_depth, min_leaf_rows, prune, .. } = options;
     let grower = Grower::new(&observations, Options { max_depth, min_leaf_rows, prune, max_leaves: MOST_LEAVES });
     let all = (0..targets.len() as u32).collect_vec();
-    // By their values, so that the same rows are held out in any order.
-    let is_held_out = |row: &u32| {
-        let keys = features.iter().map(|keys| keys[*row as usize]).chain([targets[*row as usize].to_bits()]);
-        keys.fold(0, mining::mix) % HELD_OUT_ONE_IN == 0
-    };
-    let (held_out, seen): (Vec<u32>, Vec<u32>) = all.iter().copied().partition(is_held_out);
+    let (held_out, seen) = hold_out(&observations);
     let tree = grower.grow(all, supervisor).map_err(mining_error)?;
     let twin = (!seen.is_empty() && !held_out.is_empty()).then(|| grower.grow(seen, supervisor));
     let twin = twin.transpose().map_err(mining_error)?;
@@ -91,6 +86,18 @@ pub fn grow_regression(training: &Training, options: trees::Options, supervisor:
         features: training.features().map(|feature| feature.name.clone()).collect(),
         warnings: training.warnings.iter().cloned().chain(cut_short).collect(),
     }))
+}
+
+/// The rows to test on, and the rest. They are picked by their values, so that their order does not matter.
+fn hold_out(Observations { features, targets, .. }: &Observations) -> (Vec<u32>, Vec<u32>) {
+    let hash = |row: usize| features.iter().map(|keys| keys[row]).chain([targets[row].to_bits()]).fold(0, mining::mix);
+    let hashed = (0..targets.len()).map(|row| (hash(row), row as u32)).sorted_unstable().collect_vec();
+    let (mut held_out, mut seen) = (Vec::new(), Vec::new());
+    // Equal rows are told apart by a count, or they would all fall on one side.
+    for (&(hash, row), repeat) in hashed.chunk_by(|a, b| a.0 == b.0).flat_map(|equal| equal.iter().zip(0..)) {
+        if mining::mix(hash, repeat).is_multiple_of(HELD_OUT_ONE_IN) { &mut held_out } else { &mut seen }.push(row);
+    }
+    (held_out, seen)
 }
 
 fn observations(training: &Training, supervisor: &Supervisor) -> Result<Observations> {

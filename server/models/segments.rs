@@ -18,6 +18,8 @@ const MOST_CONDITIONS: usize = 3;
 const SMALLEST_SHARE: f64 = 0.01;
 /// A number with more values is more likely an outcome than a cause.
 const FEW_VALUES: usize = 100;
+/// A split of more would be a list too long to read.
+const FEW_CATEGORIES: usize = 30;
 
 pub struct Feature {
     pub name: String,
@@ -61,11 +63,8 @@ pub fn find_segments(rows: &RecordBatch, features: &[Feature]) -> Result<Segment
         let Some(scale) = scale_of(array.data_type()) else { continue };
         let column = Column::new(&feature.name, array.data_type(), scale);
         let keys = column.keys(array)?;
-        let is_usable = match scale {
-            Scale::Category => !column.has_too_many_categories(),
-            _ => feature.is_wanted || keys.iter().unique().nth(FEW_VALUES).is_none(),
-        };
-        if is_usable {
+        let few = if scale == Scale::Category { FEW_CATEGORIES } else { FEW_VALUES };
+        if !column.has_too_many_categories() && (feature.is_wanted || keys.iter().unique().nth(few).is_none()) {
             observations.scales.push(scale);
             observations.features.push(keys);
             columns.push(column);

@@ -14,6 +14,7 @@ use base::error::{Kind, Result};
 use catalog::{Database, Shelf};
 pub use data::{BoardData, Range, Rows, TileData, Viewer};
 pub use drivers::Drivers;
+use itertools::Itertools;
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
 use sql::Sql;
@@ -55,6 +56,11 @@ impl Boards {
             has_news: Notify::new(),
             is_being_tuned: false.into(),
         })
+    }
+
+    /// For a round of tuning that somebody asked for, and that sees the boards as they are.
+    pub fn forget_news(&self) {
+        self.news.lock().clear();
     }
 
     /// The cause for a round of tuning, if a board has given one.
@@ -162,14 +168,16 @@ impl Warehouse {
         }
     }
 
-    /// A board's tables may come after it, or change their columns.
+    /// A board's tables may come after it, or change their columns, and its tiles move from view to view.
     pub(crate) async fn keep_boards_taught(self: Arc<Self>) {
         let mut taught_for = None;
         loop {
-            let tables = self.snapshot().tables.clone();
-            let columns = tables.values().map(|table| (table.key.clone(), table.schema.clone())).collect::<Vec<_>>();
-            let now = Some((columns, tables.sql_views.values().map(|view| view.id.clone()).collect::<Vec<_>>()));
-            drop(tables);
+            let snapshot = self.snapshot();
+            let columns = snapshot.tables.values().map(|table| (table.key.clone(), table.schema.clone())).collect_vec();
+            let sql_views = snapshot.tables.sql_views.values().map(|view| view.id.clone()).collect_vec();
+            let views = snapshot.views.iter().filter(|view| view.contents.is_ok()).map(|view| view.id).collect_vec();
+            let now = Some((columns, sql_views, views));
+            drop(snapshot);
             if now != taught_for {
                 for name in self.boards().keys() {
                     self.teach_board(name, false).await;

@@ -67,9 +67,12 @@ impl Warehouse {
         let _turn = if request.dry_run { None } else { Some(self.tuning.lock().await) };
         job.report(0.02, "reading the workload");
         let snapshot = self.followed_snapshot().await;
+        let is_automatic = request.trigger.is_some();
+        if !is_automatic && !request.dry_run {
+            self.boards.forget_news();
+        }
         let entries = self.workload.entries();
         let asked = bind_workload(&entries, self.router(&snapshot)).await;
-        let is_automatic = request.trigger.is_some();
         let budget = request
             .budget_bytes
             .unwrap_or_else(|| if is_automatic { snapshot.budget() } else { snapshot.standing_budget() });
