@@ -75,6 +75,7 @@ test.describe("on the shop", () => {
     await page.getByLabel("Last day").fill("2024-12-31");
     await button(page, "Apply").click();
     await expect(card(page, "Totals")).toContainText("+50% from 2");
+    await expect(filterBar(page)).toContainText(/Compared with Jan 1\s–\sDec 31, 2023/);
   });
 
   test("filters exclude, search and count back from the latest day", async ({ page }) => {
@@ -245,14 +246,19 @@ test("drivers show the baseline and the segments, and one of them filters the bo
     tiles: [{ kind: "number", measures: ["lateness"] }],
   });
   await page.goto(server.link("/boards/trips"));
-  await button(page, "What drives lateness?").click();
+  await button(page, "What drives this?").click();
   await page.reload();
   await expect(page.getByRole("dialog")).toContainText("25.0% over the 2,400 rows");
   await expectAccessible(page);
   const evening = page.getByRole("list", { name: "Segments" }).getByRole("button").filter({ hasText: "+75 pts" });
   await expect(evening).toContainText("600 rows, 25% of all");
+
+  await page.getByText("2 columns tried").click();
+  await button(page, "Remove hour").click();
+  await expect(page.getByText("No segment stands out")).toBeVisible();
+  await page.goBack();
   await evening.click();
-  await expect(filterBar(page)).toContainText("hour:");
+  await expect(filterBar(page)).toContainText("hour: at least 18");
   await expect(page.locator(".value")).toHaveText("100.0%");
 });
 

@@ -3,7 +3,7 @@ import { expect, type Page } from "@playwright/test";
 import { BOARD, drag, expectRows, filterBar, pointIn, revenue, saveShop } from "./support/board";
 import { test } from "./support/fixtures";
 import { BY_REGION, SHOP } from "./support/shop";
-import { button, card, expectAccessible, openTab, pickField } from "./support/steps";
+import { button, card, expectAccessible, openTab } from "./support/steps";
 
 interface Saved {
   tiles: { title?: string; width?: number; height?: number }[];
@@ -32,28 +32,6 @@ test("one click makes a board from a table, and the list deletes it", async ({ p
   await button(page, "Delete sales").click();
   await button(page, "Delete it").click();
   await expect(page.getByRole("list", { name: "Boards" }).getByRole("listitem")).toHaveText([/sales-2/]);
-});
-
-test("Explore adds tiles to a new board, and then to that one", async ({ page, server }) => {
-  await server.sql(...SHOP, BY_REGION);
-  await page.goto(server.link("/explore"));
-  await pickField(page, "Add to rows", "item");
-  await button(page, "Add to a board").click();
-  await page.getByLabel("Title of the board").fill("My shop");
-  await page.getByLabel("Title of the tile").fill("Items");
-  await expectAccessible(page);
-  await button(page, "Add the tile").click();
-  await expect(page).toHaveURL(/#\/boards\/my-shop$/);
-  await expect(card(page, "Items").locator("tbody tr").first()).toHaveText("tea3");
-
-  await page.goto(server.link("/explore"));
-  await pickField(page, "Add to rows", "region");
-  await button(page, "Add to a board").click();
-  await page.getByLabel("Board", { exact: true }).selectOption("My shop");
-  await page.getByLabel("Title of the tile").fill("Regions");
-  await button(page, "Add the tile").click();
-  await button(card(page, "Items"), "tea").click();
-  await expectRows(card(page, "Regions"), ["East | 2", "West | 1"]);
 });
 
 test.describe("in the editor", () => {

@@ -22,6 +22,7 @@ export function BoardView({ name, board, onEdit }: { name: string; board: Board;
   const canEdit = useCanWrite() && !isGuest;
   const canShare = useIsAdmin() && !isGuest;
   const { drivers } = steering.state;
+  const previous = query.data?.tiles.map(({ outcome }) => outcome.answer.previous).find(Boolean);
   const actions = (
     <>
       {canShare && (
@@ -40,7 +41,13 @@ export function BoardView({ name, board, onEdit }: { name: string; board: Board;
   );
   return (
     <Page title={board.title ?? name} summary={board.description} actions={actions}>
-      <FilterBar board={board} data={query.data} steering={steering} listValues={fetchValues.bind(null, name)} />
+      <FilterBar
+        board={board}
+        data={query.data}
+        previous={previous}
+        steering={steering}
+        listValues={fetchValues.bind(null, name)}
+      />
       {steering.damaged && (
         <Notice tone="warning">The filters in this link are damaged, so these are the board's own.</Notice>
       )}

@@ -9,7 +9,7 @@ import { Loaded } from "../ui/Loaded";
 import { Warnings } from "../ui/Notice";
 import { typeOf } from "./columns";
 import { narrowed } from "./filters/edits";
-import { filterText } from "./filters/filterText";
+import { filterText, inZone } from "./filters/filterText";
 import { changeText, figuresOf, measureLabel, measureOf } from "./measures";
 import { NameList } from "./NameList";
 import { fetchDrivers } from "./requests";
@@ -35,6 +35,10 @@ export function DriversDialog({ name, board, fields, measure, steering }: Props)
     gcTime: 0,
   });
   const label = measureLabel(board, measure);
+  const describe = (filter: Filter, mostNamed?: number): string => {
+    const type = typeOf(fields, filter.column);
+    return filterText(inZone(filter, type, board.time_zone), type, mostNamed);
+  };
   const tried = state.features ?? query.data?.features;
   return (
     <Dialog title={`What drives ${label}?`} onClose={() => actions.showDrivers(undefined)}>
@@ -44,7 +48,7 @@ export function DriversDialog({ name, board, fields, measure, steering }: Props)
             {(drivers) => (
               <Segments
                 drivers={drivers}
-                fields={fields}
+                describe={describe}
                 label={label}
                 format={measureOf(board, measure).format}
                 onPick={(further) => actions.filter((all) => narrowed(all, further))}
@@ -71,15 +75,13 @@ export function DriversDialog({ name, board, fields, measure, steering }: Props)
 
 interface SegmentsProps {
   drivers: Drivers;
-  fields: Column[];
+  describe: (filter: Filter, mostNamed?: number) => string;
   label: string;
   format: string | undefined;
   onPick: (filters: Filter[]) => void;
 }
 
-const MOST_NAMED = 8;
-
-function Segments({ drivers, fields, label, format, onPick }: SegmentsProps): ReactNode {
+function Segments({ drivers, describe, label, format, onPick }: SegmentsProps): ReactNode {
   const { baseline, segments, per_row, warnings } = drivers;
   if (baseline.rows === 0) return <Empty title="No rows match the filters" />;
   // A whole number's share of a row is not whole.
@@ -105,9 +107,8 @@ function Segments({ drivers, fields, label, format, onPick }: SegmentsProps): Re
                 <button onClick={() => onPick(filters)}>
                   <span className="board-conditions">
                     {filters.map((filter, at) => (
-                      <span key={at}>
-                        {filter.column}:{" "}
-                        <strong>{filterText(filter, typeOf(fields, filter.column), MOST_NAMED)}</strong>
+                      <span key={at} title={describe(filter, Infinity)}>
+                        <span className="muted">{filter.column}:</span> {describe(filter)}
                       </span>
                     ))}
                   </span>

@@ -20,10 +20,25 @@ export const GRAIN_LENGTH: Record<Grain, number> = {
 };
 const MONTHS: Partial<Record<Grain, number>> = { month: 1, quarter: 3, year: 12 };
 
-/** NaN for other text, and for a time with an offset, which is not a wall-clock time. */
+const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/;
+
+/** NaN for other text. An offset is ignored, since a tile's instants come with that of the board's zone. */
 export function timeOf(text: string): number {
-  const [, date, clock = "00:00"] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?$/.exec(text) ?? [];
+  const [, date, clock = "00:00"] = TIME.exec(text) ?? [];
   return date === undefined ? NaN : Date.parse(`${date}T${clock}Z`);
+}
+
+/** An instant with any offset, as the clocks of a zone show it. Other text stays as it is. */
+export function onClocksOf(zone: string, text: string): string {
+  const instant = TIME.exec(text)?.[3] === undefined ? NaN : Date.parse(text);
+  if (Number.isNaN(instant)) return text;
+  try {
+    // Swedish writes dates as ISO 8601 does.
+    return new Date(instant).toLocaleString("sv-SE", { timeZone: zone }).replace(" ", "T");
+  } catch {
+    // The browser does not know the zone.
+    return text;
+  }
 }
 
 /** As the server reads it, for a DATE or a TIMESTAMP: midnight is the date alone. */

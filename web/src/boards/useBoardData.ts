@@ -7,7 +7,10 @@ import type { Board, BoardData, Filter, Tile } from "./types";
 
 export type Drawing = Omit<BoardData, "tiles"> & { tiles: { tile: Tile; outcome: Outcome }[] };
 
-const BUILDING_POLL_MILLISECONDS = 1500;
+/** Until the views are there, each look reads the tables. It must leave the server most of its time to build them. */
+function pollMilliseconds({ building, elapsed_ms }: Drawing): number | false {
+  return building && Math.max(1500, 5 * elapsed_ms);
+}
 
 function fits({ kind, by = [], measures = [] }: Tile, { answer }: Outcome): boolean {
   return answer.error !== undefined || kind === "rows" || answer.columns.length === by.length + measures.length;
@@ -36,7 +39,7 @@ export function useBoardData(name: string, board: Board, filters: Filter[]): Use
     queryFn: ({ signal }) => fetchDrawing(name, board, filters, signal),
     select: asItIs,
     placeholderData: keepPreviousData,
-    refetchInterval: ({ state }) => (state.data?.building ? BUILDING_POLL_MILLISECONDS : false),
+    refetchInterval: ({ state }) => (state.data ? pollMilliseconds(state.data) : false),
     refetchOnWindowFocus: true,
     // Long enough for Back to draw at once.
     gcTime: 60_000,

@@ -33,7 +33,7 @@ export function revenue(page: Page): Locator {
 }
 
 export function filterBar(page: Page): Locator {
-  return page.getByRole("group", { name: "Filters" });
+  return page.getByRole("group", { name: "Filters", exact: true });
 }
 
 /** A tile's table without its header, with a string for each row. */

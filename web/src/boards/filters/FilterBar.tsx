@@ -10,17 +10,20 @@ import type { Steering } from "../useBoardState";
 import { ColumnPicker } from "./ColumnPicker";
 import { isRange } from "./edits";
 import { FilterDialog } from "./FilterDialog";
-import { filterText } from "./filterText";
+import { filterText, inZone } from "./filterText";
 import type { ListValues } from "./ValueList";
 
 interface Props {
   board: Board;
   data: Pick<BoardData, "fields" | "ranges" | "building"> | undefined;
+  /** The period that the numbers are compared with. */
+  previous?: { from: string; to: string };
   steering: Steering;
   listValues: ListValues;
 }
 
-export function FilterBar({ board, data, steering: { state, filters, actions }, listValues }: Props): ReactNode {
+export function FilterBar({ board, data, previous, steering, listValues }: Props): ReactNode {
+  const { state, filters, actions } = steering;
   const [picking, setPicking] = useState(false);
   /** A filter's position is past the end if it is new. */
   const [edited, setEdited] = useState<{ filter: Filter; position: number }>();
@@ -33,6 +36,7 @@ export function FilterBar({ board, data, steering: { state, filters, actions }, 
     adder.current?.focus({ preventScroll: true });
     actions.filter(edit);
   };
+  const local = (filter: Filter): Filter => inZone(filter, typeOf(fields, filter.column), board.time_zone);
   const isPeriod = (filter: Filter): boolean => filter.column === time && isRange(filter);
   const chips = [...filters.entries()].toSorted(([, a], [, b]) => Number(isPeriod(b)) - Number(isPeriod(a)));
 
@@ -51,7 +55,7 @@ export function FilterBar({ board, data, steering: { state, filters, actions }, 
             <button disabled={!data} onClick={() => setEdited({ filter, position })}>
               {isPeriod(filter) && <CalendarDays aria-hidden />}
               <span className="ellipsis">
-                {filter.column}: <strong>{filterText(filter, typeOf(fields, filter.column))}</strong>
+                {filter.column}: <strong>{filterText(local(filter), typeOf(fields, filter.column))}</strong>
                 {range && ` (${periodLabel(range.from, range.to)})`}
               </span>
             </button>
@@ -82,6 +86,7 @@ export function FilterBar({ board, data, steering: { state, filters, actions }, 
             </span>
           )}
         </span>
+        {previous && <span>Compared with {periodLabel(previous.from, previous.to)}</span>}
         <span title="The board's time zone">
           <Globe role="img" aria-label="Time zone" />
           {board.time_zone ?? "UTC"}
@@ -104,7 +109,7 @@ export function FilterBar({ board, data, steering: { state, filters, actions }, 
       )}
       {edited && (
         <FilterDialog
-          filter={edited.filter}
+          filter={local(edited.filter)}
           type={typeOf(fields, edited.filter.column)}
           others={filters.toSpliced(edited.position, 1)}
           listValues={listValues}

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 
 import type { Filter } from "../types";
 import { filterOf, formOf } from "./filterForm";
-import { filterText } from "./filterText";
+import { filterText, inZone } from "./filterText";
 
 const CASES: [Omit<Filter, "column">, string, string][] = [
   [{ in: ["a", "", null, "d", "e"] }, "VARCHAR", "a, (empty), NULL and 2 more"],
@@ -26,4 +26,12 @@ test("the form shows the last day that is included, where the filter has the fir
 
 test("an empty form is no filter", () => {
   expect(filterOf("c", formOf({ column: "c" }, "VARCHAR"), "VARCHAR")).toBeUndefined();
+});
+
+test("an instant is read and edited on the board's clocks", () => {
+  const type = "TIMESTAMP WITH TIME ZONE";
+  const filter = inZone({ column: "c", from: "2013-08-10T02:00:00Z" }, type, "America/New_York");
+  expect(filterText(filter, type)).toBe("from Aug 9, 2013 22:00");
+  expect(formOf(filter, type).from).toBe("2013-08-09T22:00:00");
+  expect(inZone({ column: "c", to: "2013-08-10T02:00:00Z" }, "VARCHAR", "Asia/Tokyo").to).toBe("2013-08-10T02:00:00Z");
 });

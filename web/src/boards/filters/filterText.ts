@@ -1,11 +1,12 @@
 import { isCalendarType } from "../../format/cells";
 import { counted } from "../../format/quantities";
-import { periodLabel, timeLabel } from "../calendar";
+import { onClocksOf, periodLabel, timeLabel } from "../calendar";
 import { memberLabel } from "../columns";
 import type { Filter, Value } from "../types";
 
 function listText(values: Value[], type: string, most: number): string {
-  const named = values.slice(0, most).map((value) => memberLabel(value, type));
+  // "And 1 more" is no shorter than that one.
+  const named = values.slice(0, values.length === most + 1 ? undefined : most).map((value) => memberLabel(value, type));
   const rest = values.length - named.length;
   return rest > 0 ? `${named.join(", ")} and ${rest} more` : named.join(", ") || "nothing";
 }
@@ -20,6 +21,13 @@ function rangeText({ from, to }: Filter, type: string): string | undefined {
   if (start !== undefined && end !== undefined) return `${start} to under ${end}`;
   if (start !== undefined) return `at least ${start}`;
   return end === undefined ? undefined : `under ${end}`;
+}
+
+/** With the ends of its range as the board's clocks show them, for people to read and edit. */
+export function inZone(filter: Filter, type: string, zone = "UTC"): Filter {
+  if (!isCalendarType(type)) return filter;
+  const shown = (end: Filter["from"]): Filter["from"] => (typeof end === "string" ? onClocksOf(zone, end) : end);
+  return { ...filter, from: shown(filter.from), to: shown(filter.to) };
 }
 
 /** What a filter asks of its column, such as "not East, West". */

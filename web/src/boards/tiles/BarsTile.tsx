@@ -57,7 +57,7 @@ export function BarsTile(props: TileProps): ReactNode {
                         width: `${(100 * Math.abs(value)) / span}%`,
                       }}
                     />
-                    <span className="ellipsis">{label}</span>
+                    <span className={cells.every((cell) => cell === null) ? "ellipsis null" : "ellipsis"}>{label}</span>
                   </button>
                 </th>
                 {figures.map(({ full, short }, index) => (

@@ -2,7 +2,6 @@ import { ArrowDownRight, ArrowUpRight, Split } from "lucide-react";
 import type { ReactNode } from "react";
 
 import { approximate } from "../../format/cells";
-import { IconButton } from "../../ui/IconButton";
 import { periodLabel } from "../calendar";
 import { changeText, hasDrivers, measureOf } from "../measures";
 import { tileFigures, type TileProps } from "./answer";
@@ -23,7 +22,10 @@ export function NumberTile(props: TileProps): ReactNode {
             <dt>
               <span className="ellipsis">{label}</span>
               {saved && hasDrivers(measure) && (
-                <IconButton label={`What drives ${label}?`} Icon={Split} onClick={() => actions.showDrivers(name)} />
+                <button className="board-why" title={`What drives ${label}?`} onClick={() => actions.showDrivers(name)}>
+                  <Split aria-hidden />
+                  <span>What drives this?</span>
+                </button>
               )}
             </dt>
             <dd className="value" title={full(now)}>

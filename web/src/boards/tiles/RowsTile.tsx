@@ -1,10 +1,15 @@
 import { type ReactNode, useState } from "react";
 
-import { cellText, isNumericType } from "../../format/cells";
+import { type Cell, cellText, isCalendarType, isNumericType } from "../../format/cells";
 import { ShowMore } from "../../ui/DataTable";
 import type { TileProps } from "./answer";
 
 const PAGE = 50;
+
+/** An instant's offset is that of the board's zone, which the page shows once. */
+function shownText(cell: Cell, type: string): string {
+  return isCalendarType(type) ? cellText(cell).replace(/T([\d:.]+).*/, " $1") : cellText(cell);
+}
 
 export function RowsTile({ title, answer: { columns, rows } }: TileProps): ReactNode {
   const [shown, setShown] = useState(PAGE);
@@ -25,7 +30,7 @@ export function RowsTile({ title, answer: { columns, rows } }: TileProps): React
           {rows.slice(0, shown).map((row, position) => (
             <tr key={position}>
               {row.map((cell, index) => {
-                const text = cellText(cell);
+                const text = shownText(cell, columns[index]?.type ?? "");
                 return (
                   <td
                     key={index}

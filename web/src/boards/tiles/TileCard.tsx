@@ -54,6 +54,7 @@ export function TileCard({ board, tile, position, drawn, busy, steering, control
   const { width, height } = sizeOf(tile);
   // Numbers are labelled one by one.
   const bare = tile.kind === "number" && !tile.title && saved && !outcome?.answer.error;
+  const isTop = saved && tile.kind === "bars" && outcome !== undefined && outcome.answer.rows.length === tile.limit;
   return (
     <section
       className={`board-tile${width > 6 ? " broad" : ""}${bare ? " bare" : ""}`}
@@ -67,6 +68,11 @@ export function TileCard({ board, tile, position, drawn, busy, steering, control
         <h2 id={titleId} className={bare ? "unseen" : "ellipsis"} title={title}>
           {title}
         </h2>
+        {isTop && (
+          <span className="muted small nowrap">
+            {tile.sort ? "First" : "Top"} {tile.limit}
+          </span>
+        )}
         {controls ?? (items.length > 0 && <TileMenu label={`More for ${title}`} items={items} />)}
       </header>
       <div className="board-tile-body">

@@ -45,6 +45,6 @@ export function tileTitle({ kind, title, by = [], measures = [], grain }: Tile, 
   if (title) return title;
   if (kind === "rows") return "Rows";
   const what = list.format(measures.map((name) => measureLabel(board, name)));
-  const axes = by.map((column, level) => (level === 0 ? (grain ?? column) : column));
+  const axes = by.map((column, level) => (level === 0 ? (grain ?? column) : column).replaceAll("_", " "));
   return axes.length === 0 ? what : `${what} by ${list.format(axes)}`;
 }

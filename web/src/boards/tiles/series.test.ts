@@ -80,3 +80,13 @@ test("the largest lines are kept, in order of name", () => {
   );
   expect([lines.map(({ label }) => label), lineCount]).toEqual([["b", "c"], 3]);
 });
+
+test("instants stand at the board's wall-clock times, and the hour that repeats is drawn twice", () => {
+  const tile: Tile = { kind: "series", by: ["at"] };
+  const times = ["2013-11-03T00:00:00-04:00", "2013-11-03T01:00:00-04:00", "2013-11-03T01:00:00-05:00"];
+  const rows = times.map((time) => [time, 1]);
+  const series = seriesOf(tile, answer(["TIMESTAMP WITH TIME ZONE", "BIGINT"], rows), 10);
+  expect(series.points.map(({ cell }) => cell)).toEqual(times);
+  expect(series.points[0]?.x).toBe(Date.parse("2013-11-03T00:00:00Z"));
+  expect(spanFilter(tile, series, [0, 1])).toEqual({ column: "at", from: times[0], to: times[2] });
+});

@@ -44,15 +44,19 @@ export function seriesOf({ by = [], grain }: Tile, { columns, rows }: Answer, mo
   const type = columns[0]?.type ?? "";
   const axis = isCalendarType(type) ? "time" : isNumericType(type) ? "value" : "category";
   const positions = new Map<string | null, number>();
+  const cells = new Map<number, Cell>();
   const place = (cell: Cell): number => {
-    if (axis === "time") return timeOf(cellText(cell));
+    if (axis === "time") {
+      // When the clocks go back, two instants have one time. Both are drawn.
+      const time = timeOf(cellText(cell));
+      return cells.has(time) && cells.get(time) !== cell ? time + 1 : time;
+    }
     if (axis === "value") return approximate(cell) ?? NaN;
     if (!positions.has(memberOf(cell))) positions.set(memberOf(cell), positions.size);
     return positions.get(memberOf(cell)) ?? NaN;
   };
 
   const splitType = columns[1]?.type ?? "";
-  const cells = new Map<number, Cell>();
   const lines = new Map<string | null, Line & { size: number }>();
   for (const row of rows) {
     const x = place(row[0] ?? null);
