@@ -1,10 +1,10 @@
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { X } from "lucide-react";
-import { type ReactNode, useId, useMemo, useState } from "react";
+import { type ReactNode, type Ref, useId, useImperativeHandle, useMemo, useState } from "react";
 import { Link } from "react-router";
 
 import { useChange } from "../api/state";
-import type { Column, LoadOptions, LoadReport, Table } from "../api/types";
+import type { LoadOptions, Table } from "../api/types";
 import { useSettled } from "../browser/useSettled";
 import { count, counted, size } from "../format/quantities";
 import { queryLink } from "../shell/links";
@@ -15,24 +15,34 @@ import { IconButton } from "../ui/IconButton";
 import { Loaded } from "../ui/Loaded";
 import { ErrorNotice, Notice, Warnings } from "../ui/Notice";
 import { Select } from "../ui/Select";
+import { FilePreview } from "./FilePreview";
+import type { Part } from "./parts";
 import { ReadingOptions } from "./ReadingOptions";
-import { defaultTableName, upload } from "./upload";
+import { type Upload, upload } from "./upload";
 
-const TYPES = ["VARCHAR", "BIGINT", "DOUBLE", "DECIMAL(18,2)", "BOOLEAN", "DATE", "TIMESTAMP"];
 const MODES = [
   ["append", "Append to its rows"],
   ["replace", "Replace its rows"],
 ] as const;
 
-interface Props {
-  file: File;
-  tables: Table[];
-  onClose: () => void;
+export interface LoadHandle {
+  loadIfReady: () => void;
 }
 
-/** Shows what a dry run finds in a file, and loads it when the user agrees. */
-export function FileLoad({ file, tables, onClose }: Props): ReactNode {
-  const [name, setName] = useState(defaultTableName(file.name));
+interface Props {
+  /** They go into one table. */
+  parts: Part[];
+  firstName: string;
+  tables: Table[];
+  /** True as the load starts, and false if it then fails. */
+  onSent: (isSent: boolean) => void;
+  onClose: () => void;
+  ref?: Ref<LoadHandle>;
+}
+
+/** Shows what a dry run finds in some files, and loads them when the user agrees. */
+export function FileLoad({ parts, firstName, tables, onSent, onClose, ref }: Props): ReactNode {
+  const [name, setName] = useState(firstName);
   const [options, setOptions] = useState<LoadOptions>({});
   const [types, setTypes] = useState(new Map<string, string>());
   const request = useMemo(() => {
@@ -42,21 +52,31 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
   const checked = useSettled(request, 400);
   const exists = findTable(tables, request.table) !== undefined;
 
-  const loading = useChange(() => upload(file, request.table, request.options));
+  const loading = useChange(() => upload(parts, request.table, request.options));
   const check = useQuery({
     queryKey: ["dry load", useId(), checked],
-    queryFn: ({ signal }) => upload(file, checked.table, { ...checked.options, dry_run: true }, signal),
+    queryFn: ({ signal }) => upload(parts, checked.table, { ...checked.options, dry_run: true }, signal),
     enabled: checked.table !== "" && !loading.isSuccess,
     placeholderData: keepPreviousData,
     staleTime: Infinity,
     gcTime: 0,
   });
   const isChecked = checked === request && request.table !== "" && check.isSuccess && !check.isPlaceholderData;
+  const isReady = isChecked && !loading.isPending && !loading.isSuccess;
+  const loadIfReady = (): void => {
+    if (!isReady) return;
+    onSent(true);
+    loading.mutate(undefined, { onError: () => onSent(false) });
+  };
+  useImperativeHandle(ref, () => ({ loadIfReady }));
 
-  const close = <IconButton label={`Close ${file.name}`} Icon={X} onClick={onClose} />;
+  const title = `${parts[0]?.path ?? ""}${parts.length > 1 ? ` and ${count(parts.length - 1)} more` : ""}`;
+  const bytes = parts.reduce((sum, { file }) => sum + file.size, 0);
+  const summary = `${size(bytes)}${parts.length > 1 ? ". All of them load, or none." : ""}`;
+  const close = <IconButton label={`Close ${title}`} Icon={X} onClick={onClose} />;
   if (loading.data) return <LoadedFile report={loading.data} tables={tables} close={close} />;
   return (
-    <Card title={file.name} summary={size(file.size)} actions={!loading.isPending && close}>
+    <Card title={title} summary={summary} actions={!loading.isPending && close}>
       <div className="row load-controls">
         <label className="field">
           Table
@@ -67,11 +87,21 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
             label="The table exists"
             options={MODES}
             value={options.mode ?? "append"}
-            onChange={(mode) => setOptions({ ...options, mode })}
+            onChange={(mode) => setOptions({ ...options, mode, add_columns: undefined })}
           />
         )}
+        {exists && options.mode !== "replace" && (
+          <label className="inline-field">
+            <input
+              type="checkbox"
+              checked={options.add_columns ?? false}
+              onChange={({ target }) => setOptions({ ...options, add_columns: target.checked || undefined })}
+            />
+            Add new columns (add_columns)
+          </label>
+        )}
         <span className="grow" />
-        <button className="button primary" disabled={!isChecked || loading.isPending} onClick={() => loading.mutate()}>
+        <button className="button primary" disabled={!isReady} onClick={loadIfReady}>
           {loading.isPending ? "Loading…" : isChecked ? `Load ${counted(check.data.rows_added, "row")}` : "Load"}
         </button>
       </div>
@@ -79,11 +109,11 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
       {request.table === "" ? (
         <Notice tone="warning">Give the table a name.</Notice>
       ) : (
-        <Loaded query={check} label="Reading the file…">
-          {({ columns, warnings }) => (
+        <Loaded query={check} label={parts.length > 1 ? "Reading the files…" : "Reading the file…"}>
+          {(found) => (
             <>
-              <Warnings warnings={warnings} />
-              <InferredTypes columns={columns} types={types} onChange={setTypes} />
+              <Warnings warnings={found.warnings} />
+              <FilePreview found={found} types={types} onChange={setTypes} />
             </>
           )}
         </Loaded>
@@ -100,30 +130,7 @@ export function FileLoad({ file, tables, onClose }: Props): ReactNode {
   );
 }
 
-interface TypesProps {
-  columns: Column[];
-  /** The types that the user has set. */
-  types: Map<string, string>;
-  onChange: (types: Map<string, string>) => void;
-}
-
-function InferredTypes({ columns, types, onChange }: TypesProps): ReactNode {
-  return (
-    <div className="field-grid" role="group" aria-label="Column types">
-      {columns.map(({ name, type }) => (
-        <Select
-          key={name}
-          label={name}
-          options={[...new Set([type, ...TYPES])]}
-          value={types.get(name) ?? type}
-          onChange={(chosen) => onChange(new Map(types).set(name, chosen))}
-        />
-      ))}
-    </div>
-  );
-}
-
-function LoadedFile({ report, tables, close }: { report: LoadReport; tables: Table[]; close: ReactNode }): ReactNode {
+function LoadedFile({ report, tables, close }: { report: Upload; tables: Table[]; close: ReactNode }): ReactNode {
   const { table, rows_added, rows_total } = report;
   const loaded = findTable(tables, table);
   return (

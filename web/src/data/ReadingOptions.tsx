@@ -21,13 +21,25 @@ export function ReadingOptions({ options, needed, onChange }: Props): ReactNode 
       onChange={(value) => onChange({ ...options, [option]: value || undefined })}
     />
   );
-  const text = (label: string, option: "delimiter" | "encoding" | "null" | "sheet"): ReactNode => (
+  const text = (label: string, option: "delimiter" | "quote" | "escape" | "encoding" | "null" | "sheet"): ReactNode => (
     <label className="field">
       {label} ({option})
       <input
         placeholder="Detect"
         value={options[option] ?? ""}
         onChange={({ target }) => onChange({ ...options, [option]: target.value || undefined })}
+      />
+    </label>
+  );
+  const lines = (label: string, option: "skip" | "footer"): ReactNode => (
+    <label className="field">
+      {label} ({option})
+      <input
+        type="number"
+        min={0}
+        placeholder="Detect"
+        value={options[option] ?? ""}
+        onChange={({ target }) => onChange({ ...options, [option]: target.value ? target.valueAsNumber : undefined })}
       />
     </label>
   );
@@ -43,24 +55,22 @@ export function ReadingOptions({ options, needed, onChange }: Props): ReactNode 
         {choice("Dates", "date_order", ["dmy", "mdy"])}
         {choice("Decimal mark", "decimal", ["point", "comma"])}
         {text("Separator", "delimiter")}
+        {text("Quote mark, or none", "quote")}
+        {text("Escape, or none", "escape")}
         {text("Text", "encoding")}
         {text("Missing values", "null")}
         {text("Worksheet", "sheet")}
-        <label className="field">
-          Lines above (skip)
-          <input
-            type="number"
-            min={0}
-            placeholder="Detect"
-            value={options.skip ?? ""}
-            onChange={({ target }) => onChange({ ...options, skip: target.value ? target.valueAsNumber : undefined })}
-          />
-        </label>
+        {lines("Lines above", "skip")}
+        {lines("Rows at the end", "footer")}
         <Select
           label="First row (header)"
-          options={["Names", "Values"]}
-          value={options.header === false ? "Values" : "Names"}
-          onChange={(value) => onChange({ ...options, header: value === "Names" ? undefined : false })}
+          options={[
+            ["", "Detect"],
+            ["true", "Names"],
+            ["false", "Values"],
+          ]}
+          value={String(options.header ?? "")}
+          onChange={(value) => onChange({ ...options, header: value === "" ? undefined : value === "true" })}
         />
       </div>
     </details>

@@ -1,18 +1,20 @@
-import { Upload } from "lucide-react";
+import { FolderUp, Upload } from "lucide-react";
 import { type ReactNode, useRef } from "react";
 
 interface Props {
   label: string;
   multiple?: boolean;
+  /** Chooses a folder, and gives all the files under it. */
+  folder?: boolean;
   onFiles: (files: File[]) => void;
 }
 
-export function FileButton({ label, multiple, onFiles }: Props): ReactNode {
+export function FileButton({ label, multiple, folder, onFiles }: Props): ReactNode {
   const input = useRef<HTMLInputElement>(null);
   return (
     <>
       <button className="button" onClick={() => input.current?.click()}>
-        <Upload aria-hidden />
+        {folder ? <FolderUp aria-hidden /> : <Upload aria-hidden />}
         {label}
       </button>
       <input
@@ -20,6 +22,7 @@ export function FileButton({ label, multiple, onFiles }: Props): ReactNode {
         type="file"
         hidden
         multiple={multiple}
+        {...(folder && { webkitdirectory: "" })}
         onChange={(event) => {
           onFiles([...(event.target.files ?? [])]);
           // Or else choosing the same file again would not count as a change.

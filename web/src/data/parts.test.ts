@@ -1,0 +1,19 @@
+import { expect, test } from "vitest";
+
+import { isClutter, sharedTableName } from "./parts";
+
+test.each([
+  [["sales/year=2023/a.csv", "sales/year=2024/a.csv"], "sales"],
+  [["trips.parquet/part-0.parquet"], "trips"],
+  [["sales-2023.csv", "sales-2024.csv.gz"], "sales"],
+  [["my orders1.csv", "my orders2.csv"], "my_orders"],
+  [["north.csv", "now.csv"], "north"],
+  [["year=2023/a.csv", "year=2024/a.csv"], ""],
+])("%j suggest the table %j", (paths, name) => {
+  expect(sharedTableName(paths)).toBe(name);
+});
+
+test("only what lies inside a folder can be clutter", () => {
+  const paths = ["_a.csv", "_t/a.csv", "t/_day=1/a.csv", "t/_SUCCESS", "t/x=1/.a.crc", "t/_temporary/0/a.csv"];
+  expect(paths.filter((path) => !isClutter({ path }))).toEqual(["_a.csv", "_t/a.csv", "t/_day=1/a.csv"]);
+});
