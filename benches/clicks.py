@@ -14,7 +14,7 @@ from harness import is_on_views, megabytes, print_table, same_rows, serve, timed
 from shop import below, one_of, skewed
 from workloads import Workload, made_once
 
-CLICKS, MOST_FILTERS = 60, 4
+SALES, CLICKS, MOST_FILTERS = 2_000_000, 60, 4
 TABLES = {
     "stores": """SELECT i::INTEGER AS id, 'Region ' || i % 6 AS region, 'City ' || i % 60 AS city
         FROM range(300) AS t(i)""",
@@ -22,19 +22,19 @@ TABLES = {
         FROM range(10000) AS t(i)""",
     "buyers": f"""SELECT i::INTEGER AS id, {one_of("segment", "new", "regular", "loyal", "business")} AS segment,
         'Age ' || 10 * (2 + {below(6, "age")}) AS age FROM range(100000) AS t(i)""",
-    "sales": f"""SELECT DATE '2023-01-01' + (i * 730 // 2000000)::INTEGER AS day, {skewed(300, "store")} AS store,
+    "sales": f"""SELECT DATE '2023-01-01' + (i * 730 // $sales)::INTEGER AS day, {skewed(300, "store")} AS store,
         {skewed(10_000, "item")} AS item, {below(100_000, "buyer")} AS buyer,
         {one_of("channel", "web", "app", "till", "phone")} AS channel, 1 + {skewed(8, "qty")} AS qty,
-        ({below(30_000, "amount")} / 100)::DECIMAL(10, 2) AS amount FROM range(2000000) AS t(i)""",
+        ({below(30_000, "amount")} / 100)::DECIMAL(10, 2) AS amount FROM range($sales) AS t(i)""",
 }
 SOURCE = "sales JOIN stores s ON store = s.id JOIN items i ON item = i.id JOIN buyers b ON buyer = b.id"
 MONTH = "CAST(date_trunc('month', day) AS DATE)"
 CHARTS = ["region", "city", "category", "brand", "segment", "age", "channel", MONTH]
 
 
-def write_tables(folder: Path) -> None:
+def write_tables(folder: Path, sales: int = SALES) -> None:
     for name, rows in TABLES.items():
-        duckdb.execute(f"COPY ({rows}) TO ?", [str(folder / f"{name}.parquet")])
+        duckdb.execute(f"COPY ({rows.replace('$sales', str(sales))}) TO ?", [str(folder / f"{name}.parquet")])
 
 
 def chart_queries(filters: dict[str, object]) -> Iterator[str]:
@@ -51,7 +51,7 @@ def main() -> None:
     parser.add_argument("--by-click", action="store_true", help="take turns click by click, not query by query")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    workload = Workload(made_once("clicks", write_tables), {})
+    workload = Workload(made_once(f"clicks-{SALES}", write_tables), {})
     theirs, dice = duckdb_with(workload), random.Random(arguments.seed)
     filters: dict[str, object] = {}
     clicks: list[tuple[int, float, float, float]] = []

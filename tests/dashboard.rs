@@ -32,12 +32,13 @@ fn the_page_and_its_files_need_no_token_and_come_with_a_strict_policy() {
 
 #[test]
 fn a_caller_can_ask_what_it_may_do() {
-    assert_eq!(Server::start().get("access"), json!({ "access": "write", "token_required": false }));
+    let brief = |access: serde_json::Value| json!([access["access"], access["token_required"], access["role"]]);
+    assert_eq!(brief(Server::start().get("access")), json!(["write", false, "admin"]));
     let server = Server::with(&["--token", "secret", "--read-token", "look"]);
     server.send("GET", "access", "").refused(401, &["token"]);
     assert_eq!(
-        server.with_header("authorization", "Bearer look").get("access"),
-        json!({ "access": "read", "token_required": true })
+        brief(server.with_header("authorization", "Bearer look").get("access")),
+        json!(["read", true, "reader"])
     );
 }
 

@@ -221,13 +221,6 @@ fn a_newer_format_is_refused_untouched() {
     assert!(contents() == before);
 }
 
-fn opened_copy_of(data: &Path) -> Server {
-    let folder = Arc::new(TempDir::new().unwrap());
-    let backup = tessera().arg("backup").arg(folder.path().join("data")).arg("--data").arg(data).output().unwrap();
-    assert!(backup.status.success(), "{}", String::from_utf8_lossy(&backup.stderr));
-    Server::in_folder(folder, &[])
-}
-
 #[test]
 fn a_backup_of_a_changing_warehouse_opens_whole() {
     let server = with_a_view(3_000);
@@ -236,7 +229,7 @@ fn a_backup_of_a_changing_warehouse_opens_whole() {
         threads
             .spawn(|| (0..200).take_while(|_| !done.load(SeqCst)).for_each(|_| drop(server.load("sales", BATCH).ok())));
         eventually("appends have begun", || server.get("tables/sales")["rows"].as_u64() > Some(3_050));
-        let copy = opened_copy_of(&server.data());
+        let copy = Server::on_a_backup_of(&server.data());
         done.store(true, SeqCst);
         copy
     });
@@ -246,7 +239,7 @@ fn a_backup_of_a_changing_warehouse_opens_whole() {
 
 /// Each fixture was written by the first release of its format, and is never written again.
 fn opened_fixture(format: u8) -> Server {
-    opened_copy_of(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}")))
+    Server::on_a_backup_of(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}")))
 }
 
 #[test]
@@ -327,7 +320,7 @@ fn a_view_of_an_expression_that_has_been_corrected_is_built_again() {
     assert_eq!(catalog.execute(as_released, []).unwrap(), 2);
     drop(catalog);
 
-    let server = opened_copy_of(&server.data());
+    let server = Server::on_a_backup_of(&server.data());
     server.settle();
     assert_eq!(server.rows_from_view(sql), answer);
     let is_kept = |file: &&std::path::PathBuf| server.data().join("files").join(file.file_name().unwrap()).exists();

@@ -138,7 +138,6 @@ fn a_broken_file_names_its_line_and_changes_nothing() {
     server.load("t", "a,b\n1,2\n").ok();
     let late = format!("a,b\n{}", "1,2\n".repeat(20_000));
     server.load("t", format!("{late}1,x\n")).refused(400, &["line 20002", "\"b\"", "\"x\""]);
-    server.load("t?mode=replace", "a,b\n1,2\n3\n").refused(400, &["line 3"]);
     server.load("t?mode=replace", "a,b\n1,2,3\n4,5,6\n").refused(400, &["line 2"]);
     server.load("t", "a,b\n1,\"2\n3,4\n").refused(400, &["line 2", "quote"]);
     server.load("t", "{\"a\": 1}\n{\"a\": }\n").refused(400, &["line 2"]);

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod api;
+mod boards;
 mod building;
 mod cli;
 mod dashboard;
@@ -15,9 +16,12 @@ mod loading;
 mod memory;
 mod mining;
 mod recovery;
+mod relationships;
 mod scripts;
 mod selection;
 mod stopping;
 mod support;
+mod tokens;
 mod top_view;
 mod tuning;
+mod untidy_files;

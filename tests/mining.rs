@@ -124,3 +124,30 @@ fn a_cancelled_job_saves_nothing() {
     assert_eq!(server.send("DELETE", &job, "").ok()["state"], "cancelled");
     assert_eq!(server.get("mining/models")["models"], json!([]));
 }
+
+#[test]
+fn a_regression_tree_predicts_its_leaves_means_and_is_tested_on_a_fifth() {
+    let server = Server::start();
+    server.create_sales(6_000);
+    let source = "select region, day > 50 as is_late, 10 * (region = 'r1')::int + (day > 50)::int as spend
+        from sales join shops on shop = shops.id";
+    let model = server.job("mining/trees", json!({ "source": source, "target": "spend", "task": "regress" }));
+    assert_eq!(json!([model["kind"], model["leaves"], model["error"]]), json!(["regression", 4, 0.0]));
+    assert!((1_000..1_400).contains(&model["held_out_rows"].as_u64().unwrap()), "{}", model["held_out_rows"]);
+    assert!((4.0..4.8).contains(&model["baseline_error"].as_f64().unwrap()), "{}", model["baseline_error"]);
+    let predict = model["predict_sql"].as_str().unwrap();
+    assert_eq!(server.rows(&format!("select count(*) from ({source}) where {predict} = spend")), json!([[6_000]]));
+    // As released, a target with few values has classes.
+    assert_eq!(server.job("mining/trees", json!({ "source": source, "target": "spend" }))["kind"], "tree");
+}
+
+#[test]
+fn a_split_that_changes_a_rate_stays_though_the_class_does_not_change() {
+    let server = Server::start();
+    let source = "select value % 24 as hour, (value / 24) % 10 < case when value % 24 >= 12 then 4 else 2 end as late
+        from range(12000)";
+    let model = server.job("mining/trees", json!({ "source": source, "target": "late" }));
+    let split = &model["tree"]["split"];
+    assert_eq!(json!([split["yes"]["counts"], split["no"]["counts"]]), json!([[4_800, 1_200], [3_600, 2_400]]));
+    assert_eq!(model["accuracy"], model["baseline"]);
+}

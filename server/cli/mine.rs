@@ -133,7 +133,11 @@ fn show_regression(found: &RegressionFindings) -> Result<()> {
     show(&found.tree, "", "")?;
     found.warnings.iter().for_each(|warning| display::note(format!("warning: {warning}")));
     if let Some((error, baseline)) = found.error.zip(found.baseline_error) {
-        display::note(format!("root-mean-square error: {} on {} held-out rows", rounded(error), count(found.held_out_rows)));
+        display::note(format!(
+            "root-mean-square error: {} on {} held-out rows",
+            rounded(error),
+            count(found.held_out_rows)
+        ));
         display::note(format!(
             "baseline: {} by always answering the mean, {}",
             rounded(baseline),

@@ -212,7 +212,7 @@ impl Command {
             ["discard", "temp" | "temporary"] => Self::DiscardTemporary,
             ["discard", "plans"] => Self::Idle("DISCARD PLANS"),
             ["discard", "sequences"] => Self::Idle("DISCARD SEQUENCES"),
-            // Nothing can be listened to.
+            ["listen" | "notify", ..] => return Err(Failure::new("0A000", "LISTEN and NOTIFY are not supported")),
             ["unlisten", _] => Self::Idle("UNLISTEN"),
             ["copy", ..] => Self::Copy(Copy::of(&all)?.into()),
             [first, ..] => {

@@ -38,7 +38,7 @@ class Server(Client):
             assert line, "the server ended"
             what, _, address = line.partition(" on ")
             self.printed[what] = address.strip()
-        super().__init__(self.printed["listening"].removeprefix("http://"))
+        super().__init__(self.printed["listening"].partition("://")[2])
 
     def create_sales(self, rows=20_000):
         for sql in SALES:
@@ -68,9 +68,18 @@ class Programs:
     def run(self, *arguments):
         return subprocess.run([BINARY, *arguments], capture_output=True, text=True, env=self.environment, timeout=120)
 
-    def serve(self, *flags, data="data"):
+    def certificate(self):
+        """A self-signed one for 127.0.0.1, and its key."""
+        certificate, key = self.folder / "certificate.pem", self.folder / "key.pem"
+        request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
+        extensions = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=critical,CA:FALSE"]
+        command = ["openssl", *request, *extensions, "-keyout", key, "-out", certificate]
+        subprocess.run(command, check=True, capture_output=True)
+        return certificate, key
+
+    def serve(self, *flags, data="data", port=0):
         data = self.folder / data
-        flags = ["--data", data, "--listen", "127.0.0.1:0", "--auto-tune", "off", *flags]
+        flags = ["--data", data, "--listen", f"127.0.0.1:{port}", "--auto-tune", "off", *flags]
         return Server(self.start(BINARY, "serve", *flags), data, self.logs[-1])
 
 

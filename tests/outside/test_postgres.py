@@ -137,9 +137,7 @@ def test_a_query_stops_on_cancel_and_at_either_timeout(programs, server, connect
 
 
 def test_a_token_is_the_password_and_tls_is_offered(programs):
-    key, certificate = programs.folder / "key.pem", programs.folder / "certificate.pem"
-    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
-    subprocess.run(["openssl", *request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    certificate, key = programs.certificate()
     tokens = ["--token", "writes", "--read-token", "reads"]
     server = programs.serve("--pg", "127.0.0.1:0", "--pg-cert", certificate, "--pg-key", key, *tokens)
     verified = {"sslmode": "verify-full", "sslrootcert": str(certificate), "autocommit": True}

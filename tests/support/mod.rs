@@ -62,6 +62,13 @@ impl Server {
         Self::spawn(command, folder)
     }
 
+    pub fn on_a_backup_of(data: &Path) -> Self {
+        let folder = Arc::new(TempDir::new().unwrap());
+        let backup = tessera().arg("backup").arg(folder.path().join("data")).arg("--data").arg(data).output().unwrap();
+        assert!(backup.status.success(), "{}", String::from_utf8_lossy(&backup.stderr));
+        Self::in_folder(folder, &[])
+    }
+
     /// Tuning is off unless the command turns it on.
     pub fn spawn(mut command: Command, folder: Arc<TempDir>) -> Self {
         command
