@@ -52,7 +52,8 @@ def write_tables(rows: int, folder: Path) -> None:
         'Age ' || 10 * (2 + {below(6, "age")}) AS age, 'buyer' || i || '@example.com' AS email
         FROM range({rows // 20}) AS t(i)"""
     tables = {
-        "stores": "SELECT i::INTEGER AS id, 'Region ' || i % 6 AS region, 'City ' || i % 60 AS city FROM range(300) t(i)",
+        "stores": """SELECT i::INTEGER AS id, 'Region ' || i % 6 AS region, 'City ' || i % 60 AS city
+            FROM range(300) AS t(i)""",
         "items": """SELECT i::INTEGER AS id, 'Category ' || i % 20 AS category, 'Brand ' || hash(i) % 150 AS brand
             FROM range(10000) AS t(i)""",
         "buyers": buyers,
@@ -172,7 +173,8 @@ def replace_facts(server: Server, peer: duckdb.DuckDBPyConnection, file: Path) -
     _, theirs = timed(to_duckdb, peer, Replace("sales", file))
     check_answers(server, peer)
     times = f"{ours:.2f} s, {ours / theirs:.1f} times DuckDB's"
-    return f"Replacing the fact table takes {times}. The most used view is back in {back[0]:.1f} s, and all in {back[1]:.1f}."
+    views = f"The most used view is back in {back[0]:.1f} s, and all in {back[1]:.1f}."
+    return f"Replacing the fact table takes {times}. {views}"
 
 
 def measure(rows: int, only: str) -> None:

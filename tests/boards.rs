@@ -84,6 +84,7 @@ fn days_begin_in_the_boards_zone_and_a_number_has_the_period_before() {
         ("postgres", "Europe/Oslo", [10, 140, 160]),
     ] {
         let mut board = board();
+        board["measures"]["revenue"] = "sum(amount)::int".into();
         (board["dialect"], board["time_zone"]) = (dialect.into(), zone.into());
         board["tiles"][1] = json!({ "kind": "series", "by": ["at"], "grain": "month", "measures": ["revenue"] });
         server.call("PUT", "boards/sales", board).ok();

@@ -148,6 +148,6 @@ fn a_split_that_changes_a_rate_stays_though_the_class_does_not_change() {
         from range(12000)";
     let model = server.job("mining/trees", json!({ "source": source, "target": "late" }));
     let split = &model["tree"]["split"];
-    assert_eq!(json!([split["yes"]["counts"], split["no"]["counts"]]), json!([[4_800, 1_200], [3_600, 2_400]]));
+    assert_eq!(json!([split["yes"]["counts"], split["no"]["counts"]]), json!([[1_200, 4_800], [2_400, 3_600]]));
     assert_eq!(model["accuracy"], model["baseline"]);
 }

@@ -54,5 +54,5 @@ fn a_profile_counts_each_columns_values() {
     server.load("t", "name,n\na,1\na,5\nb,\n").ok();
     let columns = server.get("tables/t/profile")["columns"].take();
     let facts = |column: &Value| json!([column["nulls"], column["distinct"], column["min"], column["max"]]);
-    assert_eq!([facts(&columns[0]), facts(&columns[1])], [json!([0, 2, "a", "b"]), json!([1, 2, 1, 5])]);
+    assert_eq!([facts(&columns[0]), facts(&columns[1])], [json!([0, 2, "a", "b"]), json!([1, 2, "1", "5"])]);
 }

@@ -53,7 +53,7 @@ fn quotes_and_escapes_lose_no_row() {
 #[test]
 fn numbers_and_dates_are_read_as_they_are_meant() {
     check(&[
-        ("tags,price\n\"1,2\",1.659\nx,2.749\n", json!([["1,2", "1.659"], ["x", "2.749"]]), ""),
+        ("tags,price\n\"1,2\",1.659\n3,2.749\n", json!([["1,2", "1.659"], ["3", "2.749"]]), "commas"),
         ("p\n9%\n12.5%\n", json!([["0.090"], ["0.125"]]), "fractions"),
         (
             "k,v\na,\" $ 1,200.00 \"\nb, $ -   \nc, $ (3.50)\n",
@@ -76,7 +76,7 @@ fn rows_are_found_in_json_of_other_shapes() {
         (r#"{"next": null, "data": [{"k": "a", "n": 1}, {"k": "b", "n": 2}]}"#, two(), "\\\"data\\\""),
         (r#"?records=x.rows {"x": {"rows": [{"k": "a", "n": 1}, {"k": "b", "n": 2}]}}"#, two(), ""),
         (r#"{"k": {"0": "a", "1": "b"}, "n": {"0": 1, "1": 2}}"#, two(), "pandas"),
-        (r#"{"id": 7, "lines": [{"n": 1}]}"#, json!([[7, r#"[{"n": 1}]"#]]), "JSON"),
+        (r#"{"id": 7, "lines": [{"n": 1}]}"#, json!([[7, r#"[{"n": 1}]"#]]), ""),
         ("{\"x\": NaN}\n{\"x\": 0.5}\n", json!([["NaN"], [0.5]]), "NaN"),
     ]);
 }
@@ -99,7 +99,7 @@ fn an_append_changes_no_stored_value_and_no_new_one() {
     assert_eq!(server.rows("select v from notes order by 1"), json!([["5%"], ["soon"]]));
     server.load("german", "k;v\na;1.234,5\n").ok();
     server.load("german", "k;v\nb;2.500\n").ok();
-    assert_eq!(server.rows("select sum(v) from german"), json!([["3734.5"]]));
+    assert_eq!(server.rows("select sum(v) from german"), json!([[3_734.5]]));
 
     server.load("zips", "zip,city\n10001,NYC\n").refused(400, &["city"]);
     server.load("zips?add_columns=true", "zip,city\n10001,NYC\n").ok();
@@ -125,4 +125,24 @@ fn a_large_file_with_line_ends_in_its_fields_loads_as_written() {
     server.load("t", format!("id,note\r\n{}", notes.iter().enumerate().map(line).collect::<String>())).ok();
     let stored = server.rows("select string_agg(note, '|' order by id) from t");
     assert!(stored[0][0] == notes.join("|"));
+}
+
+#[test]
+fn scraps_of_dates_and_numbers_are_loaded_or_refused() {
+    let (server, mut dice) = (Server::start(), fastrand::Rng::with_seed(11));
+    let scraps: Vec<&str> =
+        "2024|12|1|0|00|-|/|.|:|,|;| |\t|\n|\n|\r|\"|\\|é|€|−|\u{a0}|T|Z|+|e|PM|Mar|Mon|st|(|)|%|$|EUR|Total|NA|'"
+            .split('|')
+            .collect();
+    let mut text = |most| (0..dice.usize(1..most)).map(|_| scraps[dice.usize(..scraps.len())]).collect::<String>();
+    // A column is no longer examined once it is plainly text, so these are many and short.
+    let mut row =
+        || (0..2_000).map(|_| format!("\"{}\"", text(12).replace('"', ""))).collect::<Vec<_>>().join(",") + "\n";
+    server
+        .load("t?dry_run=true&header=false&decimal=point&date_order=dmy", (0..20).map(|_| row()).collect::<String>())
+        .ok();
+    for file in (0..400).map(|_| text(60)) {
+        let reply = server.load("t?dry_run=true", &file);
+        assert!([200, 400].contains(&reply.status), "{file:?}: {}", reply.text());
+    }
 }

@@ -1,6 +1,5 @@
 """A data folder, and the server that is started on it again and again."""
 
-import os
 import signal
 import sqlite3
 import subprocess

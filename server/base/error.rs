@@ -82,6 +82,19 @@ impl Kind {
     }
 }
 
+impl std::str::FromStr for Kind {
+    type Err = ();
+
+    /// From its [code](Self::code).
+    fn from_str(code: &str) -> Result<Self, ()> {
+        use Kind::*;
+        let of_requests =
+            [InvalidRequest, InvalidSql, QueryFailed, InvalidFile, NotFound, Conflict, Unauthorized, Forbidden];
+        let of_limits = [TooLarge, OutOfMemory, Busy, Timeout, Cancelled, Damaged, DiskFull, Storage, StoreFailed];
+        of_requests.into_iter().chain(of_limits).find(|kind| kind.code() == code).ok_or(())
+    }
+}
+
 impl Error {
     pub fn hint(self, hint: impl Display) -> Self {
         Self { hint: Some(hint.to_string()), ..self }

@@ -31,8 +31,8 @@ impl From<Error> for ErrorDetail {
 }
 
 impl From<ErrorDetail> for Error {
-    fn from(ErrorDetail { message, hint, .. }: ErrorDetail) -> Self {
-        Self { hint, ..Kind::InvalidRequest.error(message) }
+    fn from(ErrorDetail { code, message, hint }: ErrorDetail) -> Self {
+        Self { hint, ..code.parse().unwrap_or(Kind::Internal).error(message) }
     }
 }
 

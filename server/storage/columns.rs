@@ -192,12 +192,14 @@ impl RowGroup {
         if stored.data_type() == field.data_type() {
             return Ok(stored);
         }
-        // A column without values may have taken any type since.
-        let if_blank = |error| match stored.to_array()?.logical_null_count() == self.rows {
-            true => Ok(Vector::null(field.data_type(), self.rows)),
-            false => Err(error),
-        };
-        Ok(Arc::new(stored.cast(field.data_type()).or_else(if_blank)?))
+        // A column without values may have taken any type since. A cast to a list would give lists of one NULL.
+        let is_blank = || Result::<_>::Ok(stored.to_array()?.logical_null_count() == self.rows);
+        Ok(Arc::new(match stored.cast(field.data_type()) {
+            cast if (cast.is_err() || field.data_type().is_nested()) && is_blank()? => {
+                Vector::null(field.data_type(), self.rows)
+            }
+            cast => cast?,
+        }))
     }
 
     /// `None` if they are not known for the field's type.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use base::error::{Kind, Result};
 use base::names::{fold_case, quote, shown};
+use base::types::type_name;
 use catalog::{Database, Snapshot};
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::Int64Type;
+use datafusion::arrow::datatypes::{Field, Int64Type};
 use datafusion::arrow::util::display::array_value_to_string;
 use itertools::Itertools;
 use parking_lot::Mutex;
@@ -74,6 +75,14 @@ fn keyed(asked: &Relationship, snapshot: &Snapshot) -> Result<Relationship> {
     };
     let (from_table, from) = side(&asked.from_table, &asked.from_columns)?;
     let (to_table, to) = side(&asked.to_table, &asked.to_columns)?;
+    for (from, to) in from.iter().zip(&to) {
+        let type_of = |table: &str, column| snapshot.tables[table].schema.field_with_name(column).map(Field::data_type);
+        let (one, other) = (type_of(&from_table, from)?, type_of(&to_table, to)?);
+        if (one.is_numeric(), one.is_temporal()) != (other.is_numeric(), other.is_temporal()) {
+            let types = format!("\"{from}\" is {} and \"{to}\" is {}", type_name(one), type_name(other));
+            return Err(Kind::InvalidRequest.error(format!("{types}, so the one cannot refer to the other")));
+        }
+    }
     let (to_columns, from_columns) = to.into_iter().zip(from).sorted().dedup().unzip();
     Ok(Relationship { from_table, from_columns, to_table, to_columns })
 }
@@ -133,7 +142,11 @@ impl Warehouse {
     /// The first rows of a query of the tables themselves, if it has any.
     async fn rows_of(&self, sql: &str, snapshot: &Snapshot) -> Result<Option<RecordBatch>> {
         let plan = self.engine.bind(&Sql::from(sql).parse()?, &snapshot.tables)?.verified(&self.engine).await?.plan;
-        Ok(self.engine.collect(plan, ExecutionMode::AllCores).await?.into_iter().find(|own| own.num_rows() > 0))
+        let batches = match self.engine.collect(plan.clone(), ExecutionMode::Interactive).await {
+            Err(error) if error.kind == Kind::OutOfMemory => self.engine.collect(plan, ExecutionMode::Spilling).await,
+            batches => batches,
+        };
+        Ok(batches?.into_iter().find(|own| own.num_rows() > 0))
     }
 
     pub fn is_declared(&self, own: &Relationship) -> bool {

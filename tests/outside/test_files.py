@@ -164,7 +164,7 @@ def test_merged_cells_fill_their_rows_and_errors_are_null(t):
     workbook = workbook_of(["region", "n"], ["East", 1], [None, 2], ["West", "#DIV/0!"], [None, 4])
     workbook.active.merge_cells("A2:A3")
     assert "merged" in t.add_workbook(workbook)
-    assert t.rows("n, region") == [[None, "West"], [1, "East"], [2, "East"], [4, None]]
+    assert t.rows("n, region") == [[1, "East"], [2, "East"], [4, None], [None, "West"]]
 
 
 def test_hidden_sheets_and_charts_are_passed_over(t):

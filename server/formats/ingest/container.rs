@@ -121,6 +121,7 @@ pub(super) fn format(file: &mut File, declared: Option<Format>) -> Result<Format
     match &head(file, 8)?[..] {
         [] => Err(invalid("the file is empty")),
         [b'P', b'A', b'R', b'1', next, ..] if *next < b' ' && !next.is_ascii_whitespace() => Ok(Format::Parquet),
+        [b'P', b'A', b'R', b'1', ..] if ends_with(file, b"PAR1")? => Ok(Format::Parquet),
         [b'P', b'A', b'R', b'E', ..] if ends_with(file, b"PARE")? => Err(super::parquet::encrypted()),
         [b'P', b'K', 3, 4, ..] => Ok(Format::Xlsx),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => {

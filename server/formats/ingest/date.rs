@@ -138,7 +138,7 @@ fn parse_usual(text: &str) -> Option<Moment> {
         (None, Some(month)) if a.len() == 4 => (a, [(day(c)?, month); 2]),
         (None, Some(month)) => (c, [(day(a)?, month); 2]),
         _ => {
-            let separator = date[a.len()..].chars().next().filter(|letter| matches!(letter, '-' | '/' | '.'))?;
+            let separator = date.strip_prefix(a)?.chars().next().filter(|letter| matches!(letter, '-' | '/' | '.'))?;
             // 1.2.10 is a version, and 1-2-10 a score.
             let is_terse = c.len() == 2 && a.len() + b.len() < 4 && separator != '/';
             // Hungarians end a date with a dot.

@@ -69,7 +69,8 @@ fn telling_lines(file: &mut File) -> Result<Vec<u8>> {
     use std::io::BufRead;
     file.rewind()?;
     let mut reader = std::io::BufReader::new(file);
-    let mut lines = Vec::new();
+    // Each letter has a byte before it.
+    let mut lines = vec![b'\n'];
     let mut line = Vec::new();
     while lines.len() < CHUNK_BYTES && reader.by_ref().take(CHUNK_BYTES as u64).read_until(b'\n', &mut line)? > 0 {
         if !line.is_ascii() {

@@ -48,7 +48,7 @@ pub fn rows_of(
     let Some((keys, arrays)) = outline else { return Ok(whole) };
     let is_column = |key: &String| target.is_some_and(|table| table.spelling(&fold_case(key)).is_some());
 
-    if let Some(rows) = arrays.iter().max_by_key(|own| own.bytes.end - own.bytes.start) {
+    if let Some(rows) = arrays.iter().max_by_key(|own| (own.path == "data", own.bytes.end - own.bytes.start)) {
         // An order with its lines is a row.
         let has_id = keys.iter().any(|key| key.eq_ignore_ascii_case("id") || key.ends_with("_id"));
         if keys.iter().all(is_column) || (has_id && rows.path != "data") {

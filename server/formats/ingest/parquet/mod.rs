@@ -80,7 +80,11 @@ impl Parquet {
             );
             // A column that an earlier release loaded as it was stays so.
             let logical = logical.filter(|_| stored != Some(&storable_type(field.data_type())));
-            let mut data_type = logical.map_or_else(|| storable_type(field.data_type()), Logical::data_type);
+            let mut data_type = match logical {
+                Some(logical) => logical.data_type(),
+                None if field.data_type().is_null() => DataType::Null,
+                None => storable_type(field.data_type()),
+            };
             if let DataType::Timestamp(TimeUnit::Nanosecond, zone) = written.field(column).data_type() {
                 // Nanoseconds that are all zero would only keep far years out of the column.
                 let is_int96 = field.data_type() != written.field(column).data_type();
@@ -102,8 +106,11 @@ impl Parquet {
         self.metadata.schema().fields().iter().map(|field| field.name().clone()).collect()
     }
 
-    /// Whether the file's statistics say that the column has only NULLs.
+    /// Whether the file's schema or statistics say that the column has only NULLs.
     pub fn is_blank(&self, column: usize) -> bool {
+        if self.types[column].is_null() {
+            return true;
+        }
         let schema = self.metadata.parquet_schema();
         let leaf = (0..schema.num_columns()).find(|&leaf| schema.get_column_root_idx(leaf) == column);
         leaf.filter(|_| !self.types[column].is_nested()).is_some_and(|leaf| {
