@@ -33,6 +33,12 @@ function previewed(page: Page): Locator {
   return page.getByRole("table", { name: "Preview" }).locator("td");
 }
 
+/** They open by themselves for a file that cannot be read. */
+async function openReadingOptions(page: Page): Promise<void> {
+  await expect(page.getByRole("alert").or(previewed(page).first())).toBeVisible();
+  if (await page.getByLabel("(quote)").isHidden()) await page.getByText("How to read the file").click();
+}
+
 async function rowsOf(server: Server, sql: string): Promise<unknown[][]> {
   return (await server.call<{ rows: unknown[][] }>("POST", "/query", { sql })).rows;
 }
@@ -118,8 +124,7 @@ for (const [way, give] of Object.entries(WAYS_TO_GIVE)) {
 test("the quote, the escape and the footer can be set", async ({ page, expectedStatuses }) => {
   expectedStatuses.add(400);
   await chooseFile(page, "Choose files", "notes.csv", "n,note\n1,~a^~b, c~\n2,~d~\n3,~e~\n");
-  await expect(page.getByRole("alert").or(previewed(page).first())).toBeVisible();
-  if (await page.getByLabel("(quote)").isHidden()) await page.getByText("How to read the file").click();
+  await openReadingOptions(page);
   await page.getByLabel("(quote)").fill("~");
   await page.getByLabel("(escape)").fill("^");
   await page.getByLabel("(footer)").fill("1");
@@ -136,4 +141,12 @@ test("an append adds columns once it is allowed to", async ({ page, server, expe
   await button(page, "Load 1 row").click();
   await expect(page.getByText("which now has 2")).toBeVisible();
   expect(await rowsOf(server, "select item from sales order by n")).toEqual([[null], ["tea"]]);
+});
+
+test("the key that holds a JSON file's rows can be set", async ({ page, expectedStatuses }) => {
+  expectedStatuses.add(400);
+  await chooseFile(page, "Choose files", "reply.json", '{"errors": [{"code": 7}], "data": [{"n": 1}, {"n": 2}]}');
+  await openReadingOptions(page);
+  await page.getByLabel("(records)").fill("errors");
+  await expect(previewed(page)).toHaveText(["7"]);
 });

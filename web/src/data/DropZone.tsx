@@ -51,7 +51,9 @@ export function DropZone({ tables }: { tables: Table[] }): ReactNode {
       <div className={dragging ? "drop-zone dragging" : "drop-zone"}>
         <div className="grow">
           <strong>Drop files here, or a folder</strong>
-          <p className="muted">CSV, JSON, Parquet or xlsx, also gzip or zstd. Nothing is stored until you load it.</p>
+          <p className="muted">
+            CSV, JSON, Parquet or xlsx, also as gzip, zstd or zip. Nothing is stored until you load it.
+          </p>
         </div>
         <div className="row">
           <FileButton label="Choose files" multiple onFiles={takeChosen} />

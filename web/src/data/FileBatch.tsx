@@ -47,7 +47,7 @@ export function FileBatch({ parts: given, clutter, tables, onClose }: Props): Re
       )}
       {clutter.length > 0 && waiting.length > 0 && (
         <p className="muted small ellipsis" title={clutter.join("\n")}>
-          Left out for a name that starts with a dot or an underscore: {clutter.join(", ")}
+          Left out as hidden, empty or not data: {clutter.join(", ")}
         </p>
       )}
       {isJoint ? (

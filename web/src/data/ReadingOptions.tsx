@@ -3,6 +3,8 @@ import { type ReactNode, useState } from "react";
 import type { LoadOptions } from "../api/types";
 import { Select } from "../ui/Select";
 
+type TextOption = "delimiter" | "quote" | "escape" | "encoding" | "null" | "sheet" | "records";
+
 interface Props {
   options: LoadOptions;
   /** Opens them, because the file could not be read as it is. */
@@ -21,7 +23,7 @@ export function ReadingOptions({ options, needed, onChange }: Props): ReactNode 
       onChange={(value) => onChange({ ...options, [option]: value || undefined })}
     />
   );
-  const text = (label: string, option: "delimiter" | "quote" | "escape" | "encoding" | "null" | "sheet"): ReactNode => (
+  const text = (label: string, option: TextOption): ReactNode => (
     <label className="field">
       {label} ({option})
       <input
@@ -60,6 +62,7 @@ export function ReadingOptions({ options, needed, onChange }: Props): ReactNode 
         {text("Text", "encoding")}
         {text("Missing values", "null")}
         {text("Worksheet", "sheet")}
+        {text("JSON key of the rows", "records")}
         {lines("Lines above", "skip")}
         {lines("Rows at the end", "footer")}
         <Select

@@ -6,6 +6,7 @@ test.each([
   [["sales/year=2023/a.csv", "sales/year=2024/a.csv"], "sales"],
   [["trips.parquet/part-0.parquet"], "trips"],
   [["sales-2023.csv", "sales-2024.csv.gz"], "sales"],
+  [["flights.csv.zip"], "flights"],
   [["my orders1.csv", "my orders2.csv"], "my_orders"],
   [["north.csv", "now.csv"], "north"],
   [["year=2023/a.csv", "year=2024/a.csv"], ""],
@@ -14,6 +15,9 @@ test.each([
 });
 
 test("only what lies inside a folder can be clutter", () => {
-  const paths = ["_a.csv", "_t/a.csv", "t/_day=1/a.csv", "t/_SUCCESS", "t/x=1/.a.crc", "t/_temporary/0/a.csv"];
-  expect(paths.filter((path) => !isClutter({ path }))).toEqual(["_a.csv", "_t/a.csv", "t/_day=1/a.csv"]);
+  const kept = ["_a.csv", "a.tmp", "_t/a.csv", "t/_day=1/a.csv"];
+  const left = ["t/_SUCCESS", "t/x=1/.a.crc", "t/_temporary/0/a.csv", "t/~$a.xlsx", "t/README.md"];
+  const file = new File(["n"], "");
+  expect([...kept, ...left].filter((path) => isClutter({ path, file }))).toEqual(left);
+  expect(isClutter({ path: "t/part-1.csv", file: new File([], "") })).toBe(true);
 });

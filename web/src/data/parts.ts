@@ -6,7 +6,7 @@ export interface Part {
   path: string;
 }
 
-export const COMPRESSION = /\.(gz|zst|zstd)$/i;
+export const COMPRESSION = /\.(gz|zst|zstd|zip)$/i;
 
 /** As `tessera load` names it. */
 export function defaultTableName(fileName: string): string {
@@ -20,12 +20,15 @@ export function isInFolder({ path }: Pick<Part, "path">): boolean {
   return path.includes("/");
 }
 
-/** What Spark and file managers leave beside the data, such as `_SUCCESS` and `.DS_Store`. */
-export function isClutter({ path }: Pick<Part, "path">): boolean {
-  return path
-    .split("/")
-    .slice(1)
-    .some((name) => name.startsWith(".") || (name.startsWith("_") && !name.includes("=")));
+const NOT_DATA = /(\.(tmp|temp|part|partial|crdownload|inprogress|_copying_|crc|swp|md|log)|~|_\$folder\$)$/i;
+
+function isHidden(name: string): boolean {
+  return /^[.~]/.test(name) || (name.startsWith("_") && !name.includes("="));
+}
+
+/** What `tessera load` passes over in a folder, such as `_SUCCESS`, `.DS_Store`, a README and Spark's empty parts. */
+export function isClutter({ path, file }: Part): boolean {
+  return isInFolder({ path }) && (path.split("/").slice(1).some(isHidden) || NOT_DATA.test(path) || file.size === 0);
 }
 
 /** Their folder's name, or else what their own names start with: `sales` for sales-2023.csv and sales-2024.csv. */
