@@ -80,7 +80,7 @@ test("a named reader is offered only the pages that it may read, and cannot chan
   await signIn(page, token);
   await expect(page.getByText("Your token does not open this page")).toBeVisible();
   const tabs = page.getByRole("navigation").getByRole("link");
-  await expect(tabs).toHaveText(["Overview", "Boards", "Query", "Explore", "Views", "Tuning", "Data"]);
+  await expect(tabs).toHaveText(["Overview", "Boards", "Query", "Explore", "Views", "Data"]);
   const changing = page.getByRole("button", { name: /^(Edit|Share|Make a board|Delete shop)$/ });
   await openTab(page, "Boards");
   await expect(page.getByRole("link", { name: "Shop" })).toBeVisible();

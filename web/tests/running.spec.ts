@@ -5,7 +5,8 @@ import { test } from "./support/fixtures";
 import { READ_TOKEN, type Server, WRITE_TOKEN } from "./support/server";
 import { button, card, expectAccessible, expectNoSidewaysScroll, signIn } from "./support/steps";
 
-const ENDLESS = "select sum(a.value + b.value) from range(10000000) a(value), range(10000000) b(value)";
+const ENDLESS =
+  "select sum(a.value + b.value) from generate_series(1, 10000000) a(value), generate_series(1, 10000000) b(value)";
 const LIST = "**/api/v1/admin/statements";
 
 /** Resolves to the failure that ends it. */

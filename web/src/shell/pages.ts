@@ -49,7 +49,7 @@ export const PAGES: PageEntry[] = [
   { path: "/views", Component: ViewsPage, tab: { label: "Views", Icon: Layers } },
   { path: "/views/:id", Component: ViewPage },
   { path: "/workload", Component: WorkloadPage, tab: { label: "Workload", Icon: ListOrdered }, opensFor: seesAllSql },
-  { path: "/tuning", Component: TuningPage, tab: { label: "Tuning", Icon: SlidersHorizontal } },
+  { path: "/tuning", Component: TuningPage, tab: { label: "Tuning", Icon: SlidersHorizontal }, opensFor: seesAllSql },
   { path: "/data", Component: DataPage, tab: { label: "Data", Icon: Database } },
   { path: "/tokens", Component: TokensPage, tab: { label: "Tokens", Icon: KeyRound }, opensFor: isAdmin },
 ];
