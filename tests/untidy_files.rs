@@ -29,6 +29,7 @@ fn the_table_is_found_among_titles_notes_and_totals() {
         ("k,n\na,1\nb,2\n\nSource: the shop's till\n", two(), "left out as notes"),
         ("k,n\na,1\nk,n\nb,2\n", two(), "comes again"),
         ("k,n\n,(kg)\na,1\nb,2\n", two(), "units"),
+        ("k,n,m\n,kg,\na,1,2\n", json!([["a", 1, 2]]), "units"),
         ("?footer=1 k,n\na,1\nb,2\nc,9\n", two(), ""),
         ("?footer=0 k,n\na,1\nTotal,1\n", json!([["a", 1], ["Total", 1]]), "total"),
         // A firm of that name: its number is no sum.
@@ -77,7 +78,8 @@ fn rows_are_found_in_json_of_other_shapes() {
         (r#"?records=x.rows {"x": {"rows": [{"k": "a", "n": 1}, {"k": "b", "n": 2}]}}"#, two(), ""),
         (r#"{"k": {"0": "a", "1": "b"}, "n": {"0": 1, "1": 2}}"#, two(), "pandas"),
         (r#"{"id": 7, "lines": [{"n": 1}]}"#, json!([[7, r#"[{"n": 1}]"#]]), ""),
-        ("{\"x\": NaN}\n{\"x\": 0.5}\n", json!([["NaN"], [0.5]]), "NaN"),
+        ("{\"x\": NaN}\n{\"x\": 0.5}\n", json!([[null], [0.5]]), "NaN"),
+        ("{\"x\": \"1\"}\n{\"x\": \"2\"}\n", json!([["1"], ["2"]]), ""),
     ]);
 }
 

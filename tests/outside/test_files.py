@@ -50,6 +50,30 @@ def test_sparks_timestamps_keep_far_years(t):
     assert t.rows() == [["0001-01-01T00:00:00"], ["9999-12-31T00:00:00"]]
 
 
+def test_a_year_of_six_digits_is_shown(t):
+    t.add({"at": pa.array([0, 9089380393200000000], pa.timestamp("us"))})
+    assert t.rows() == [["1970-01-01T00:00:00"], ["+290000-12-30T23:00:00"]]
+
+
+def with_footer(file, change):
+    whole = file.read_bytes()
+    start = len(whole) - 8 - int.from_bytes(whole[-8:-4], "little")
+    footer = change(whole[start:-8])
+    assert footer != whole[start:-8]
+    file.write_bytes(whole[:start] + footer + len(footer).to_bytes(4, "little") + b"PAR1")
+
+
+def test_an_old_parquet_mr_file_whose_sizes_are_short(t):
+    pq.write_table(pa.table({"n": [1, 2]}), t.file, compression="none", write_statistics=False, use_dictionary=False)
+    about = pq.read_metadata(t.file)
+    size, writer = about.row_group(0).column(0).total_compressed_size, about.created_by.encode()
+    assert 5 < size < 64
+    sizes = [bytes([0x16, 2 * own] * 2) for own in (size, size - 5)]
+    with_footer(t.file, lambda footer: footer.replace(*sizes).replace(writer, b"parquet-mr".ljust(len(writer))))
+    t.load()
+    assert t.rows() == [[1], [2]]
+
+
 def test_nanoseconds_do_not_break_far_years(t):
     t.add({"at": [FAR]})
     assert "microseconds" in t.add({"at": pa.array([1_001], pa.timestamp("ns"))})

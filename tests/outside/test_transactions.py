@@ -269,6 +269,13 @@ SCRIPTS = {
         commit
         select * from stock
     """,
+    "changes to other rows of one file do not conflict": """
+        begin; update stock set units = 11 where id = 1
+        b: begin; delete from stock where id = 2
+        commit
+        b: commit
+        select * from stock
+    """,
     "a message is one transaction": """
         delete from stock where id = 1; select 1 / 0; delete from stock where id = 2  -- 22012
         create table made (id int); insert into made values (1); select * from missing  -- 42P01
@@ -469,8 +476,7 @@ def test_a_lost_connection_rolls_back(servers):
     [
         ("update stock set units = 11 where id = 1", "update stock set units = 12 where id = 1", "101"),
         ("delete from stock where id = 1", "update stock set units = 12 where id = 1", "90"),
-        # Other rows, but of one file.
-        ("update stock set units = 11 where id = 1", "delete from stock where id = 2", "101"),
+        ("update stock set units = 11 where id = 1", "delete from stock where id <= 2", "101"),
         ("truncate stock", "update stock set units = 0 where id = 4", None),
         ("alter table stock drop column item", "insert into stock values (5, 'screw', 50)", "100"),
         ("insert into stock values (5, 'screw', 50)", "alter table stock alter column units type bigint", "150"),

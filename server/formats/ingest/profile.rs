@@ -159,7 +159,8 @@ impl Profile {
         let mut cells = block.spans(column).iter().copied().zip(&block.lines);
         for (span, &line) in cells.by_ref() {
             let (bytes, quoted) = (block.bytes(span), usize::from(span.is_quoted()));
-            if let Some(plain) = Plain::read(bytes).filter(|_| skips_rules) {
+            let is_string = span.is_quoted() && source.origin == Origin::Json;
+            if let Some(plain) = Plain::read(bytes).filter(|_| skips_rules && !is_string) {
                 let seen = &mut numbers_seen[quoted][plain.shape()];
                 // With a decimal comma, 1.234 is a whole number of its own.
                 if *seen >= plain.times_to_examine() && !(plain.scale == 3 && profile.numbers[1].is_some()) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use base::error::{Error, Result};
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
 use datafusion::catalog::TableFunctionArgs;
-use datafusion::common::{DFSchema, TableReference, not_impl_err};
+use datafusion::common::{DFSchema, ScalarValue, TableReference, not_impl_err};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result as DataFusionResult;
@@ -53,6 +53,12 @@ impl<'a> Catalog<'a> {
         let function = state.table_functions().get(name).ok_or_else(|| self.unknown("table function", name))?;
         let args =
             args.into_iter().map(|arg| self.engine.fold(arg, &DFSchema::empty(), now)).collect::<Result<Vec<_>>>()?;
+        // A NULL is taken only if it has no type. Parameters are NULL while a statement is described.
+        let untyped = |arg: Expr| match arg.as_literal() {
+            Some(ScalarValue::Int64(None)) => Expr::Literal(ScalarValue::Null, None),
+            _ => arg,
+        };
+        let args: Vec<Expr> = args.into_iter().map(untyped).collect();
         let series = function.create_table_provider_with_args(TableFunctionArgs::new(&args, state))?;
         let number = |arg: &Expr| arg.as_literal().filter(|own| own.data_type().is_integer()).and_then(scalar_as_int);
         let rows = match args.iter().map(number).collect::<Option<Vec<_>>>().as_deref() {

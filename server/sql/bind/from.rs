@@ -162,10 +162,9 @@ impl Binder<'_> {
                 stop.convert(&if stop.data_type.is_string() { &start.data_type } else { &stop.data_type }.clone());
                 step.convert(&INTERVAL);
             }
-            values.iter_mut().filter(|own| own.is_integer()).for_each(|own| own.convert(&DataType::Int64));
             let arguments = values
                 .into_iter()
-                .map(|own| in_nanoseconds(if own.shown == Shown::Numeric { own } else { own.surfaced() }));
+                .map(|own| in_nanoseconds(if own.is_integer() { own.cast(&DataType::Int64) } else { own.surfaced() }));
             let source = self.catalog.table_function(name.table(), arguments.collect())?;
             self.scan(TableReference::bare(format!("{}()", name.table())), source)?
         };

@@ -191,7 +191,8 @@ fn continues_header(first: &Record, second: &Record, rows: &[Record]) -> bool {
     let is_word = |&column: &usize| is_own(&column) && sort_of(second.cell(column)) == Some(Sort::Word);
     let words = typed.iter().filter(|column| is_word(column)).map(|&column| second.cell(column)).collect_vec();
     let is_bracketed = |text: &&str| text.starts_with(['(', '[']) && text.ends_with([')', ']']);
-    let is_unlike_a_row = words.iter().unique().count() > 1 || words.iter().all(is_bracketed);
+    let is_unlike_a_row =
+        words.iter().unique().count() > 1 || words.iter().all(is_bracketed) || (words.len() == 1 && sorts.len() > 2);
     !words.is_empty()
         && !second.filled().any(is_typed)
         && (is_unlike_a_row || has_groups(first, second))

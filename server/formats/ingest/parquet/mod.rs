@@ -1,5 +1,6 @@
 //! Reads a Parquet file, whose columns say their own types.
 
+mod footer;
 mod logical;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -16,7 +17,6 @@ use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
-use datafusion::parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 use logical::Logical;
 use storage::{Table, storable_type};
 
@@ -52,10 +52,7 @@ impl Parquet {
     /// `has_peers` if other files are loaded with it.
     pub fn open(file: Spool, target: Option<&Table>, has_peers: bool) -> Result<Self> {
         let opened = file.open()?;
-        if is_signed(&opened)? {
-            return Err(encrypted());
-        }
-        let footer = Arc::new(with_true_row_count(guarded(|| ParquetMetaDataReader::new().parse_and_finish(&opened))?));
+        let footer = Arc::new(footer::read(&opened)?);
         let metadata = guarded(|| ArrowReaderMetadata::try_new(footer.clone(), ArrowReaderOptions::new()))?;
         let written = metadata.schema().clone();
         // INT96, in which Spark writes times, has years that nanoseconds do not reach.
@@ -169,34 +166,4 @@ impl Parquet {
         };
         Ok(std::iter::from_fn(move || next().transpose()))
     }
-}
-
-/// Some old writers put 0 in the footer, and the reader would then read nothing.
-fn with_true_row_count(footer: ParquetMetaData) -> ParquetMetaData {
-    let (file, groups) = (footer.file_metadata(), footer.row_groups());
-    let rows = groups.iter().map(|group| group.num_rows()).fold(0, i64::saturating_add);
-    if rows == file.num_rows() {
-        return footer;
-    }
-    let (writer, notes) = (file.created_by().map(str::to_owned), file.key_value_metadata().cloned());
-    let file =
-        FileMetaData::new(file.version(), rows, writer, notes, file.schema_descr_ptr(), file.column_orders().cloned());
-    ParquetMetaData::new(file, groups.to_vec())
-}
-
-/// A file whose columns are encrypted may have a plain footer. Its signature of 28 bytes then follows the footer's end.
-fn is_signed(file: &std::fs::File) -> Result<bool> {
-    use std::os::unix::fs::FileExt;
-    const SIGNATURE_BYTES: u64 = 28;
-    let (length, mut end) = (file.metadata()?.len(), [0; 8]);
-    if length < 12 + SIGNATURE_BYTES || file.read_exact_at(&mut end, length - 8).is_err() {
-        return Ok(false);
-    }
-    let footer_bytes = u64::from(u32::from_le_bytes([end[0], end[1], end[2], end[3]]));
-    if !(SIGNATURE_BYTES..=(length - 8).min(1 << 20)).contains(&footer_bytes) {
-        return Ok(false);
-    }
-    let mut unsigned = vec![0; (footer_bytes - SIGNATURE_BYTES) as usize];
-    file.read_exact_at(&mut unsigned, length - 8 - footer_bytes)?;
-    Ok(unsigned.ends_with(&[0]) && guarded(|| ParquetMetaDataReader::decode_metadata(&unsigned)).is_ok())
 }
