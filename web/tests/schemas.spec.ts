@@ -106,6 +106,7 @@ test("a file is loaded into a schema", async ({ page, server }) => {
 test("dropping a table spares one in public that is shown by the same name", async ({ page, server }) => {
   await server.sql('create table "mart.orders" as select 1 as spared');
   await page.goto(server.link("/data"));
+  await expect(page.getByText("A table in public has the same name")).toBeVisible();
   await button(card(page, '"mart"."orders"'), "Drop").click();
   await button(page, "Drop it").click();
   await expect(page.getByRole("button", { name: /orders"?, 3 rows/ })).toBeHidden();

@@ -54,10 +54,14 @@ test("the preview shows the rows as they would be stored", async ({ page }) => {
 });
 
 test("a wide file scrolls inside its preview", async ({ page }) => {
-  const names = Array.from({ length: 30 }, (_, column) => `column_${column}`);
+  const names = Array.from({ length: 30 }, (_, column) => `c${column}`);
   const line = `${names.map((_, column) => column).join()}\n`;
   await chooseFile(page, "Choose files", "wide.csv", `${names.join()}\n${line.repeat(25)}`);
   await expect(page.getByText("These are the first 20 of 25 rows")).toBeVisible();
+  const [first, second] = await Promise.all(
+    ["c0", "c1"].map((name) => page.getByLabel(name, { exact: true }).boundingBox()),
+  );
+  expect(second?.x).toBeGreaterThan((first?.x ?? NaN) + (first?.width ?? NaN));
   await expectNoSidewaysScroll(page);
 });
 

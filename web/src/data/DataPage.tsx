@@ -8,10 +8,11 @@ import type { Catalog } from "../api/types";
 import { useLinkParam } from "../browser/useLinkParam";
 import { counted, size } from "../format/quantities";
 import { largestTable } from "../sql/starter";
-import { findTable } from "../sql/tableNames";
+import { findTable, isShadowed } from "../sql/tableNames";
 import { Card } from "../ui/Card";
 import { Empty } from "../ui/Empty";
 import { Loaded } from "../ui/Loaded";
+import { Notice } from "../ui/Notice";
 import { Page } from "../ui/Page";
 import { DropZone } from "./DropZone";
 import { SchemaDiagram } from "./SchemaDiagram";
@@ -43,7 +44,13 @@ function Schema({ catalog }: { catalog: Catalog }): ReactNode {
         >
           <SchemaDiagram catalog={catalog} selected={selected.name} onSelect={setLinked} />
         </Card>
-        <TableProfile key={selected.name} table={selected} />
+        {isShadowed(selected) ? (
+          <Notice tone="info">
+            A table in public has the same name. Rename one of them to see this one's profile.
+          </Notice>
+        ) : (
+          <TableProfile key={selected.name} table={selected} />
+        )}
       </div>
       <TableDetail key={selected.name} table={selected} catalog={catalog} onDropped={() => setLinked(null)} />
     </div>

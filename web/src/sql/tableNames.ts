@@ -17,6 +17,11 @@ export function withDistinctNames(tables: Table[]): Table[] {
   );
 }
 
+/** Whether a table in `public` has taken its name, so that only SQL reaches it, and no route does. */
+export function isShadowed(table: Table): boolean {
+  return table.schema !== "public" && table.name.toLowerCase() !== `${table.schema}.${bareName(table)}`.toLowerCase();
+}
+
 /** As the server finds it: in any letter case, and with or without `public`. */
 export function findTable(tables: Table[], name: string | null): Table | undefined {
   const isNamed = (own: string): boolean => own.toLowerCase() === name?.toLowerCase();

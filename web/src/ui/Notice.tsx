@@ -23,6 +23,11 @@ export function Notice({ tone, action, children }: Props): ReactNode {
   );
 }
 
+/** The server's messages put options and commands in backticks. */
+function withCode(message: string): ReactNode {
+  return message.split(/`([^`\n]+)`/).map((part, index) => (index % 2 === 1 ? <code key={index}>{part}</code> : part));
+}
+
 export function ErrorNotice({ error, onRetry }: { error: Error | null; onRetry?: () => void }): ReactNode {
   if (!error) return null;
   const retry = onRetry && (
@@ -34,8 +39,8 @@ export function ErrorNotice({ error, onRetry }: { error: Error | null; onRetry?:
   const cancelled = error instanceof ApiError && error.code === "cancelled";
   return (
     <Notice tone={cancelled ? "info" : "error"} action={retry}>
-      <p>{sentence(error.message)}</p>
-      {error instanceof ApiError && error.hint && <p className="muted">{error.hint}</p>}
+      <p>{withCode(sentence(error.message))}</p>
+      {error instanceof ApiError && error.hint && <p className="muted">{withCode(error.hint)}</p>}
     </Notice>
   );
 }
@@ -45,7 +50,7 @@ export function Warnings({ warnings = [] }: { warnings?: string[] }): ReactNode 
   return (
     <Notice tone="warning">
       {warnings.map((warning, index) => (
-        <p key={index}>{sentence(warning)}</p>
+        <p key={index}>{withCode(sentence(warning))}</p>
       ))}
     </Notice>
   );
