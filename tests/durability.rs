@@ -268,10 +268,9 @@ fn a_format_2_folder_opens_whole() {
     assert_eq!(server.get("mining/models")["models"].as_array().unwrap().len(), 3);
 }
 
-#[test]
-fn a_format_3_folder_opens_whole() {
-    let server = opened_fixture(3);
-    let numbers = "select flag, i8, i16, i32, i64, u8, u16, u32, u64, f32, f64 from kinds order by flag";
+fn has_every_type(server: &Server) {
+    let numbers =
+        "select flag, i8, i16, i32, i64, u8, u16, u32, u64, f32, f64 from kinds where flag is not false order by flag";
     assert_eq!(server.rows(numbers), json!([[true, -8, -16, -32, -64, 8, 16, 32, u64::MAX, 1.5, -2.25], vec![(); 11]]));
     let row = |columns: &str| server.rows(&format!("select {columns} from kinds where flag"))[0].take();
     assert_eq!(
@@ -284,6 +283,12 @@ fn a_format_3_folder_opens_whole() {
         json!(["2024-02-29T13:14:15.500", "2024-02-29T13:14:15.000000001", "2024-02-29T11:14:15Z"])
     );
     assert_eq!(row("list, record, pairs"), json!([[1, 2], { "a": 1 }, [{ "key": "k", "value": 1 }]]));
+}
+
+#[test]
+fn a_format_3_folder_opens_whole() {
+    let server = opened_fixture(3);
+    has_every_type(&server);
 
     // One row was appended after the table was cut.
     let reply = server.sql("select count(*), sum(amount) from sales join shops on shop = id where region = 'r1'").ok();
@@ -293,6 +298,30 @@ fn a_format_3_folder_opens_whole() {
         json!([[[30_001, 30_005]], 4, 30_001])
     );
     assert_eq!(server.rows_from_view("select count(*) from sales where amount > 1"), json!([[40_001]]));
+}
+
+#[test]
+fn a_format_4_folder_opens_whole() {
+    const LINK: &str = "Bearer tsr_3d7d912a76994161867f1b44c49cf3f0ce803dd55b7a490ba087e11889fa2900";
+    let server = opened_fixture(4);
+    has_every_type(&server);
+    // The second of these rows is in the log.
+    let [stored, logged] =
+        ["flag", "not flag"].map(|own| server.rows(&format!("select * exclude (flag) from kinds where {own}")));
+    assert_eq!(stored, logged);
+    assert_eq!(server.get("tables/kinds/files")["files"][0]["location"], "s3://lake/kinds.parquet");
+
+    // Sales were deleted and added, and a shop was moved, after the view was built.
+    let takings = json!([["r0", 6_481], ["r1", 5_985], ["r2", 3_992], ["r3", 2_497]]);
+    assert_eq!(server.rows_from_view("select * from mart.takings order by 1"), takings);
+    server.sql("insert into mart.shops (id) values (8)").ok();
+    assert_eq!(server.rows("select region from mart.shops where id = 8"), json!([["none"]]));
+    assert_eq!(server.rows("select description from pg_description"), json!([["Where it is sold"]]));
+    assert_eq!(server.get("tables")["relationships"][0]["origin"], "declared");
+
+    let server = server.restart_with("TERM", &["--token", "other"]);
+    let data = server.with_header("authorization", LINK).call("POST", "boards/sales/data", json!({})).ok();
+    assert_eq!(data["tiles"][0]["rows"], json!([[18_955]]));
 }
 
 #[test]

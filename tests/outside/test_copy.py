@@ -76,7 +76,7 @@ BAD = [
     ("(id, body) from stdin (format csv, header match)", b"body,id\n1,2\n", "22P04"),
     ("(id) from stdin binary", b"1\n2\n3\n4\n5\n6\n7\n8\n9\n10\n", "22P04"),
     ("(id) from stdin binary", SIGNATURE + binary_row(bytes(4), bytes(4)) + END, "22P04"),
-    ("(id) from stdin binary", SIGNATURE + binary_row(bytes(3)) + END, "22P03"),
+    ("(id) from stdin binary", SIGNATURE + binary_row(bytes(5)) + END, "22P03"),
     ("(id) from stdin binary", SIGNATURE + binary_row(bytes(4))[:-1], "22P04"),
     ("(nothing) from stdin", b"", "42703"),
     ("(id, id) from stdin", b"", "42701"),
