@@ -22,10 +22,19 @@ export function extentOf({ axis, points }: Series): [number, number] {
 
 const TIME_LABELS = { year: "{yyyy}", month: "{MMM}", day: "{MMM} {d}", hour: "{HH}:{mm}", minute: "{HH}:{mm}" };
 
+/** A longer axis names the months. */
+const MOST_WEEKS_NAMED = 30;
+
 function axisOption(series: Series, grain: Grain | undefined): XAXisComponentOption {
   const { axis, type, points } = series;
   const [min, max] = extentOf(series);
   const common = { min, max, splitLine: { show: false }, axisLine: { onZero: false } };
+  if (axis === "time" && grain === "week" && max - min < MOST_WEEKS_NAMED * GRAIN_LENGTH.week) {
+    // The chart's own ticks count from each month's first day, so they miss the Mondays and bunch up.
+    const customValues = points.map(({ x }) => x);
+    const axisLabel = { customValues, formatter: TIME_LABELS.day, hideOverlap: true };
+    return { ...common, type: "time", axisTick: { customValues }, axisLabel };
+  }
   if (axis === "time") {
     const minInterval = Math.max(grain ? GRAIN_LENGTH[grain] : 0, type === "DATE" ? DAY : 0);
     return { ...common, type: "time", minInterval, axisLabel: { formatter: TIME_LABELS } };
