@@ -42,6 +42,14 @@ test("a tree that beats no baseline still shows where a rate differs", async ({ 
   await expect(page.locator(".node-rate")).toHaveText(["80% false", "90% false 1.13×", "70% false 0.875×"]);
 });
 
+test("a tall tree opens at its root", async ({ page, server }) => {
+  await server.sql("create table ramp as select value % 64 as x, value % 64 as y from range(6400)");
+  await page.goto(server.link("/mining"));
+  await mine(page, "Tree");
+  await expect(page.locator(".tree-node")).toHaveCount(31);
+  await expect(page.locator(".tree-node").first()).toBeInViewport();
+});
+
 test("a number gets a regression tree, unless its values are classes", async ({ page, server }) => {
   await server.sql(`create table flights as select value % 2 * 12 + 6 as hour,
     10 + value % 2 * 20 + value / 2 % 2 * 4 as delay from range(4000)`);

@@ -15,9 +15,14 @@ interface Props<Node> {
   figuresOf: (node: Node) => ReactNode;
 }
 
+/** The root stands halfway down, which in a tall tree is outside the frame. */
+function scrollToRoot(frame: HTMLElement | null): void {
+  frame?.scrollTo({ top: (frame.scrollHeight - frame.clientHeight) / 2 });
+}
+
 export function TreePicture<Node extends Forking<Node>>(props: Props<Node>): ReactNode {
   return (
-    <div className="tree-picture" tabIndex={0} role="group" aria-label="Questions and answers">
+    <div ref={scrollToRoot} className="tree-picture" tabIndex={0} role="group" aria-label="Questions and answers">
       <ul>
         <Branch {...props} depth={0} />
       </ul>
