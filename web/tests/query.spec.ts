@@ -66,6 +66,15 @@ test("a miss can be given a pinned view", async ({ page, server }) => {
   expect(await downloadedText(page, "Export CSV")).toMatch(/\nEast,90\.00\r?\nWest,1005\.50\r?\n$/);
 });
 
+test("a view's fragments are drawn when only part of one was read", async ({ page, server }) => {
+  await server.sql("create table t as select value % 3000 as k, value as n from range(30000)");
+  await server.call("POST", "/admin/views", { sql: "select k, sum(n) from t group by k", wait: true });
+  await page.goto(server.link("/query"));
+  await runSql(page, "select sum(n) from t where k = 7");
+  await expect(stat(page, "Rows read")).toHaveText(/^\d{1,3} of 30,000$/);
+  await expect(page.getByLabel(/^Fragments of v1, of which 1 of 1 were read/)).toBeVisible();
+});
+
 test("a plan is shown for EXPLAIN, and for the buttons", async ({ page, server, expectedStatuses }) => {
   await server.sql(...SHOP);
   await server.call("POST", "/admin/views", { sql: BY_REGION, wait: true });

@@ -15,8 +15,8 @@ export function RouteFragments({ viewId, route }: { viewId: string; route: Route
   return (
     <Loaded query={view}>
       {({ fragments }) => {
-        const rowsRead = fragments.reduce((sum, { id, rows }) => sum + (read.has(id) ? rows : 0), 0);
-        if (fragments.length !== route.fragments_total || rowsRead !== route.rows_scanned) {
+        // The rows tell nothing, since a query may read only part of a fragment.
+        if (fragments.length !== route.fragments_total) {
           return <Notice tone="info">The view has changed since. Run the query again to see its fragments.</Notice>;
         }
         return (
