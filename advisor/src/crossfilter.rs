@@ -18,6 +18,9 @@ use crate::values::ValueSet;
 
 /// A small view has this share of its table's rows.
 const SMALL_SHARE: f64 = 1.0 / 16.0;
+/// All the attributes but the finest, which is often the day beside its month, get a view if it has at most this share of
+/// the rows of the view of all.
+const COARSER_SHARE: f64 = 1.0 / 3.0;
 const MOST_ATTRIBUTES: usize = 12;
 /// Each view is cut for this many clicks, with up to so many filters.
 const CLICKS: usize = 128;
@@ -54,6 +57,11 @@ pub fn crossfilter_demands(board: &Board, samples: &Vec<FactSample>) -> Vec<Dema
         }
     }
     let whole = attributes.iter().fold(bare.clone(), |view, next| with(&view, *next));
+    let coarser = attributes.iter().rev().skip(1).fold(bare.clone(), |view, next| with(&view, *next));
+    let is_much_smaller = samples.rows(&coarser) <= samples.rows(&whole) * COARSER_SHARE;
+    if is_much_smaller && !views.iter().any(|view| view.covers(&coarser)) {
+        views.push(coarser);
+    }
     if !views.contains(&whole) {
         views.push(whole);
     }

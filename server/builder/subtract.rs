@@ -16,9 +16,10 @@ use std::sync::Arc;
 use advisor::Node;
 use base::error::Result;
 use base::types::conformed;
-use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::compute::{concat_batches, filter_record_batch, not};
 use datafusion::arrow::datatypes::{DataType, Float64Type, UInt64Type};
+use datafusion::common::ScalarValue;
 use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::functions::math::expr_fn::abs;
 use datafusion::functions_aggregate::expr_fn::sum;
@@ -79,7 +80,12 @@ impl Builder {
         }
         let unsettled = concat_batches(&view.schema, &unsettled)?;
         if unsettled.num_rows() > 0 {
-            let facts = view.tree.join_onto(view.tree.scan_fact(tables)?, tables)?;
+            let mut facts = view.tree.join_onto(view.tree.scan_fact(tables)?, tables)?;
+            for (attribute, values) in view.attributes.iter().zip(unsettled.columns()) {
+                if let Some(values) = few_values(values) {
+                    facts = facts.filter(attribute.clone().in_list(values, false))?;
+                }
+            }
             let facts = of_groups(facts, view.attributes.clone(), view, unsettled.clone(), JoinType::LeftSemi)?;
             groups.push(self.compute(view, view.aggregate(facts, numbering)?, ExecutionMode::Interactive).await?.0);
         }
@@ -138,6 +144,16 @@ impl Builder {
         }
         Ok(subtracted)
     }
+}
+
+/// As a filter, they narrow the scans before any join, also where the attribute is an expression.
+fn few_values(column: &ArrayRef) -> Option<Vec<Expr>> {
+    const FEW: usize = 32;
+    if column.null_count() > 0 || column.data_type().is_floating() || column.data_type().is_nested() {
+        return None;
+    }
+    let values = (0..column.len()).map(|row| ScalarValue::try_from_array(column, row).ok()).unique().take(FEW + 1);
+    values.map(|own| own.map(lit)).collect::<Option<Vec<_>>>().filter(|values| values.len() <= FEW)
 }
 
 fn is_exact(view: &Definition, measure: usize) -> bool {

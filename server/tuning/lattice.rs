@@ -21,6 +21,9 @@ const MAX_UNASKED_SUMS: usize = 16;
 /// Each column that a view takes on makes its build read one more value per fact row. A view may
 /// spend this many on queries that nobody has asked.
 const SPECULATIVE_VALUES: u64 = 20_000_000;
+/// A delete has to read the fact table again for a measure that cannot be subtracted. Beyond this size, that is too slow to
+/// risk for one that nobody has asked of the view.
+const ROWS_QUICKLY_READ_AGAIN: u64 = 500_000;
 
 pub(crate) fn affordable_columns(fact_rows: u64) -> usize {
     (SPECULATIVE_VALUES / fact_rows.max(1)).clamp(2, 1_000) as usize
@@ -33,6 +36,8 @@ pub(crate) struct Lattice {
     pub attributes: Vec<Expr>,
     pub measures: Vec<Measure>,
     pub asked_attributes: usize,
+    /// Whether a view may take on a measure that cannot be subtracted, unasked.
+    may_recompute: bool,
     numbers: HashMap<Expr, usize>,
 }
 
@@ -45,6 +50,7 @@ impl Lattice {
             attributes: Vec::new(),
             measures: Vec::new(),
             asked_attributes: 0,
+            may_recompute: false,
             numbers: HashMap::default(),
         }
     }
@@ -87,8 +93,9 @@ impl Lattice {
 
     /// Adds what the next query is likely to ask for: other measures of the same values, sums of
     /// the other numbers, other grains of time, and the other columns of the tables in use.
-    /// Where the tables lose rows, it adds no measure that would then have to be computed again.
+    /// Where the tables are large or lose rows, it adds no measure that a delete would have to compute again.
     pub fn add_neighbours(&mut self, schema: &DFSchema, tables: &Tables, failing: &[Expr], loses_rows: bool) {
+        self.may_recompute = !loses_rows && tables[&self.tree.fact].rows <= ROWS_QUICKLY_READ_AGAIN;
         let type_of = |expr: &Expr| Engine::type_of(expr, schema).unwrap_or(DataType::Null);
         let keys: Vec<Column> = self.tree.joins.iter().flat_map(|join| join.key_columns()).collect();
         let columns =
@@ -118,7 +125,7 @@ impl Lattice {
             columns.iter().filter(|own| is_amount(own) && !is_row_id(own) && !is_dear(own)).take(MAX_UNASKED_SUMS);
         let mut measures = self.measures.iter().flat_map(Measure::terms).collect_vec();
         measures.extend(summed.iter().chain(amounts).flat_map(|argument| Measure::family(Function::Sum, argument)));
-        measures.extend(summed.iter().filter(|_| !loses_rows).flat_map(|argument| {
+        measures.extend(summed.iter().filter(|_| self.may_recompute).flat_map(|argument| {
             [Function::Min, Function::Max].map(|function| Measure { function, argument: argument.clone() })
         }));
         // The terms of `date - date` cannot be summed.
@@ -207,8 +214,9 @@ impl Lattice {
         };
         // Text is slow to aggregate.
         let is_text = |argument: &Expr| Engine::type_of(argument, schema).is_ok_and(|own| own.is_string());
-        let measures =
-            self.measures.iter().filter(|own| is_joined(&own.argument) && !is_text(&own.argument)).map(family);
+        let is_cheap = |own: &&Measure| self.may_recompute || matches!(own.function, Function::Sum | Function::Count);
+        let measures = self.measures.iter().filter(is_cheap);
+        let measures = measures.filter(|own| is_joined(&own.argument) && !is_text(&own.argument)).map(family);
         let attributes = (0..self.asked_attributes)
             .chain(drill_downs.iter().copied())
             .filter(|&attribute| is_joined(&self.attributes[attribute]));

@@ -29,9 +29,14 @@ pub(crate) struct Follower {
     has_started: AtomicBool,
 }
 
-/// It may say yes wrongly, which only costs a wait.
+/// A wrong yes only costs a wait, and a wrong no a read of the base tables.
 fn may_read(sql: &str, snapshot: &Snapshot) -> bool {
     let text = fold_case(sql);
+    // The table that an INSERT fills is not read.
+    let text = text
+        .split_once("select")
+        .filter(|(start, _)| start.trim_start().starts_with("insert"))
+        .map_or(&*text, |own| own.1);
     let facts = snapshot.views_behind().map(|view| &view.definition.tree.fact);
     let is_named = |key: &String| TableName::from_stored(key).name.split('"').all(|part| text.contains(part));
     facts.dedup().chain(snapshot.tables.sql_views.keys()).any(is_named)

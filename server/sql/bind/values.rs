@@ -6,7 +6,7 @@ use base::error::Result;
 use base::types::assigned;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::DFSchema;
-use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident};
+use datafusion::logical_expr::{Expr, LogicalPlan, Union, Values, ident, lit};
 use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
 
@@ -14,6 +14,7 @@ use super::from::one_row;
 use super::scope::{Relation, Scope, Slot};
 use super::typing::{self, Shown, Typed};
 use super::{Binder, invalid};
+use crate::corrections::cast_literal;
 use crate::{is_constant, plans};
 
 impl Binder<'_> {
@@ -49,7 +50,9 @@ impl Binder<'_> {
                     typing::merged(&mut values, "a column of VALUES")?
                 }
             };
-            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(assigned_to(value, &data_type)));
+            let values = values.into_iter().map(|value| assigned_to(value, &data_type));
+            let values = values.map(|value| if target.is_some() { as_literal(value) } else { value });
+            exprs.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
             let name = format!("column{}", place + 1);
             let expr = ident(self.claim(&name, &data_type));
             columns.push(Slot::new(None, name, Typed { expr, data_type, shown }));
@@ -67,6 +70,16 @@ pub(super) fn assigned_to(mut value: Typed, to: &DataType) -> Expr {
         value.read_as_number();
     }
     value.cast(to).expr
+}
+
+/// The simplifier would do the same, but takes most of a long INSERT's time over it. It is left the casts that fail.
+fn as_literal(value: Expr) -> Expr {
+    let Expr::Cast(cast) = &value else { return value };
+    let to = cast.field.data_type();
+    let is_plain = |own: &DataType| own.is_integer() || own.is_string() || matches!(own, DataType::Decimal128(..));
+    let literal =
+        cast.expr.as_literal().filter(|own| is_plain(&own.data_type()) && (is_plain(to) || *to == DataType::Date32));
+    literal.and_then(|own| cast_literal(own, to).ok()).map_or(value, lit)
 }
 
 fn rows_of(rows: Vec<Vec<Expr>>, columns: &[Slot]) -> Result<LogicalPlan> {

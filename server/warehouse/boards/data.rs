@@ -27,7 +27,7 @@ pub struct Viewer {
     caller: Caller,
     /// Whether it has only the board's link.
     pub is_guest: bool,
-    workspace: Workspace,
+    pub(super) workspace: Workspace,
 }
 
 impl Viewer {
@@ -87,12 +87,6 @@ pub struct BoardData {
 }
 
 impl Warehouse {
-    pub(super) async fn bind_board(self: &Arc<Self>, board: Arc<Board>, viewer: &Viewer) -> Result<Source> {
-        let described = self.describe(viewer.query(board.source_sql()?)).await?;
-        let (names, schema) = described.ok_or_else(|| Kind::InvalidSql.error("the source must be a SELECT"))?;
-        Source::new(board, &names, &schema)
-    }
-
     pub(crate) async fn all_rows(self: &Arc<Self>, query: Query) -> Result<Rows> {
         let started = Instant::now();
         let answer = self.query(query).await?;
@@ -137,7 +131,7 @@ impl Warehouse {
         filters.iter().try_for_each(|filter| viewer.check_may_use(&board, &filter.column))?;
         let is_building = self.is_building();
         let source = match self.bind_board(board.clone(), viewer).await {
-            Ok(source) => Arc::new(source),
+            Ok(source) => source,
             Err(error) => {
                 let tiles = board.tiles.iter().map(|_| Err(error.clone().context("the source"))).collect();
                 return Ok(BoardData { tiles, fields: Vec::new(), ranges: Vec::new(), is_building });

@@ -3,6 +3,7 @@
 mod data;
 mod drivers;
 mod proposal;
+mod sources;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ pub use drivers::Drivers;
 use itertools::Itertools;
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
+use sources::{Definitions, Sources};
 use sql::Sql;
 use tokio::sync::Notify;
 use tuning::workload::LoggedQuery;
@@ -38,6 +40,7 @@ pub struct SavedBoard {
 
 pub(crate) struct Boards {
     saved: RwLock<BTreeMap<String, SavedBoard>>,
+    sources: Sources,
     /// Held while a board or a token is stored.
     pub changing: Mutex<()>,
     /// The boards that the tuner has not yet seen as they are.
@@ -51,6 +54,7 @@ impl Boards {
         let saved = RwLock::new(database.all_named(Shelf::Boards)?.into_iter().collect());
         Ok(Self {
             saved,
+            sources: Sources::default(),
             changing: Mutex::default(),
             news: Mutex::default(),
             has_news: Notify::new(),
@@ -139,7 +143,7 @@ impl Warehouse {
         Ok(())
     }
 
-    async fn saved_source(self: &Arc<Self>, name: &str) -> Result<Source> {
+    async fn saved_source(self: &Arc<Self>, name: &str) -> Result<Arc<Source>> {
         self.bind_board(self.board(name)?, &Viewer::anyone()).await
     }
 
@@ -170,19 +174,16 @@ impl Warehouse {
 
     /// A board's tables may come after it, or change their columns, and its tiles move from view to view.
     pub(crate) async fn keep_boards_taught(self: Arc<Self>) {
-        let mut taught_for = None;
+        let mut taught_for: Option<(Definitions, Vec<_>)> = None;
         loop {
             let snapshot = self.snapshot();
-            let columns = snapshot.tables.values().map(|table| (table.key.clone(), table.schema.clone())).collect_vec();
-            let sql_views = snapshot.tables.sql_views.values().map(|view| view.id.clone()).collect_vec();
-            let views = snapshot.views.iter().filter(|view| view.contents.is_ok()).map(|view| view.id).collect_vec();
-            let now = Some((columns, sql_views, views));
+            let views = snapshot.views.iter().filter(|view| view.held().is_some()).map(|view| view.id).collect_vec();
+            let is_taught =
+                taught_for.as_ref().is_some_and(|then| then.0.are_those_of(&snapshot.tables) && then.1 == views);
+            taught_for = Some((Definitions::of(&snapshot.tables), views));
             drop(snapshot);
-            if now != taught_for {
-                for name in self.boards().keys() {
-                    self.teach_board(name, false).await;
-                }
-                taught_for = now;
+            for name in self.boards().keys().filter(|_| !is_taught) {
+                self.teach_board(name, false).await;
             }
             tokio::time::sleep(std::time::Duration::from_secs(1)).await;
         }
