@@ -54,7 +54,7 @@ def main() -> None:
             server.load(file)
         server.call("PUT", "boards/sales", **BOARD)
         ask = partial(server.call, "POST", "boards/sales/data")
-        _, building = timed(happens, lambda: not ask()["building"], SECONDS_AFTER_SAVING, 1)
+        is_built, building = timed(happens, lambda: not ask()["building"], SECONDS_AFTER_SAVING, 1)
         time.sleep(max(0, SECONDS_AFTER_SAVING - building))
         server.connection.close()
         tiles = ask()["tiles"]
@@ -88,7 +88,8 @@ def main() -> None:
     rows = [row(f"{count} filters", some) for count, some in by_filters.items() if len(some) > 1]
     header = ["a click with", "clicks", "on views", "Tessera ms", "p95", "DuckDB ms", "DuckDB / Tessera"]
     print_table(header, [*rows, row("any", clicks)])
-    print(f"{len(views['views'])} views, {megabytes(views['bytes'])}, built within {building:.0f} s.")
+    built = f"built within {building:.0f} s" if is_built else "not all built when the clicks began"
+    print(f"{len(views['views'])} views, {megabytes(views['bytes'])}, {built}.")
 
 
 if __name__ == "__main__":

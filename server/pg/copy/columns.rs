@@ -4,11 +4,12 @@
 use base::error::{Kind, Result};
 use base::types::type_name;
 use datafusion::arrow::array::{
-    ArrayBuilder, ArrayRef, BinaryBuilder, Date32Builder, Float64Builder, Int64Builder, StringViewBuilder,
-    TimestampMicrosecondBuilder,
+    ArrayBuilder, ArrayRef, BinaryBuilder, Date32Builder, Decimal128Builder, Float64Builder, Int64Builder,
+    StringViewBuilder, TimestampMicrosecondBuilder,
 };
+use datafusion::arrow::compute::kernels::cast::parse_string_to_decimal_native;
 use datafusion::arrow::compute::kernels::cast_utils::{Parser, string_to_datetime};
-use datafusion::arrow::datatypes::{DataType, Date32Type, FieldRef, TimeUnit};
+use datafusion::arrow::datatypes::{DataType, Date32Type, Decimal128Type, FieldRef, TimeUnit};
 use pgwire::api::Type;
 use sql::Dialect;
 use sql::functions::{Castable, without_offset};
@@ -26,6 +27,8 @@ pub(super) struct ColumnBuilder {
 
 enum Values {
     Integers(Int64Builder),
+    /// With their scale. SQL's cast checks that they fit the column.
+    Decimals(Decimal128Builder, u32),
     Doubles(Float64Builder),
     Dates(Date32Builder),
     Timestamps(TimestampMicrosecondBuilder),
@@ -54,6 +57,48 @@ fn micros(text: &str) -> Option<i64> {
     read(text).or_else(|| read(&respelt(without_offset(text), Castable::Timestamp)?))
 }
 
+/// A decimal in any spelling, rounded to this scale.
+fn units(text: &str, scale: u32) -> Option<i128> {
+    let text = respelt(text, Castable::Decimal).filter(|own| parsed::<f64>(own.as_bytes()).is_some())?;
+    parse_string_to_decimal_native::<Decimal128Type>(&text, scale as usize)
+        .ok()
+        .filter(|own| own.unsigned_abs() < 10u128.pow(38))
+}
+
+/// The same for a few digits that need no rounding.
+fn plain_units(bytes: &[u8], scale: u32) -> Option<i128> {
+    let digits = Some(bytes.strip_prefix(b"-").unwrap_or(bytes)).filter(|own| own.len() <= 18 && scale <= 18)?;
+    let point = digits.iter().position(|byte| *byte == b'.');
+    let (whole, fraction) = point.map_or((digits, &[][..]), |point| (&digits[..point], &digits[point + 1..]));
+    let add = |number: i64, digit: &u8| digit.is_ascii_digit().then(|| number * 10 + i64::from(digit - b'0'));
+    let number = whole.iter().chain(fraction).try_fold(0, add).filter(|_| !whole.is_empty())?;
+    let units = i128::from(number) * i128::from(10i64.pow(scale.checked_sub(fraction.len() as u32)?));
+    Some(if digits.len() < bytes.len() { -units } else { units })
+}
+
+/// Likewise for a binary NUMERIC: its number of digits, the weight of the first, its sign and its scale, and then those
+/// digits in base 10,000.
+fn binary_units(bytes: &[u8], scale: u32) -> Option<i128> {
+    let ([count, weight, sign @ ([0, 0] | [0x40, 0]), _, digits @ ..], []) = bytes.as_chunks::<2>() else {
+        return None;
+    };
+    if usize::from(u16::from_be_bytes(*count)) != digits.len() || digits.len() > 4 {
+        return None;
+    }
+    let add = |number: i64, digit: &[u8; 2]| {
+        Some(u16::from_be_bytes(*digit)).filter(|own| *own < 10_000).map(|own| number * 10_000 + i64::from(own))
+    };
+    let number = digits.iter().try_fold(0, add)?;
+    let number = if *sign == [0, 0] { number } else { -number };
+    match 4 * (i32::from(i16::from_be_bytes(*weight)) + 1 - digits.len() as i32) + scale as i32 {
+        zeros @ 0..=18 => Some(i128::from(number) * i128::from(10i64.pow(zeros as u32))),
+        zeros @ -3..0 => {
+            Some(10i64.pow(zeros.unsigned_abs())).filter(|own| number % own == 0).map(|own| (number / own).into())
+        }
+        _ => None,
+    }
+}
+
 /// Of any width, since clients that know no table's types send their own.
 fn integer(bytes: &[u8]) -> Option<i64> {
     match bytes.len() {
@@ -69,6 +114,9 @@ impl ColumnBuilder {
         let is_in_micros = *field.data_type() == DataType::Timestamp(TimeUnit::Microsecond, None);
         let values = match own {
             Type::INT2 | Type::INT4 | Type::INT8 => Values::Integers(Int64Builder::new()),
+            _ if let DataType::Decimal128(_, scale @ 0..) = *field.data_type() => {
+                Values::Decimals(Decimal128Builder::new().with_data_type(DataType::Decimal128(38, scale)), scale as u32)
+            }
             Type::FLOAT8 => Values::Doubles(Float64Builder::new()),
             Type::DATE => Values::Dates(Date32Builder::new()),
             Type::TIMESTAMP | Type::TIMESTAMPTZ if is_binary || is_in_micros => Values::Timestamps(
@@ -107,6 +155,12 @@ impl ColumnBuilder {
         match (&mut self.values, &self.binary) {
             (Values::Integers(all), None) => all.append_option(read(value, parsed)?),
             (Values::Integers(all), Some(_)) => all.append_option(read(value, integer)?),
+            (Values::Decimals(all, scale), None) => all.append_option(read(value, |bytes| {
+                plain_units(bytes, *scale).or_else(|| units(str::from_utf8(bytes).ok()?, *scale))
+            })?),
+            (Values::Decimals(all, scale), Some(own)) => all.append_option(read(value, |bytes| {
+                binary_units(bytes, *scale).or_else(|| units(&binary_as_text(own, bytes)?, *scale))
+            })?),
             (Values::Doubles(all), None) => all.append_option(read(value, parsed)?),
             (Values::Doubles(all), Some(_)) => {
                 all.append_option(read(value, |bytes| Some(f64::from_bits(long(bytes)? as u64)))?)
@@ -124,11 +178,13 @@ impl ColumnBuilder {
             (Values::Bytes(all), _) => all.append_option(value),
             (Values::Texts(all), None | Some(Type::TEXT)) => {
                 let is_valid = |text: &&str| match self.field.data_type() {
-                    DataType::Decimal128(..) => parsed::<f64>(text.as_bytes()).is_some(),
                     DataType::Timestamp(..) => micros(text).is_some(),
                     _ => !text.contains('\0'),
                 };
                 all.append_option(read(value, |bytes| str::from_utf8(bytes).ok().filter(is_valid))?)
+            }
+            (Values::Texts(all), Some(Type::BOOL)) => {
+                all.append_option(value.map(|own| if own == [0] { "f" } else { "t" }))
             }
             (Values::Texts(all), Some(own)) => all.append_option(read(value, |bytes| binary_as_text(own, bytes))?),
         }
@@ -138,6 +194,7 @@ impl ColumnBuilder {
     pub fn finish(&mut self) -> ArrayRef {
         let builder: &mut dyn ArrayBuilder = match &mut self.values {
             Values::Integers(all) => all,
+            Values::Decimals(all, _) => all,
             Values::Doubles(all) => all,
             Values::Dates(all) => all,
             Values::Timestamps(all) => all,
@@ -145,5 +202,29 @@ impl ColumnBuilder {
             Values::Texts(all) => all,
         };
         builder.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_decimal_is_the_same_by_the_quick_ways() {
+        for (text, binary, expected) in [
+            ("0", &[0u16, 0, 0, 0][..], 0),
+            ("-19.9", &[2, 0, 0x4000, 1, 19, 9_000], -1_990),
+            ("0.05", &[1, 0xffff, 0, 2, 500], 5),
+            ("30000", &[1, 1, 0, 0, 3], 3_000_000),
+        ] {
+            let binary: Vec<u8> = binary.iter().flat_map(|word| word.to_be_bytes()).collect();
+            let all = [units(text, 2), plain_units(text.as_bytes(), 2), binary_units(&binary, 2)];
+            assert_eq!(all, [Some(expected); 3], "{text}");
+        }
+        assert_eq!(
+            [" 2.675", "-1e2", "NaN", "", "-"].map(|text| units(text, 2)),
+            [Some(268), Some(-10_000), None, None, None]
+        );
+        assert_eq!(["2.675", "-", ".", "1.2.3"].map(|text| plain_units(text.as_bytes(), 2)), [None; 4]);
     }
 }

@@ -145,7 +145,7 @@ impl Warehouse {
         });
         let plan = LogicalPlanBuilder::from(plan).project(values.collect_vec())?.build()?;
         let mut batches = self.engine.execute(plan, now, mode).await?;
-        let mut writer = TableWriter::new(&self.builder.store, &table.columns);
+        let mut writer = TableWriter::new(&self.builder.store, &table.columns).on_all_cores();
         // A table's first rows get a file at once.
         if !table.files.is_empty() {
             writer = writer.or_in_log();
