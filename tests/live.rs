@@ -153,3 +153,15 @@ fn writers_at_the_same_time_lose_nothing() {
     );
     check_views(&server, "many writers");
 }
+
+#[test]
+fn a_large_tables_views_get_no_minimum_or_maximum_unasked() {
+    for (rows, has_extremes) in [(20_000, true), (600_000, false)] {
+        let server = Server::start();
+        server.create_sales(rows);
+        server.teach([("select shop, sum(amount) from sales group by 1", 5)]);
+        server.reselect(json!({}));
+        let measures = server.views()[0]["measures"].to_string();
+        assert_eq!(["min(amount)", "max(amount)"].map(|own| measures.contains(own)), [has_extremes; 2], "{measures}");
+    }
+}
