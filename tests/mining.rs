@@ -100,7 +100,7 @@ fn what_cannot_be_mined_is_refused_with_the_cause() {
     tree("select * from sales", "amont").refused(400, &["amont", "amount"]);
     tree("select id from sales", "id").refused(400, &["features"]);
     let failure = |reply: crate::support::Reply| reply.ok()["error"].to_string();
-    assert!(failure(tree("select * from sales", "id")).contains("more than 1000 values"));
+    assert!(failure(tree("select 'n' || id as name, day from sales", "name")).contains("more than 1000 values"));
     assert!(failure(tree("select * from sales where id < 0", "day")).contains("no row"));
     let warnings = tree("select 'n' || id as name, [id] as list, shop, nullif(day % 2, 1) as t from sales", "t").ok()["result"]["warnings"].to_string();
     assert!(["name", "list", "NULL target"].iter().all(|part| warnings.contains(part)), "{warnings}");

@@ -30,9 +30,11 @@ fn the_log_has_one_entry_per_shape() {
         [&queries[0]["attributes"], &queries[0]["predicates"]],
         [&json!(["day", "shop"]), &json!(["day IN (1, 2)", "shop = 1"])]
     );
-    let relationship =
-        json!({ "from_table": "sales", "from_columns": ["shop"], "to_table": "shops", "to_columns": ["id"] });
-    assert_eq!(server.get("tables")["relationships"], json!([relationship]));
+    let [learnt] = &server.get("tables")["relationships"].as_array().unwrap().clone()[..] else { panic!("not one") };
+    assert_eq!(
+        json!([learnt["from_table"], learnt["from_columns"], learnt["to_table"], learnt["to_columns"]]),
+        json!(["sales", ["shop"], "shops", ["id"]])
+    );
     let taught = server.teach([("select count(*) from sales", 3), ("select nothing from sales", 1), ("select 1", 1)]);
     assert_eq!((&taught["accepted"], taught["skipped"].as_array().unwrap().len()), (&json!(1), 2));
     assert_eq!(server.get("workload")["queries"].as_array().unwrap().len(), 1);
