@@ -102,7 +102,10 @@ def test_an_older_catalog_forks_and_the_newer_one_still_opens(programs, s3, orig
 
     catalog.write_bytes(older)
     server = programs.serve(*STORE)
-    assert answer(server) == original.expected != newer_rows
+    # The view's file has been replaced since, so the view is built again.
+    assert server.query(BY_REGION)["rows"] == original.expected != newer_rows
+    eventually(lambda: server.query(BY_REGION)["routes"][0]["view"] == "v1")
+    assert answer(server) == original.expected
     assert len(s3.folders("warehouse")) == 2
     drop_all(server, s3, leaving=before)
     server.stop()
