@@ -56,11 +56,7 @@ impl Catalog {
         engine: &Engine,
         cache: Arc<ColumnCache>,
     ) -> Result<Self> {
-        let snapshot = records::read_snapshot(&database, store, engine)?;
-        // The rest are those of views that must be built again, or were dropped.
-        let in_use: HashSet<&String> = snapshot.files().map(|file| &file.record.name).collect();
-        named.iter().filter(|name| !in_use.contains(name)).for_each(|name| store.discard(name));
-        let snapshot = Arc::new(snapshot);
+        let snapshot = Arc::new(records::read_snapshot(&database, named, store, engine)?);
         let (current, saved) = (RwLock::new(snapshot.clone()), snapshot.into());
         Ok(Self { database, current, saved, views_are_behind: Notify::new(), writing: Arc::default(), cache })
     }

@@ -1,6 +1,6 @@
 //! Reads a snapshot from the catalog's rows, and writes the difference between two.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use base::error::Result;
@@ -68,7 +68,12 @@ pub(crate) fn named_files(catalog: &Connection) -> Result<Vec<NamedFile>> {
     Ok(files)
 }
 
-pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine) -> Result<Snapshot> {
+pub(crate) fn read_snapshot(
+    database: &Database,
+    named: &HashSet<String>,
+    store: &Store,
+    engine: &Engine,
+) -> Result<Snapshot> {
     let marks =
         database.transact(|catalog| log::recall_files(catalog, store).and_then(|()| log::read_marks(catalog)))?;
     let mut tables = read_tables(database, &marks, store)?;
@@ -77,7 +82,7 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
     }
     tables.schemas = read_definitions(database, "schemas")?;
     tables.sql_views = read_definitions(database, "sql_views")?;
-    let (mut views, mut to_rewrite) = (Vec::new(), Vec::new());
+    let (mut views, mut to_rewrite, mut to_drop) = (Vec::new(), Vec::new(), Vec::new());
     for (id, record) in database.records::<u32, ViewRecord>("SELECT id, record FROM views ORDER BY id")? {
         let (had_rows, lacks_basis) = record.as_ref().map_or((false, false), |own| (own.has_rows(), own.lacks_basis()));
         match record.and_then(|record| View::from_record(record, &tables, &marks, store, engine)) {
@@ -89,13 +94,18 @@ pub(crate) fn read_snapshot(database: &Database, store: &Store, engine: &Engine)
             // A view holds nothing that its tables do not, so it never keeps them from opening.
             Err(error) => {
                 tracing::warn!("the view v{id} cannot be read and was dropped: {error}");
-                database.transact(|transaction| Ok(transaction.execute("DELETE FROM views WHERE id = ?", [id])?))?;
+                to_drop.push(id);
             }
         }
     }
     let snapshot = Snapshot { tables, views, settings: database.state(SETTINGS)? };
+    // The rest are those of views that must be built again, or are dropped. They go while the catalog still names them,
+    // so that a crash leaves none to set aside.
+    let in_use: HashSet<&String> = snapshot.files().map(|file| &file.record.name).collect();
+    named.iter().filter(|name| !in_use.contains(name)).for_each(|name| store.discard(name));
     database.even_when_full(|| {
         database.transact(|transaction| {
+            to_drop.iter().try_for_each(|id| transaction.execute("DELETE FROM views WHERE id = ?", [id]).map(drop))?;
             to_rewrite.iter().try_for_each(|view| write_view(transaction, view))?;
             log::sweep(transaction, &snapshot)
         })

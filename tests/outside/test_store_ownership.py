@@ -95,7 +95,8 @@ def test_an_older_catalog_forks_and_the_newer_one_still_opens(programs, s3, orig
     catalog = original.data / "catalog.sqlite"
     older = catalog.read_bytes()
     server = programs.serve(*STORE)
-    server.query(MORE)
+    # A smaller write would be in the catalog itself.
+    server.query("insert into sales select sales.* from sales, range(3)")
     newer_rows = answer(server)
     server.stop()
     newer, before = catalog.read_bytes(), s3.objects()
