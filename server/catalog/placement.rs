@@ -16,6 +16,9 @@ use crate::records::{NamedFile, Owner, named_files};
 pub(crate) const PLACEMENT: &str = "placement";
 /// The placement that a start is copying files to, until it has them all.
 pub(crate) const NEXT_PLACEMENT: &str = "next_placement";
+/// A file that repeats a placement's folder and starts. It shows up an older catalog even if all that was written since
+/// is in the newer one's log, and so has left no file in the store.
+const STARTS: &str = "starts";
 
 pub struct StoreChoice {
     pub url: String,
@@ -34,6 +37,9 @@ pub(crate) struct Placement {
     /// The [`Store::identity`] of the data folder. Earlier releases kept none.
     #[serde(default)]
     owner: Option<String>,
+    /// How often it has been opened again.
+    #[serde(default)]
+    starts: u64,
 }
 
 impl Placement {
@@ -122,11 +128,16 @@ impl Start<'_> {
             // Of a folder and its copies from before there were owners, the first to start is the owner.
             None => remote.claim(&identity),
         };
+        let starts = self.store.root().join(STARTS);
+        let noted = std::fs::read_to_string(&starts).unwrap_or_default();
+        let noted = noted.strip_prefix(&known.folder).and_then(|count| count.trim().parse().ok());
         let why = match self.store.strangers(&found, self.named)? {
+            0 if noted > Some(known.starts) => "the catalog is older than one that this data folder has had".to_owned(),
             0 if is_owner()? => {
-                if known.owner.as_ref() != Some(&identity) {
-                    self.database.save_state(PLACEMENT, &Placement { owner: Some(identity), ..known })?;
-                }
+                let own = Placement { owner: Some(identity), starts: known.starts + 1, ..known };
+                self.database.even_when_full(|| self.database.save_state(PLACEMENT, &own))?;
+                // A full disk must not keep the server from starting.
+                let _ = std::fs::write(starts, format!("{} {}\n", own.folder, own.starts));
                 return Ok((remote, found));
             }
             0 => "this data folder is a copy, or was moved from another disk".to_owned(),
@@ -149,7 +160,7 @@ impl Start<'_> {
         let owner = Some(self.store.identity()?);
         let begun = self.database.state::<Option<Placement>>(NEXT_PLACEMENT)?;
         let folder = uuid::Uuid::new_v4().simple().to_string();
-        let mut next = Placement { url: url.to_owned(), folder, is_filled: false, owner };
+        let mut next = Placement { url: url.to_owned(), folder, is_filled: false, owner, starts: 0 };
         if let Some(begun) = begun.filter(|begun| begun.url == url && begun.owner == next.owner)
             && begun.open(self.store.scratch())?.names()?.is_subset(self.named)
         {

@@ -91,12 +91,12 @@ def test_a_folder_that_is_said_to_have_moved_takes_its_objects_over(programs, s3
     drop_all(server, s3, leaving={})
 
 
-def test_an_older_catalog_forks_and_the_newer_one_still_opens(programs, s3, original):
+@pytest.mark.parametrize("write", [MORE, "insert into sales select sales.* from sales, range(3)"], ids=["log", "file"])
+def test_an_older_catalog_forks_and_the_newer_one_still_opens(programs, s3, original, write):
     catalog = original.data / "catalog.sqlite"
     older = catalog.read_bytes()
     server = programs.serve(*STORE)
-    # A smaller write would be in the catalog itself.
-    server.query("insert into sales select sales.* from sales, range(3)")
+    server.query(write)
     newer_rows = answer(server)
     server.stop()
     newer, before = catalog.read_bytes(), s3.objects()
