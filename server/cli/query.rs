@@ -100,7 +100,6 @@ fn show(reply: &QueryReply) -> Result<()> {
         return reply.rows.iter().flatten().try_for_each(|line| display::print(display::printable(&cell(line.get()))));
     }
     display::table(&names, reply.rows.iter().map(|row| row.iter().map(|value| cell(value.get())).collect()))?;
-    let plural = if reply.rows.len() == 1 { "" } else { "s" };
-    display::note(format!("{} row{plural} in {:.1} ms", display::count(reply.rows.len() as u64), reply.elapsed_ms));
+    display::note(format!("{} in {:.1} ms", display::counted(reply.rows.len() as u64, "row"), reply.elapsed_ms));
     Ok(())
 }

@@ -23,22 +23,53 @@ pub(crate) fn encode(text: &str, out: &mut BytesMut) {
     digits.iter().for_each(|digit| out.put_u16(*digit));
 }
 
-/// `None` unless the bytes are a finite number.
-pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
-    let words = bytes.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect_vec();
-    let &[count, weight, sign @ (0 | NEGATIVE), scale, ref digits @ ..] = &words[..] else { return None };
-    if digits.len() != usize::from(count) || digits.iter().any(|digit| *digit > 9_999) {
-        return None;
+struct Numeric<'a> {
+    is_negative: bool,
+    /// The power of 10,000 that the first digit stands for.
+    weight: i32,
+    scale: u16,
+    digits: &'a [[u8; 2]],
+}
+
+impl<'a> Numeric<'a> {
+    /// `None` unless the bytes are a finite number.
+    fn read(bytes: &'a [u8]) -> Option<Self> {
+        let (header, digits) = bytes.as_chunks().0.split_first_chunk()?;
+        let [count, weight, sign @ (0 | NEGATIVE), scale] = header.map(u16::from_be_bytes) else { return None };
+        let own = Self { is_negative: sign == NEGATIVE, weight: i32::from(weight as i16), scale, digits };
+        (digits.len() == usize::from(count) && own.digits().all(|digit| digit <= 9_999)).then_some(own)
     }
-    let weight = i32::from(weight as i16);
+
+    fn digits(&self) -> impl Iterator<Item = u16> {
+        self.digits.iter().copied().map(u16::from_be_bytes)
+    }
+}
+
+pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
+    let Numeric { is_negative, weight, scale, digits } = Numeric::read(bytes)?;
     let at = |power: i32| {
-        format!("{:04}", usize::try_from(weight - power).ok().and_then(|place| digits.get(place)).unwrap_or(&0))
+        let digit = usize::try_from(weight - power).ok().and_then(|place| digits.get(place));
+        format!("{:04}", digit.copied().map_or(0, u16::from_be_bytes))
     };
     let whole: String = (0..=weight).rev().map(at).collect();
     let fraction: String = (1..=i32::from(scale.div_ceil(4))).map(|place| at(-place)).collect();
-    let sign = if sign == NEGATIVE { "-" } else { "" };
+    let sign = if is_negative { "-" } else { "" };
     let point = if scale > 0 { "." } else { "" };
     Some(format!("{sign}{:0>1}{point}{}", whole.trim_start_matches('0'), &fraction[..scale.into()]))
+}
+
+/// Its units at this scale, if it has few digits and needs no rounding.
+pub(crate) fn binary_units(bytes: &[u8], scale: u32) -> Option<i128> {
+    let own = Numeric::read(bytes).filter(|own| own.digits.len() <= 4)?;
+    let number = own.digits().fold(0, |number, digit| number * 10_000 + i64::from(digit));
+    let number = if own.is_negative { -number } else { number };
+    match 4 * (own.weight + 1 - own.digits.len() as i32) + scale as i32 {
+        zeros @ 0..=18 => Some(i128::from(number) * i128::from(10i64.pow(zeros as u32))),
+        zeros @ -3..0 => {
+            Some(10i64.pow(zeros.unsigned_abs())).filter(|own| number % own == 0).map(|own| (number / own).into())
+        }
+        _ => None,
+    }
 }
 
 #[cfg(test)]

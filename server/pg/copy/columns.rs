@@ -16,6 +16,7 @@ use sql::functions::{Castable, without_offset};
 use system::types::pg_type;
 
 use super::statement::Format;
+use crate::numeric::binary_units;
 use crate::values::{DAY_MICROS, EPOCH_DAYS, binary_as_text};
 
 pub(super) struct ColumnBuilder {
@@ -74,29 +75,6 @@ fn plain_units(bytes: &[u8], scale: u32) -> Option<i128> {
     let number = whole.iter().chain(fraction).try_fold(0, add).filter(|_| !whole.is_empty())?;
     let units = i128::from(number) * i128::from(10i64.pow(scale.checked_sub(fraction.len() as u32)?));
     Some(if digits.len() < bytes.len() { -units } else { units })
-}
-
-/// Likewise for a binary NUMERIC: its number of digits, the weight of the first, its sign and its scale, and then those
-/// digits in base 10,000.
-fn binary_units(bytes: &[u8], scale: u32) -> Option<i128> {
-    let ([count, weight, sign @ ([0, 0] | [0x40, 0]), _, digits @ ..], []) = bytes.as_chunks::<2>() else {
-        return None;
-    };
-    if usize::from(u16::from_be_bytes(*count)) != digits.len() || digits.len() > 4 {
-        return None;
-    }
-    let add = |number: i64, digit: &[u8; 2]| {
-        Some(u16::from_be_bytes(*digit)).filter(|own| *own < 10_000).map(|own| number * 10_000 + i64::from(own))
-    };
-    let number = digits.iter().try_fold(0, add)?;
-    let number = if *sign == [0, 0] { number } else { -number };
-    match 4 * (i32::from(i16::from_be_bytes(*weight)) + 1 - digits.len() as i32) + scale as i32 {
-        zeros @ 0..=18 => Some(i128::from(number) * i128::from(10i64.pow(zeros as u32))),
-        zeros @ -3..0 => {
-            Some(10i64.pow(zeros.unsigned_abs())).filter(|own| number % own == 0).map(|own| (number / own).into())
-        }
-        _ => None,
-    }
 }
 
 /// Of any width, since clients that know no table's types send their own.

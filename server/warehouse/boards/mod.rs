@@ -180,10 +180,13 @@ impl Warehouse {
             let views = snapshot.views.iter().filter(|view| view.held().is_some()).map(|view| view.id).collect_vec();
             let is_taught =
                 taught_for.as_ref().is_some_and(|then| then.0.are_those_of(&snapshot.tables) && then.1 == views);
-            taught_for = Some((Definitions::of(&snapshot.tables), views));
+            let changed = (!is_taught).then(|| (Definitions::of(&snapshot.tables), views));
             drop(snapshot);
-            for name in self.boards().keys().filter(|_| !is_taught) {
-                self.teach_board(name, false).await;
+            if changed.is_some() {
+                for name in self.boards().keys() {
+                    self.teach_board(name, false).await;
+                }
+                taught_for = changed;
             }
             tokio::time::sleep(std::time::Duration::from_secs(1)).await;
         }
