@@ -5,6 +5,7 @@ mod api;
 mod boards;
 mod building;
 mod cli;
+mod connections;
 mod dashboard;
 mod differential;
 mod durability;

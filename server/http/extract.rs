@@ -11,8 +11,6 @@ use serde::de::DeserializeOwned;
 use crate::error::{ApiError, ApiResult};
 
 const MAX_JSON_BYTES: usize = 16 << 20;
-/// A client that is still sending would see a reset instead of the refusal, so this much more is read.
-const MAX_DISCARDED_BYTES: usize = 1 << 30;
 
 pub(crate) fn interrupted(error: axum::Error) -> Error {
     Kind::InvalidRequest.error(format!("the body did not arrive whole: {error}"))
@@ -25,16 +23,13 @@ pub(crate) fn too_large(limit: u64) -> Error {
 pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Vec<u8>> {
     let mut chunks = body.into_data_stream();
     let mut bytes = Vec::new();
-    let mut seen = 0;
-    while seen <= limit + MAX_DISCARDED_BYTES
-        && let Some(chunk) = chunks.try_next().await.map_err(interrupted)?
-    {
-        seen += chunk.len();
-        if seen <= limit {
-            bytes.extend_from_slice(&chunk);
+    while let Some(chunk) = chunks.try_next().await.map_err(interrupted)? {
+        if bytes.len() + chunk.len() > limit {
+            return Err(too_large(limit as u64));
         }
+        bytes.extend_from_slice(&chunk);
     }
-    if seen > limit { Err(too_large(limit as u64)) } else { Ok(bytes) }
+    Ok(bytes)
 }
 
 pub(crate) fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {

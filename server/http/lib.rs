@@ -7,6 +7,7 @@ pub mod error;
 mod extract;
 mod guard;
 mod json_reply;
+mod linger;
 pub mod loading;
 pub mod mining;
 pub mod query;
@@ -111,6 +112,7 @@ pub fn router(warehouse: Arc<Warehouse>, tokens: Arc<Tokens>, dashboard: Dashboa
         .method_not_allowed_fallback(error::wrong_method)
         .layer(middleware::from_fn_with_state((tokens, warehouse.clone()), guard::admit))
         .layer(CatchPanicLayer::custom(panicked))
+        .layer(middleware::from_fn(linger::linger))
         .with_state(warehouse)
 }
 
