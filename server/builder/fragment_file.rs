@@ -3,6 +3,7 @@
 //! A fragment is a slice of a row group. Small fragments share one, because each row group pays
 //! for its own dictionaries and footer entries.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use advisor::{CodedRows, Cutting, Filter, Node};
@@ -21,7 +22,10 @@ use views::Definition;
 
 use crate::dictionary::Dictionary;
 
-const SMALLEST_ROW_GROUP: usize = 4_096;
+/// A row group is full at this share of the rows that are written together, within these limits. A query that finds a small
+/// one cold decodes less, but a scan pays for each one that it opens.
+const ROW_GROUPS_AT_A_TIME: usize = 4;
+const FULL_ROW_GROUP: RangeInclusive<usize> = 4_096..=32_768;
 const LARGEST_ROW_GROUP: usize = 65_536;
 
 pub(crate) struct FragmentFile {
@@ -132,12 +136,14 @@ fn split<'a>(mut rows: &'a mut [u32], sizes: &[usize]) -> Vec<&'a mut [u32]> {
 
 /// The pieces of each fragment, and the rows of each row group.
 fn pack(fragment_sizes: &[usize]) -> (Vec<Vec<Piece>>, Vec<usize>) {
+    let share = fragment_sizes.iter().sum::<usize>() / ROW_GROUPS_AT_A_TIME;
+    let full = share.clamp(*FULL_ROW_GROUP.start(), *FULL_ROW_GROUP.end());
     let mut groups: Vec<usize> = Vec::new();
     let mut place = |&size: &usize| {
         let mut pieces = Vec::new();
         let mut left = size;
         while left > 0 {
-            if groups.last().is_none_or(|&rows| rows >= SMALLEST_ROW_GROUP) {
+            if groups.last().is_none_or(|&rows| rows >= full) {
                 groups.push(0);
             }
             let row_group = groups.len() - 1;

@@ -26,7 +26,7 @@ use crate::router::Router;
 use crate::star::Star;
 
 /// Beyond this, testing the zones takes about as long as it saves.
-const MOST_ROWS_IN_ZONES: u64 = 100_000;
+const MOST_ROWS_IN_ZONES: u64 = 20_000;
 
 /// How a view's columns yield a star query, or what they lack.
 pub(crate) type Fit = Result<Arc<Rewrite>, Missing>;

@@ -10,7 +10,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::Float64Array;
+use datafusion::arrow::array::{Array, AsArray, Float64Array};
 use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
@@ -23,12 +23,18 @@ pub(super) enum Kernel {
     Comparison(Operator),
     Cast,
     Like(Pattern),
+    EqualsText(String),
 }
 
 impl Kernel {
     pub fn of(expr: &Expr) -> Option<Self> {
         use Operator::*;
         match expr {
+            Expr::BinaryExpr(BinaryExpr { op: Eq, right, .. })
+                if let Some(Some(text)) = right.as_literal().and_then(|own| own.try_as_str()) =>
+            {
+                Some(Self::EqualsText(text.to_owned()))
+            }
             Expr::BinaryExpr(BinaryExpr { op: op @ (Plus | Minus | Multiply), left, right }) => {
                 [left, right].iter().all(|side| is_no_other_literal(side)).then_some(Self::Arithmetic(*op))
             }
@@ -56,6 +62,7 @@ impl Kernel {
             Self::Cast if *result == DataType::Float64 => as_doubles(ints(0)?),
             Self::Cast => cast(ints(0)?, result).map(Vector::Ints),
             Self::Like(pattern) => pattern.matches(&operands[0]),
+            Self::EqualsText(text) => equals_text(&operands[0], text),
         }
     }
 }
@@ -180,4 +187,13 @@ fn as_doubles(ints: &Ints) -> Option<Vector> {
         _ => return None,
     };
     Some(Vector::Plain(Arc::new(Float64Array::new(doubles.into(), ints.nulls.clone()))))
+}
+
+/// For a dictionary's few entries, calling DataFusion takes longer than comparing them. Arrow is quicker with many.
+fn equals_text(values: &Vector, text: &str) -> Option<Vector> {
+    const FEW: usize = 512;
+    let Vector::Plain(array) = values else { return None };
+    let values = array.as_string_view_opt().filter(|own| own.len() <= FEW)?;
+    let flags = values.bytes_iter().map(|own| u8::from(own == text.as_bytes())).collect();
+    Some(Vector::Ints(Ints::booleans(flags, values.nulls().cloned())))
 }

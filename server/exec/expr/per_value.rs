@@ -51,6 +51,7 @@ struct Table {
     /// Whether each is true, if they are booleans.
     passes: Vec<bool>,
     passing: usize,
+    only_passing: Option<u32>,
 }
 
 impl Domain {
@@ -84,6 +85,10 @@ impl PerValue {
         Ok(match column.source()? {
             _ if table.passing == 0 => Rows::all(0),
             _ if table.passing == passes.len() => Rows::all(chunk.rows),
+            // Many codes can be compared at a time, but not looked up.
+            Vector::Coded(coded) if let Some(only) = table.only_passing => {
+                with_words!(&coded.codes, codes => column.rows.select(codes, |code| code.wide() as u32 == only)).into()
+            }
             Vector::Coded(coded) => {
                 with_words!(&coded.codes, codes => column.rows.select(codes, |code| passes[code.wide() as usize]))
                     .into()
@@ -147,7 +152,9 @@ impl PerValue {
         let is_test = self.each.data_type == DataType::Boolean;
         let passes: Vec<bool> =
             if is_test { truths(&results)?.into_iter().map(|truth| truth == 1).collect() } else { Vec::new() };
-        Ok(Table { domain, results, passing: passes.iter().filter(|passes| **passes).count(), passes })
+        let passing = passes.iter().filter(|passes| **passes).count();
+        let only_passing = passes.iter().position(|passes| *passes).filter(|_| passing == 1).map(|own| own as u32);
+        Ok(Table { domain, results, passes, passing, only_passing })
     }
 }
 

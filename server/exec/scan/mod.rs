@@ -6,8 +6,8 @@
 mod pruning;
 mod reads;
 mod sample;
+mod stretch;
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -19,19 +19,17 @@ use itertools::Itertools;
 use optimizer::Scan;
 pub use reads::{Read, Reads};
 pub use sample::CacheSampler;
-use storage::{ColumnCache, RowGroup};
+use storage::{ColumnCache, Piece, RowGroup};
 use vector::Rows;
 
 use self::pruning::Pruner;
+use self::stretch::Stretch;
 use crate::chunk::{CHUNK_ROWS, Chunk, Chunks, Column};
 use crate::expr::Conjunction;
 use crate::stage::{Stage, places};
 
 /// With fewer pieces than this for each stream, one core would be left to finish alone.
 const PIECES_PER_STREAM: usize = 8;
-
-/// Some rows of one row group.
-type Stretch = (RowGroup, Range<usize>);
 
 struct Shared {
     pieces: Vec<Stretch>,
@@ -49,13 +47,18 @@ fn fields_of(scan: &Scan) -> Vec<FieldRef> {
 
 /// The rows that are not ruled out.
 fn stretches(scan: &Scan, pruner: &Pruner, cache: &ColumnCache) -> Result<Vec<Stretch>> {
-    match &scan.view {
-        Some(view) => {
-            let all = view.pieces.iter().map(|own| Ok((view.row_group(own)?, own.offset..own.offset + own.rows)));
-            all.filter_ok(|(group, rows)| pruner.may_pass(group, rows.len(), cache)).collect()
-        }
-        None => Ok(pruner.row_groups()?.iter().map(|group| (group.clone(), 0..group.rows)).collect()),
-    }
+    let Some(view) = &scan.view else {
+        let whole = |group: RowGroup| Stretch { runs: std::iter::once(0..group.rows).collect(), group };
+        return Ok(pruner.row_groups()?.into_iter().map(whole).collect());
+    };
+    let stretch = |pieces: &[Piece]| {
+        let runs = pieces.iter().map(|piece| piece.offset..piece.offset + piece.rows).collect();
+        Ok(Stretch { group: view.row_group(&pieces[0])?, runs })
+    };
+    let follows = |one: &Piece, next: &Piece| {
+        (one.file, one.row_group) == (next.file, next.row_group) && one.offset < next.offset
+    };
+    view.pieces.chunk_by(follows).map(stretch).filter_ok(|own| pruner.may_pass(&own.group, own.rows(), cache)).collect()
 }
 
 fn whole(group: &RowGroup, fields: &[FieldRef], cache: &Arc<ColumnCache>) -> Chunk {
@@ -73,21 +76,18 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         test.add_key_filter(stage.run.filter(*id), place);
     }
     let stretches = stretches(scan, &pruner, &stage.run.context.cache)?;
-    let groups = stretches.iter().map(|(group, _)| group);
+    let groups = stretches.iter().map(|own| &own.group);
     if stage.run.reads.as_ref().is_some_and(|reads| !reads.note(stage.node, &scan.table, groups)) {
         return Ok(vec![stream::empty().boxed()]);
     }
-    let rows: usize = stretches.iter().map(|(_, rows)| rows.len()).sum();
+    let rows: usize = stretches.iter().map(Stretch::rows).sum();
     if let Some(meter) = stage.meter.as_ref().filter(|_| (rows as u64) < scan.table.rows) {
         meter.note.get_or_init(|| format!("skipped={}", scan.table.rows - rows as u64));
     }
     let count = stage.streams_for(rows);
     let piece_rows =
         if count == 1 { usize::MAX } else { (rows / (count * PIECES_PER_STREAM)).next_multiple_of(CHUNK_ROWS) };
-    let pieces = stretches.iter().flat_map(|(group, rows)| {
-        let piece = |start: usize| (group.clone(), start..rows.end.min(start.saturating_add(piece_rows)));
-        rows.clone().step_by(piece_rows).map(piece)
-    });
+    let pieces = stretches.into_iter().flat_map(|mut rest| std::iter::from_fn(move || rest.take(piece_rows)));
     let shared = Arc::new(Shared {
         pieces: pieces.collect(),
         next: AtomicUsize::new(0),
@@ -97,7 +97,7 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
         cache: stage.run.context.cache.clone(),
     });
     let reader = |_| {
-        let mut reader = Reader { shared: shared.clone(), test: test.clone(), group: None, rest: 0..0 };
+        let mut reader = Reader { shared: shared.clone(), test: test.clone(), at: None };
         stream::iter(std::iter::from_fn(move || reader.next().transpose())).boxed()
     };
     Ok((0..count).map(reader).collect_vec())
@@ -106,21 +106,19 @@ pub(crate) fn start(stage: &Stage, scan: &Scan) -> Result<Vec<Chunks>> {
 struct Reader {
     shared: Arc<Shared>,
     test: Conjunction,
-    group: Option<(RowGroup, Chunk)>,
-    /// Its rows that are still to be tested.
-    rest: Range<usize>,
+    /// The rows that are still to be tested, and the columns of their row group.
+    at: Option<(Stretch, Chunk)>,
 }
 
 impl Reader {
     fn next(&mut self) -> Result<Option<Chunk>> {
         loop {
-            if self.rest.is_empty() {
+            if self.at.as_ref().is_none_or(|(rest, _)| rest.runs.is_empty()) {
                 let Shared { pieces, next, fields, pruner, cache, .. } = &*self.shared;
-                let Some((group, rows)) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
+                let Some(piece) = pieces.get(next.fetch_add(1, Ordering::Relaxed)) else { return Ok(None) };
                 // A top-N's filter has narrowed since the start.
-                if pruner.may_pass(group, rows.len(), cache) {
-                    self.group = Some((group.clone(), whole(group, fields, cache)));
-                    self.rest = rows.clone();
+                if pruner.may_pass(&piece.group, piece.rows(), cache) {
+                    self.at = Some((piece.clone(), whole(&piece.group, fields, cache)));
                 }
                 continue;
             }
@@ -132,15 +130,13 @@ impl Reader {
 
     /// Tests rows until enough have passed to be worth passing on.
     fn next_rows(&mut self) -> Result<Option<Chunk>> {
-        let Some((group, all)) = &self.group else { return Ok(None) };
+        let Some((rest, all)) = &mut self.at else { return Ok(None) };
         let passed = |rows: &Rows| (!rows.is_empty()).then(|| all.select(&self.shared.passed).pick(rows));
         let mut kept: Vec<u32> = Vec::new();
-        while !self.rest.is_empty() && kept.len() < CHUNK_ROWS / 2 {
+        while kept.len() < CHUNK_ROWS / 2
+            && let Some(block) = rest.take_block()
+        {
             checkpoint();
-            let block = self.rest.start..self.rest.end.min(self.rest.start + CHUNK_ROWS);
-            self.rest.start = block.end;
-            // A deleted row is not tested, since it could raise an error.
-            let block = group.live(block);
             let places = if self.test.is_empty() || block.is_empty() {
                 Rows::all(block.len())
             } else {

@@ -29,7 +29,8 @@ impl CacheSampler<'_> {
         let layout = scan.columns.iter().map(|(column, _)| *column).collect_vec();
         let mut test =
             Compiler { layout: &layout, columns, session: &self.0.session }.conjunction(scan.filters.clone())?;
-        let groups = stretches(scan, &Pruner::new(scan, &scan.filters, columns), &self.0.cache)?;
+        let stretches = stretches(scan, &Pruner::new(scan, &scan.filters, columns), &self.0.cache)?;
+        let groups = stretches.iter().flat_map(|own| own.runs.iter().map(|rows| (&own.group, rows))).collect_vec();
         let rows: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
         let unskipped = (rows as f64 / scan.table.rows.max(1) as f64).min(1.0);
         // Each row group is as likely to be drawn as it is large.
@@ -42,7 +43,7 @@ impl CacheSampler<'_> {
         let mut random = fastrand::Rng::with_seed(0);
         let [mut tried, mut passed] = [0, 0];
         for (times, place) in drawn {
-            let (group, own) = &groups[place];
+            let (group, own) = groups[place];
             let count = own.len().min(times * SAMPLE_ROWS / SAMPLE_GROUPS);
             // One row from each stretch. Even steps would keep time with a column that repeats.
             let start = |stretch: usize| own.start + stretch * own.len() / count;
