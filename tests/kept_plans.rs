@@ -140,6 +140,13 @@ fn a_chart_keeps_its_plan_under_new_combinations_of_filters() {
         }
         rows_on_kept_plan(&server, &chart(&terms, number));
     }
+    // A term's plan is shared by the charts, but not one that has read the clock.
+    let later = chrono::Utc::now() + chrono::TimeDelta::seconds(3);
+    let until = format!("(now() < timestamptz '{}' or day < 50)", later.to_rfc3339());
+    let timed = CHART_TERMS.map(|term| chart(&[&until, term], 1));
+    timed.iter().for_each(|sql| drop(server.rows(sql)));
+    eventually("that time has passed", || chrono::Utc::now() > later);
+    timed.iter().for_each(|sql| drop(rows_on_kept_plan(&server, sql)));
     // Neither is a conjunction of terms that the view can test.
     for terms in [["day = @ or shop = 2", "region = 'r2'"], ["day = @", "amount < 500"]] {
         let sql = chart(&terms, 1);

@@ -31,8 +31,8 @@ pub struct Inputs<'a> {
     pub tables: &'a Tables,
     /// By the numbers that the plan's scans of views had.
     pub views: &'a [Option<Arc<PieceScan>>],
-    /// On the rows of its one view, if it was planned without.
-    pub filter: Option<&'a Expr>,
+    /// Each tests the rows of its one view, if it was planned without a filter.
+    pub filters: &'a [Arc<KeptPlan>],
 }
 
 impl Engine {
@@ -45,15 +45,19 @@ impl Engine {
         Ok(KeptPlan(plan))
     }
 
+    /// One of [`Inputs::filters`], for any view with these columns. If it reads the clock, it is good only for `now`.
+    pub fn keep_filter(&self, view: Arc<PieceScan>, test: Expr, now: Now) -> Result<KeptPlan> {
+        let passing = view.plan()?.filter(test)?.project(Vec::<Expr>::new())?.build()?;
+        let mut plan = self.optimized(passing, now)?;
+        plan.release_files()?;
+        Ok(KeptPlan(plan))
+    }
+
     pub fn instantiate(&self, kept: &KeptPlan, inputs: &Inputs, cores: Cores) -> Result<CompiledPlan> {
         let gone = || Kind::Internal.error("what a kept plan reads is gone");
         let mut plan = kept.0.clone();
         plan.fill(inputs.values, &self.options(inputs.now).constants)?;
-        if let Some(filter) = inputs.filter {
-            let view = inputs.views.first().cloned().flatten().ok_or_else(gone)?;
-            let passing = view.plan()?.filter(filter.clone())?.project(Vec::<Expr>::new())?.build()?;
-            plan.add_filters_of(&self.optimized(passing, inputs.now)?)?;
-        }
+        inputs.filters.iter().try_for_each(|filter| plan.add_filters_of(&filter.0))?;
         plan.redirect_scans(|scan| {
             if let Some(view) = &mut scan.view {
                 *view = inputs.views.get(view.number).cloned().flatten().ok_or_else(gone)?;

@@ -17,6 +17,7 @@ use storage::PieceScan;
 use views::{View, canonical};
 
 use super::backoff::Backoff;
+use super::filters::Filters;
 use super::literals::{Pattern, unfit};
 use super::premises::Premises;
 use super::ready::{Kept, ReadyPlan};
@@ -145,7 +146,7 @@ impl Chart {
     }
 
     /// `None` unless a view serves the query. With `may_plan` it makes a plan for that view if there is none.
-    pub fn ready(&self, split: &Split, router: Router, may_plan: bool) -> Option<ReadyPlan> {
+    pub fn ready(&self, split: &Split, filters: &Filters, router: Router, may_plan: bool) -> Option<ReadyPlan> {
         let mut star = self.premises.hold(router).then(|| self.star.clone())?;
         for term in &split.terms {
             let new = self.filters_of(term)?.into_iter().filter(|own| !star.filters.contains(own)).collect_vec();
@@ -165,8 +166,8 @@ impl Chart {
         Some(ReadyPlan {
             kept,
             values: Arc::default(),
+            filters: filters.plans(choice.rewrite.rollup.filter.as_ref(), &read.scan, router)?,
             views: vec![Some(read.scan)],
-            filter: choice.rewrite.rollup.filter.clone(),
             aggregations: vec![RoutedAggregate { view: Some(choice.view.clone()), ..routed }],
         })
     }

@@ -132,7 +132,7 @@ impl Entry {
             Some((RoutedAggregate { parameters: values.clone(), ..routed }, scan))
         });
         let (aggregations, views) = routed.collect::<Option<_>>()?;
-        Some(ReadyPlan { kept: self.kept.clone(), values, views, filter: None, aggregations })
+        Some(ReadyPlan { kept: self.kept.clone(), values, views, filters: Vec::new(), aggregations })
     }
 
     /// Whether it is the same plan for the views and tables as they are now.

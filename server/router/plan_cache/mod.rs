@@ -15,6 +15,7 @@
 mod backoff;
 mod chart;
 mod entry;
+mod filters;
 mod literals;
 mod premises;
 mod ready;
@@ -32,6 +33,7 @@ use sql::{Split, Template};
 use self::backoff::Backoff;
 use self::chart::Chart;
 use self::entry::Entry;
+use self::filters::Filters;
 use self::literals::Literals;
 pub use self::ready::ReadyPlan;
 use crate::router::Router;
@@ -47,6 +49,7 @@ const RUNS_ON_A_CHART: u32 = 16;
 pub struct PlanCache {
     shapes: Cache<String, Arc<Mutex<Shape>>>,
     frames: Cache<String, Arc<Mutex<Frame>>>,
+    filters: Filters,
     is_worth_logging: fn(&LogicalPlan) -> bool,
 }
 
@@ -69,7 +72,12 @@ struct Frame {
 impl PlanCache {
     /// The answer of `is_worth_logging` is kept with each plan.
     pub fn new(is_worth_logging: fn(&LogicalPlan) -> bool) -> Self {
-        Self { shapes: Cache::new(SHAPES_KEPT), frames: Cache::new(FRAMES_KEPT), is_worth_logging }
+        Self {
+            shapes: Cache::new(SHAPES_KEPT),
+            frames: Cache::new(FRAMES_KEPT),
+            filters: Filters::new(),
+            is_worth_logging,
+        }
     }
 
     fn entries(&self, template: &Template) -> Vec<Arc<Entry>> {
@@ -81,7 +89,7 @@ impl PlanCache {
         self.entries(template).iter().find_map(|entry| entry.ready(&template.literals, router)).or_else(|| {
             let split = template.split().filter(|_| self.may_use_chart(template, router))?;
             let chart = self.frames.get(&split.key)?.lock().chart.clone()?;
-            chart.ready(&split, router, false).inspect(|_| _ = self.note(template))
+            chart.ready(&split, &self.filters, router, false).inspect(|_| _ = self.note(template))
         })
     }
 
@@ -94,7 +102,7 @@ impl PlanCache {
         let is_due = self.note(template);
         if let Some(split) = split
             && let Some(chart) = self.chart(template, &split, router).await
-            && let Some(ready) = chart.ready(&split, router, true)
+            && let Some(ready) = chart.ready(&split, &self.filters, router, true)
         {
             return Some(ready);
         }

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use base::error::Result;
 use datafusion::common::ScalarValue;
-use datafusion::logical_expr::Expr;
 use itertools::Itertools;
 use parking_lot::Mutex;
 use sql::{CompiledPlan, Cores, Inputs, KeptPlan};
@@ -56,7 +55,7 @@ pub struct ReadyPlan {
     pub(super) values: Arc<[ScalarValue]>,
     pub(super) views: Vec<Option<Arc<PieceScan>>>,
     /// For a plan that was kept without the filter on its one view.
-    pub(super) filter: Option<Expr>,
+    pub(super) filters: Vec<Arc<KeptPlan>>,
     pub aggregations: Vec<RoutedAggregate>,
 }
 
@@ -83,8 +82,8 @@ impl ReadyPlan {
     }
 
     pub fn compile(&self, router: Router, cores: Cores) -> Result<CompiledPlan> {
-        let Self { kept, values, views, filter, .. } = self;
-        let inputs = Inputs { values, now: router.now, tables: router.tables, views, filter: filter.as_ref() };
+        let Self { kept, values, views, filters, .. } = self;
+        let inputs = Inputs { values, now: router.now, tables: router.tables, views, filters };
         router.engine.instantiate(&kept.plan, &inputs, cores)
     }
 
