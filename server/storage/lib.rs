@@ -7,6 +7,7 @@ mod checksums;
 mod chunks;
 mod columns;
 pub mod declared;
+mod encoding;
 mod file_record;
 mod files;
 mod fragments;

@@ -14,6 +14,7 @@ use datafusion::parquet::file::writer::SerializedFileWriter;
 use datafusion::parquet::schema::types::ColumnPath;
 use rayon::prelude::*;
 
+use crate::encoding::without_dictionary;
 use crate::files::NewFile;
 use crate::statistics::Collector;
 use crate::table::TableFile;
@@ -42,8 +43,17 @@ struct Column {
 }
 
 impl OpenFile {
-    pub fn new(file: NewFile, schema: &SchemaRef, uses_all_cores: bool) -> Result<Self> {
+    /// `first` are the rows that will be written first.
+    pub fn new(file: NewFile, schema: &SchemaRef, first: &[RecordBatch], uses_all_cores: bool) -> Result<Self> {
         let mut properties = ParquetWriter::properties();
+        for (place, field) in schema.fields().iter().enumerate() {
+            let values: Vec<_> = first.iter().map(|batch| batch.column(place)).collect();
+            if let Some(encoding) = without_dictionary(&values) {
+                let path = ColumnPath::new(vec![field.name().clone()]);
+                properties =
+                    properties.set_column_dictionary_enabled(path.clone(), false).set_column_encoding(path, encoding);
+            }
+        }
         // Parquet's minimum and maximum leave NaN out, so a scan that trusted them would skip its rows.
         for field in schema.fields().iter().filter(|field| field.data_type().is_floating()) {
             properties = properties

@@ -17,9 +17,9 @@ use crate::table::{Table, TableFile};
 pub struct ColumnStatistics {
     /// The column's type when these were taken. A later load may widen it.
     data_type: String,
-    bounds: Option<Bounds>,
+    pub(crate) bounds: Option<Bounds>,
     /// `None` for a type whose values are not counted.
-    sketch: Option<Sketch>,
+    pub(crate) sketch: Option<Sketch>,
 }
 
 /// Takes the statistics of a column's values as they pass.

@@ -174,9 +174,12 @@ impl<'a> TableWriter<'a> {
         while !batches.is_empty() {
             let file = match &mut self.open {
                 Some(open) => open,
-                closed => {
-                    closed.insert(OpenFile::new(self.store.create(is_logged)?, &self.schema, self.uses_all_cores)?)
-                }
+                closed => closed.insert(OpenFile::new(
+                    self.store.create(is_logged)?,
+                    &self.schema,
+                    batches.make_contiguous(),
+                    self.uses_all_cores,
+                )?),
             };
             let (mut fitting, mut room) = (Vec::new(), file.room());
             while let Some(batch) = batches.pop_front_if(|_| room > 0) {
