@@ -55,6 +55,8 @@ pub(super) struct Profile {
     /// A number that the two marks read differently.
     pub two_way_number: Option<Example>,
     pub dates: Option<Dates>,
+    /// A JSON string that holds a number, or a date that is not in ISO's form. It is text unless a type is known.
+    pub typed_string: Option<Example>,
     /// The values that are neither numbers nor dates, and the first few different ones.
     pub words: u64,
     pub first_words: Vec<Example>,
@@ -117,6 +119,7 @@ impl Default for Profile {
             numbers: [Some(Numbers::default()), Some(Numbers::default())],
             two_way_number: None,
             dates: Some(Dates::default()),
+            typed_string: None,
             words: 0,
             first_words: Vec::new(),
             misfit: None,
@@ -159,8 +162,7 @@ impl Profile {
         let mut cells = block.spans(column).iter().copied().zip(&block.lines);
         for (span, &line) in cells.by_ref() {
             let (bytes, quoted) = (block.bytes(span), usize::from(span.is_quoted()));
-            let is_string = span.is_quoted() && source.origin == Origin::Json;
-            if let Some(plain) = Plain::read(bytes).filter(|_| skips_rules && !is_string) {
+            if let Some(plain) = Plain::read(bytes).filter(|_| skips_rules) {
                 let seen = &mut numbers_seen[quoted][plain.shape()];
                 // With a decimal comma, 1.234 is a whole number of its own.
                 if *seen >= plain.times_to_examine() && !(plain.scale == 3 && profile.numbers[1].is_some()) {
@@ -209,7 +211,7 @@ impl Profile {
         Some(text)
     }
 
-    /// In JSON, a string is text unless it is an ISO date. In a sheet, a number cell has a decimal point.
+    /// In JSON, and in the number cells of a sheet, a number has a decimal point.
     fn observe(&mut self, text: &str, is_quoted: bool, line: u64, source: Source) {
         let example = || Example { value: text.chars().take(64).collect(), line, file: source.file.map(str::to_owned) };
         let is_json = source.origin == Origin::Json;
@@ -221,7 +223,7 @@ impl Profile {
         let is_truth = |word: &&str| if word.len() > 1 { text.eq_ignore_ascii_case(word) } else { text == *word };
         let truth = TRUTHS.iter().position(is_truth).filter(|_| !is_string);
         self.truths = self.truths.zip(truth).map(|(truths, truth)| truths | 1 << truth);
-        let with_point = number::parse(text, DecimalMark::Point).filter(|_| !is_string);
+        let with_point = number::parse(text, DecimalMark::Point);
         let with_comma = match with_point {
             _ if has_point || (with_point.is_some() && self.numbers[1].is_none()) => None,
             Some(plain) if plain.scale == 0 && !plain.is_grouped && plain.float.is_none() => Some(plain),
@@ -236,7 +238,10 @@ impl Profile {
             }
         }
         let is_number = with_point.or(with_comma).is_some();
-        let moment = if is_number { None } else { date::parse(text).filter(|moment| moment.is_iso || !is_json) };
+        let moment = if is_number { None } else { date::parse(text) };
+        if is_string && (is_number || moment.is_some_and(|moment| !moment.is_iso)) {
+            self.typed_string.get_or_insert_with(example);
+        }
         self.dates = self.dates.take().zip(moment).and_then(|(dates, moment)| dates.merge(Dates::of(moment, example)));
         let is_time = !is_number && moment.is_none() && date::parse_time(text).is_some();
         self.is_time &= is_time;
@@ -278,6 +283,7 @@ impl Profile {
         }
         self.two_way_number = self.two_way_number.take().or(later.two_way_number);
         self.dates = self.dates.take().zip(later.dates).and_then(|(own, later)| own.merge(later));
+        self.typed_string = self.typed_string.take().or(later.typed_string);
         self.words += later.words;
         later.first_words.into_iter().for_each(|word| self.keep_word(word));
         let is_spoilt = self.is_spoilt();

@@ -64,6 +64,7 @@ fn sole_order<'a>(columns: impl Iterator<Item = &'a Dates>) -> Option<DateOrder>
 impl Conventions {
     pub fn of(profiles: &[&Profile], options: &Options, origin: Origin) -> Self {
         let typed = || profiles.iter().copied().filter(|profile| profile.values > 0 && !profile.is_text());
+        let surely_typed = typed().filter(|profile| profile.typed_string.is_none());
         let has_bare_cell = profiles.iter().any(|profile| profile.has_bare_value || profile.has_bare_marker);
         Self {
             marks: Marks::of(typed(), options.decimal, origin),
@@ -71,7 +72,7 @@ impl Conventions {
             order_is_chosen: options.date_order.is_some(),
             markers_are_chosen: options.null.is_some(),
             origin,
-            proven_markers: typed().fold(0, |markers, profile| markers | profile.markers),
+            proven_markers: surely_typed.fold(0, |markers, profile| markers | profile.markers),
             quotes_mean_text: options.null.is_none()
                 && (origin == Origin::Json || (origin != Origin::Sheet && has_bare_cell)),
         }
@@ -100,7 +101,7 @@ impl Conventions {
         // A column of numbers is read as numbers, whatever its neighbours suggest.
         let earlier_mark =
             earlier_mark.or(Some(DecimalMark::Comma).filter(|_| known.is_some() && profile.numbers[0].is_none()));
-        let found = if known.is_some_and(DataType::is_string) || profile.values == 0 {
+        let found = if known.map_or(profile.typed_string.is_some(), DataType::is_string) || profile.values == 0 {
             None
         } else if let Some((mark, numbers)) = self.marks.of_column(name, profile, earlier_mark, &mut warn)? {
             reading.mark = mark;
@@ -266,6 +267,13 @@ fn markers_in(profile: &Profile) -> impl Iterator<Item = (usize, &'static (&'sta
 
 /// Names the few values that keep a column from being numbers or dates.
 fn why_text(profile: &Profile) -> Option<String> {
+    if let Some(string) = profile.typed_string.as_ref().filter(|_| !profile.is_text()) {
+        let are_codes = profile.numbers.iter().flatten().any(|numbers| numbers.code.is_some());
+        let kind = if profile.dates.is_some() { "dates" } else { "numbers" };
+        return (!are_codes).then(|| {
+            format!("it is text because {string} is a JSON string; the option `types` makes {kind} of such strings")
+        });
+    }
     let typed = profile.values - profile.words;
     if profile.words == 0 {
         return Some(format!(
