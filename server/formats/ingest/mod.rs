@@ -29,6 +29,7 @@ pub use columns::{check_name, clean_names};
 pub use container::Spool;
 use datafusion::arrow::datatypes::DataType;
 pub use load::{Load, Wave};
+pub use number::Plain;
 pub use options::{Format, Options};
 pub use part::Part;
 pub use placement::Placement;

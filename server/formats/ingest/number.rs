@@ -34,7 +34,7 @@ pub(super) struct Number {
 
 /// A number as programs write it: digits, with perhaps a minus and a point, and no needless zero in front.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Plain {
+pub struct Plain {
     pub unscaled: i64,
     pub scale: u32,
     whole_digits: u32,

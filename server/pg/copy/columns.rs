@@ -10,6 +10,7 @@ use datafusion::arrow::array::{
 use datafusion::arrow::compute::kernels::cast::parse_string_to_decimal_native;
 use datafusion::arrow::compute::kernels::cast_utils::{Parser, string_to_datetime};
 use datafusion::arrow::datatypes::{DataType, Date32Type, Decimal128Type, FieldRef, TimeUnit};
+use formats::ingest::Plain;
 use pgwire::api::Type;
 use sql::Dialect;
 use sql::functions::{Castable, without_offset};
@@ -68,13 +69,7 @@ fn units(text: &str, scale: u32) -> Option<i128> {
 
 /// The same for a few digits that need no rounding.
 fn plain_units(bytes: &[u8], scale: u32) -> Option<i128> {
-    let digits = Some(bytes.strip_prefix(b"-").unwrap_or(bytes)).filter(|own| own.len() <= 18 && scale <= 18)?;
-    let point = digits.iter().position(|byte| *byte == b'.');
-    let (whole, fraction) = point.map_or((digits, &[][..]), |point| (&digits[..point], &digits[point + 1..]));
-    let add = |number: i64, digit: &u8| digit.is_ascii_digit().then(|| number * 10 + i64::from(digit - b'0'));
-    let number = whole.iter().chain(fraction).try_fold(0, add).filter(|_| !whole.is_empty())?;
-    let units = i128::from(number) * i128::from(10i64.pow(scale.checked_sub(fraction.len() as u32)?));
-    Some(if digits.len() < bytes.len() { -units } else { units })
+    Plain::read(bytes)?.at_scale(scale).map(i128::from)
 }
 
 /// Of any width, since clients that know no table's types send their own.
