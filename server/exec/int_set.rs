@@ -16,8 +16,8 @@ pub(crate) struct IntSet {
 
 #[derive(Debug)]
 enum Bits {
-    /// One for each value from `min` to `min + span`, and then one that is clear.
-    Exact { min: i64, span: u64, words: Vec<u64> },
+    /// One for each value from `min` to `min + span`, and then a word that is clear.
+    Exact { min: i64, span: u64, words: Vec<u32> },
     /// Two bits of one word for each value. A few that are not in the set pass too.
     Bloom { shift: u32, words: Vec<u64> },
 }
@@ -38,8 +38,8 @@ fn bloom_place(value: i64, shift: u32) -> (usize, u64) {
 }
 
 fn bitmap(min: i64, span: u64, values: impl Iterator<Item = i64>) -> Bits {
-    let mut words = vec![0u64; (span as usize + 1) / 64 + 1];
-    values.map(|value| value.abs_diff(min) as usize).for_each(|bit| words[bit / 64] |= 1 << (bit % 64));
+    let mut words = vec![0u32; span as usize / 32 + 2];
+    values.map(|value| value.abs_diff(min) as usize).for_each(|bit| words[bit / 32] |= 1 << (bit % 32));
     Bits::Exact { min, span, words }
 }
 
@@ -81,10 +81,10 @@ impl IntSet {
         let first = low.max(*min).abs_diff(*min) as usize;
         let last = high.abs_diff(*min).min(*span) as usize;
         let mask = |word: usize| {
-            let from = if word == first / 64 { u64::MAX << (first % 64) } else { u64::MAX };
-            if word == last / 64 { from & u64::MAX >> (63 - last % 64) } else { from }
+            let from = if word == first / 32 { u32::MAX << (first % 32) } else { u32::MAX };
+            if word == last / 32 { from & u32::MAX >> (31 - last % 32) } else { from }
         };
-        (first / 64..=last / 64).any(|word| words[word] & mask(word) != 0)
+        (first / 32..=last / 32).any(|word| words[word] & mask(word) != 0)
     }
 
     /// The places, among `rows`, of those whose value it holds. A NULL passes or not as the value in its place does.
@@ -95,13 +95,7 @@ impl IntSet {
         let base = ints.base;
         let kept = match (&self.bits, self.ranges.as_slice()) {
             (None, _) if self.ranges.covers(ints.min, ints.max) => return Rows::all(rows.len()),
-            (Some(Bits::Exact { min, span, words: bits }), _) => {
-                let shift = base.wrapping_sub(*min);
-                with_words!(&ints.words, words => rows.select(words, |word| {
-                    let bit = (word.wide().wrapping_add(shift) as u64).min(span + 1) as usize;
-                    bits[bit / 64] >> (bit % 64) & 1 == 1
-                }))
-            }
+            (Some(Bits::Exact { min, span, words: bits }), _) => in_bitmap(ints, rows, *min, *span, bits),
             (Some(Bits::Bloom { shift, words: bits }), _) => {
                 with_words!(&ints.words, words => rows.select(words, |word| {
                     let (place, wanted) = bloom_place(base.wrapping_add(word.wide()), *shift);
@@ -119,12 +113,33 @@ impl IntSet {
     }
 }
 
+/// The rows whose bit is set. A value outside the bitmap is sent to its last word.
+fn in_bitmap(ints: &Ints, rows: &Rows, min: i64, span: u64, bits: &[u32]) -> Vec<u32> {
+    const NEAR: u64 = 1 << 30;
+    let shift = ints.base.wrapping_sub(min);
+    let has = move |word: usize, bit: u32| {
+        bits.len().checked_sub(1).is_some_and(|last| bits[word.min(last)] >> (bit % 32) & 1 == 1)
+    };
+    // Distances that fit in 32 bits are looked up many at a time. A negative one wraps to beyond the bitmap.
+    if span.max(ints.min.abs_diff(min)).max(ints.max.abs_diff(min)) < NEAR {
+        with_words!(&ints.words, words => rows.select(words, move |word| {
+            let bit = word.wide().wrapping_add(shift) as u32;
+            has(bit as usize / 32, bit)
+        }))
+    } else {
+        with_words!(&ints.words, words => rows.select(words, move |word| {
+            let bit = word.wide().wrapping_add(shift) as usize;
+            has(bit / 32, bit as u32)
+        }))
+    }
+}
+
 /// The rows that are, or are not, from `low` to `high`. That range must overlap the bounds.
 fn within(ints: &Ints, rows: &Rows, low: i64, high: i64, is_wanted: bool) -> Vec<u32> {
     // In the words' own width, many are compared at once.
     fn select<W: Word>(words: &[W], rows: &Rows, low: i64, high: i64, is_wanted: bool) -> Vec<u32> {
         let [low, span] = [low, high.wrapping_sub(low)].map(W::narrow);
-        rows.select(words, |word| word.is_within(low, span) == is_wanted)
+        rows.select(words, move |word| word.is_within(low, span) == is_wanted)
     }
     let [low, high] = [low.max(ints.min), high.min(ints.max)].map(|end| end.wrapping_sub(ints.base));
     with_words!(&ints.words, words => select(words, rows, low, high, is_wanted))
@@ -181,6 +196,14 @@ mod tests {
             let passed = selected(&set, values);
             assert!(keys.iter().all(|key| passed.contains(key) && set.overlaps(*key, *key)));
             assert!(spread == 10 || passed.len() < 12);
+        }
+    }
+
+    #[test]
+    fn a_value_that_wraps_onto_a_key_is_not_that_key() {
+        let set = IntSet::of_keys(&ints(&[5, 70]));
+        for far in [1 << 20, 1 << 31, 1 << 32, 1 << 40] {
+            assert_eq!(selected(&set, &[5 - far, 4, 5, 70, 71, 70 + far]), [5, 70]);
         }
     }
 

@@ -139,6 +139,17 @@ pub struct Ints {
     pub data_type: DataType,
 }
 
+/// Before SSE4.2, 64-bit integers are compared one at a time.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn least_and_greatest(values: &[i64]) -> (i64, i64) {
+    let first = values.first().copied().unwrap_or(0);
+    let (mut least, mut greatest) = (first, first);
+    for value in values {
+        (least, greatest) = (least.min(*value), greatest.max(*value));
+    }
+    (least, greatest)
+}
+
 impl Ints {
     /// Finds the bounds. What stands in a NULL's place may be anything.
     pub fn new(mut values: Vec<i64>, nulls: Option<NullBuffer>, data_type: DataType) -> Self {
@@ -147,8 +158,7 @@ impl Ints {
             let filler = nulls.valid_indices().next().map_or(0, |row| values[row]);
             (!nulls.inner()).set_indices().for_each(|row| values[row] = filler);
         }
-        let first = values.first().copied().unwrap_or(0);
-        let (min, max) = values.iter().fold((first, first), |(min, max), value| (min.min(*value), max.max(*value)));
+        let (min, max) = least_and_greatest(&values);
         Self { words: Packed::I64(values.into()), base: 0, min, max, nulls, data_type }
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
+use multiversion::multiversion;
 
 const BLOCK_ROWS: usize = 256;
 
@@ -22,6 +23,7 @@ static PLACES: [([u32; 8], u8); 256] = {
 };
 
 /// Eight flags at a time, with no branch for any one of them.
+#[multiversion(targets("x86_64+avx2"))]
 fn push_places(flags: &[u8; BLOCK_ROWS], start: u32, kept: &mut Vec<u32>) {
     for (first, some) in (start..).step_by(64).zip(flags.as_chunks::<64>().0) {
         if some.iter().fold(0, |any, flag| any | flag) == 0 {
@@ -37,6 +39,14 @@ fn push_places(flags: &[u8; BLOCK_ROWS], start: u32, kept: &mut Vec<u32>) {
             count += usize::from(*more);
         }
         kept.extend_from_slice(&found[..count]);
+    }
+}
+
+/// The binary asks for no more than any x86-64 has. Where there is AVX2, this compares and looks up eight values at once.
+#[multiversion(targets("x86_64+avx2+bmi2"))]
+fn flag_passing<T: Copy, F: Fn(T) -> bool>(flags: &mut [u8; BLOCK_ROWS], values: &[T], passes: F) {
+    for (flag, value) in flags.iter_mut().zip(values) {
+        *flag = u8::from(passes(*value));
     }
 }
 
@@ -118,20 +128,14 @@ impl Rows {
     ///
     /// It first writes a flag for each of a block of rows, which the compiler can do many at a time.
     #[inline]
-    pub fn select<T: Copy>(&self, from: &[T], passes: impl Fn(T) -> bool) -> Vec<u32> {
+    pub fn select<T: Copy>(&self, from: &[T], passes: impl Fn(T) -> bool + Copy) -> Vec<u32> {
         let mut kept = Vec::with_capacity(self.len() + 8);
         let mut flags = [0; BLOCK_ROWS];
         for start in (0..self.len()).step_by(BLOCK_ROWS) {
             let count = BLOCK_ROWS.min(self.len() - start);
             match self {
-                Self::Range(range) => {
-                    let values = &from[range.start + start..][..count];
-                    flags.iter_mut().zip(values).for_each(|(flag, value)| *flag = u8::from(passes(*value)));
-                }
-                Self::List(list) => {
-                    let rows = &list[start..][..count];
-                    flags.iter_mut().zip(rows).for_each(|(flag, row)| *flag = u8::from(passes(from[*row as usize])));
-                }
+                Self::Range(range) => flag_passing(&mut flags, &from[range.start + start..][..count], passes),
+                Self::List(list) => flag_passing(&mut flags, &list[start..][..count], |row| passes(from[row as usize])),
             }
             flags[count..].fill(0);
             push_places(&flags, start as u32, &mut kept);

@@ -87,7 +87,8 @@ impl PerValue {
             _ if table.passing == passes.len() => Rows::all(chunk.rows),
             // Many codes can be compared at a time, but not looked up.
             Vector::Coded(coded) if let Some(only) = table.only_passing => {
-                with_words!(&coded.codes, codes => column.rows.select(codes, |code| code.wide() as u32 == only)).into()
+                with_words!(&coded.codes, codes => column.rows.select(codes, move |code| code.wide() as u32 == only))
+                    .into()
             }
             Vector::Coded(coded) => {
                 with_words!(&coded.codes, codes => column.rows.select(codes, |code| passes[code.wide() as usize]))
