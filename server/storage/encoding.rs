@@ -68,7 +68,7 @@ mod tests {
         assert_eq!(numbers(9_000, |row| row / 3 * 1_000), None);
         assert_eq!(numbers(9_000, |row| row % 50), None);
         assert_eq!(numbers(100, |row| row), None);
-        let texts = |kinds| StringViewArray::from_iter_values((0..9_000).map(|row| (row % kinds).to_string()));
+        let texts = |kinds: i32| StringViewArray::from_iter_values((0..9_000).map(|row| (row % kinds).to_string()));
         assert_eq!(chosen(texts(9_000)), Some(Encoding::PLAIN));
         assert_eq!(chosen(texts(3_000)), None);
         let wide = Decimal128Array::from_iter_values(0..9_000);
